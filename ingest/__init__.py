@@ -1,0 +1,1 @@
+"""From files to clean tracks, arrivals, runway use and entry points."""

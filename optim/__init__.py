@@ -1,0 +1,1 @@
+"""Pure planners: no clock and no files."""

@@ -1,0 +1,1 @@
+"""The vocabulary that every other package speaks, its file forms, and the bundled scenarios."""

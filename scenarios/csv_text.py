@@ -1,0 +1,39 @@
+"""CSV files that are safe to open in a spreadsheet, and that read back exactly."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+
+# A leading apostrophe makes a spreadsheet show the cell as text. Cells that already start with
+# apostrophes before such a character get one more, so that removing one is always right.
+_FORMULA = r"^('*[=+\-@\t\r])"
+_GUARDED_FORMULA = r"^'('*[=+\-@\t\r])"
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """UTF-8, with times in ISO 8601 and no cell that a spreadsheet would run as a formula."""
+    written = table.copy()
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            fraction = ".%f" if column.dt.microsecond.any() else ""
+            written[name] = column.dt.tz_convert("UTC").dt.strftime(f"%Y-%m-%dT%H:%M:%S{fraction}Z")
+        elif not pd.api.types.is_numeric_dtype(column):
+            written[name] = column.astype("string").str.replace(_FORMULA, r"'\1", regex=True)
+    written.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def unguard(column: pd.Series) -> pd.Series:
+    """Text as it was before `write_csv`."""
+    return column.str.replace(_GUARDED_FORMULA, r"\1", regex=True)
+
+
+def read_csv(path: Path, text: Collection[str] = (), times: Collection[str] = ()) -> pd.DataFrame:
+    """A file from `write_csv`. Columns in `text` stay strings, also "NA" or "400e12"; empty is ""."""
+    converters = dict.fromkeys([*text, *times], str)
+    table = pd.read_csv(path, converters=converters, encoding="utf-8-sig", float_precision="round_trip")
+    for name in table.columns.intersection(list(text)):
+        table[name] = unguard(table[name].astype(str))
+    for name in table.columns.intersection(list(times)):
+        table[name] = pd.to_datetime(table[name], utc=True, format="ISO8601")
+    return table

@@ -1,0 +1,7 @@
+"""Generated traffic, and changes to real traffic."""
+
+from scenarios.settings import Settings
+
+
+class Demand(Settings):
+    """Generated traffic, and changes to real traffic."""

@@ -1,0 +1,1 @@
+"""The replay, its checker and KPIs, the run folder, and studies."""

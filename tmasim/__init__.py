@@ -1,0 +1,29 @@
+"""Replay a real day of airport arrivals with re-optimised routes and entry times.
+
+These names are the whole public API. Each loads on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "InputError": "scenarios.errors",
+    "Run": "tmasim._run",
+    "replay": "tmasim._replay",
+    "load": "tmasim._run",
+    "plan": "tmasim._plan",
+    "ingest": "tmasim._ingest",
+    "fetch": "tmasim._ingest",
+    "descent": "tmasim._descent",
+    "report": "tmasim._report",
+    "export": "tmasim._report",
+    "study": "tmasim._study",
+    "flow": "tmasim._flow",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tmasim' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,49 @@
+"""The command line: a module for each command, each with one function of the same name."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from scenarios.errors import InputError
+
+_COMMANDS = ("replay", "plan", "ingest", "fetch", "check", "report", "export", "descent", "study", "flow")
+_BAD_INPUT = 2
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tmasim {version('tmasim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tmasim(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Replay a real day of arrivals with re-optimised routes and entry times. Try: tmasim replay paris"""
+
+
+for _name in _COMMANDS:
+    if find_spec(f"{__name__}.{_name}"):
+        app.command()(getattr(import_module(f"{__name__}.{_name}"), _name))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit status: 0 done, 1 a check failed, 2 bad input."""
+    try:
+        app(arguments, prog_name="tmasim")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(_BAD_INPUT)
+    except OSError as error:
+        print(f"error: {error.filename}: {error.strerror}" if error.filename else error, file=sys.stderr)
+        sys.exit(_BAD_INPUT)
