@@ -1,0 +1,212 @@
+"""The frame of every report: one HTML file that opens offline, built from sections of simple blocks.
+
+All text given here is shown as text. Charts come from `reports.charts`.
+"""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from importlib.metadata import distribution, version
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from reports.charts import PALETTE, Chart
+
+Tone = Literal["better", "worse", "neutral"]
+
+MISSING = "–"
+_ASSETS = Path(__file__).parent / "assets"
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A headline number."""
+
+    label: str
+    value: str
+    detail: str = ""
+    change: str = ""
+    tone: Tone = "neutral"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A finding that the reader must not miss."""
+
+    text: str
+    tone: Tone = "neutral"
+
+
+@dataclass(frozen=True)
+class Notes:
+    """A list of sentences, which may start folded away."""
+
+    title: str
+    items: Sequence[str]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table cell that needs more than its column's format."""
+
+    text: str
+    order: float | None = None
+    """What it sorts by, if not its text."""
+    tone: Tone = "neutral"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Column names are the headings. Numbers and times are formatted, and sort by their value."""
+
+    title: str
+    rows: pd.DataFrame
+    aid: str = ""
+    decimals: Mapping[str, int] = field(default_factory=dict)
+    """By column. The default is 0 for a column of whole numbers, else 1."""
+    sortable: bool = True
+    searchable: bool = False
+
+
+@dataclass(frozen=True)
+class Widget:
+    """A figure drawn from `data` by assets/NAME.js, in the markup of assets/NAME.html."""
+
+    name: str
+    title: str
+    aid: str
+    data: Mapping[str, Any]
+
+
+Block = str | Verdict | Notes | Table | Chart | Widget | list[Tile]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    answer: str
+    """The finding, in a sentence or two."""
+    top: Sequence[Block]
+    sections: Sequence[Section]
+
+
+def write_page(page: Page, path: Path) -> None:
+    """Write the page aside and move it into place, so that a failure leaves an earlier one whole."""
+    blocks = [*page.top, *(block for section in page.sections for block in section.blocks)]
+    scripts = ["tables", *sorted({block.name for block in blocks if isinstance(block, Widget)})]
+    has_charts = any(isinstance(block, Chart) for block in blocks)
+    template = _templates().get_template("page.html")
+    html = template.render(
+        page=page,
+        version=version("tmasim"),
+        palette=PALETTE,
+        style=_asset("page.css"),
+        scripts=[*map(_asset, (f"{name}.js" for name in scripts))]
+        + ([_plotly(), _asset("charts.js")] if has_charts else []),
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        draft.write_text(html, encoding="utf-8", newline="\n")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def number(value: float | None, decimals: int = 0, signed: bool = False) -> str:
+    """With thousands apart and a true minus sign; a dash where there is no value."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    rounded = round(value, decimals) + 0.0
+    return f"{rounded:{'+' if signed and rounded else ''},.{decimals}f}".replace("-", "−")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _cells(table: Table) -> list[tuple[Cell, ...]]:
+    columns = (_column(column, table.decimals.get(str(name))) for name, column in table.rows.items())
+    return list(zip(*columns, strict=True))
+
+
+def _column(column: pd.Series, decimals: int | None) -> list[Cell]:
+    if pd.api.types.is_datetime64_any_dtype(column):
+        form = "%H:%M:%S" if column.max() - column.min() < pd.Timedelta(hours=26) else "%d %b %H:%M:%S"
+        return [Cell(MISSING) if pd.isna(at) else Cell(f"{at:{form}}", at.timestamp()) for at in column]
+    if pd.api.types.is_bool_dtype(column):
+        return [Cell("yes" if value else "no") for value in column]
+    if pd.api.types.is_numeric_dtype(column):
+        values = column.astype(float)
+        places = int((values.dropna() % 1 != 0).any()) if decimals is None else decimals
+        return [Cell(number(value, places), value if math.isfinite(value) else None) for value in values]
+    return [
+        value if isinstance(value, Cell) else Cell("" if pd.isna(value) else str(value)) for value in column
+    ]
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | pd.Series | pd.Index):
+        value = pd.DatetimeIndex(value) if value.dtype.kind == "M" else value
+        return [_jsonable(item) for item in value.tolist()]
+    if isinstance(value, list | tuple | range):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, float):
+        return (int(value) if value.is_integer() else value) if math.isfinite(value) else None
+    if value is pd.NaT or value is pd.NA:
+        return None
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S}"
+    return _jsonable(value.item()) if isinstance(value, np.generic) else value
+
+
+def _embedded(value: Any) -> Markup:
+    """JSON that cannot end the script element it stands in."""
+    return Markup(json.dumps(_jsonable(value), separators=(",", ":")).replace("<", r"\u003c"))
+
+
+def _asset(name: str) -> Markup:
+    return Markup((_ASSETS / name).read_text(encoding="utf-8"))
+
+
+def _plotly() -> Markup:
+    """Read from the package's files, since importing it takes longer than writing a report."""
+    script = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
+    return Markup(script.read_text(encoding="utf-8"))
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=FileSystemLoader(_ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {
+        "kind": lambda block: type(block).__name__,
+        "anchor": lambda title: re.sub(r"\W+", "-", title.lower()).strip("-"),
+        "cells": _cells,
+        "embedded": _embedded,
+    }
+    return templates
