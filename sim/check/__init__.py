@@ -1,0 +1,1 @@
+"""The independent checker. It reads what was flown, and shares no logic with any planner."""

@@ -1,0 +1,59 @@
+"""The arguments that every command with a SOURCE shares."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scenarios.errors import InputError
+
+if TYPE_CHECKING:
+    from scenarios.scenario import Scenario
+
+Sources = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="SOURCE...",
+        help="A bundled scenario (paris, arlanda-2018, ...), a scenario TOML, a run folder, or data files.",
+        show_default=False,
+    ),
+]
+Airport = Annotated[
+    str | None, typer.Option("--airport", metavar="ICAO", help="The airport whose arrivals to take.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--columns", metavar="OURS=THEIRS,...", help="What the data files call our columns."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a setting, such as horizon.window_min=60. Repeatable."
+    ),
+]
+
+
+def scenario_from(
+    sources: list[str], airport: str | None, columns: list[str] | None, overrides: list[str] | None
+) -> "Scenario":
+    from scenarios.scenario_file import resolve
+
+    return resolve(
+        sources, airport, parse_columns(columns), parse_pairs(overrides or (), "--set", "KEY=VALUE")
+    )
+
+
+def parse_columns(columns: list[str] | None) -> dict[str, str]:
+    pairs = [pair for option in columns or () for pair in option.split(",") if pair.strip()]
+    return parse_pairs(pairs, "--columns", "OURS=THEIRS")
+
+
+def parse_pairs(pairs: Iterable[str], option: str, form: str) -> dict[str, str]:
+    """Of two values for one key, the later holds."""
+    parsed = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{option} takes {form}, not {pair!r}")
+        parsed[key.strip()] = value.strip()
+    return parsed
