@@ -1,0 +1,146 @@
+"""Any file as tables with normalised headers. The reader is chosen by content, never by name."""
+
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator, Sequence
+from datetime import date, time
+from itertools import chain, islice
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from ingest.delimited import decoded, find_header, read_delimited
+from ingest.files import Member, damaged, members
+from ingest.json_tables import read_json
+from ingest.values import TEXT, fault, numbers, refuse, texts, times
+from scenarios.csv_text import unguard
+from scenarios.errors import InputError
+from scenarios.settings import suggest
+from scenarios.source import Source
+from scenarios.text import encoding_of
+
+__all__ = ["fault", "header_key", "numbers", "read_pieces", "read_table", "refuse", "require", "times"]
+
+_PIECE_ROWS = 200_000
+
+
+def read_table(path: Path | str) -> pd.DataFrame:
+    """A small table as trimmed strings, indexed by line number, without its empty rows."""
+    pieces = list(read_pieces(Path(path), Source()))
+    if len({piece.attrs["origin"] for piece in pieces}) != 1:
+        raise InputError(f"{path}: must hold exactly one table")
+    return as_text(pieces)
+
+
+def as_text(pieces: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The pieces of one table joined, as plain strings, without empty rows."""
+    whole = pd.concat(pieces)
+    table = pd.DataFrame(
+        {name: unguard(texts(whole, name)).astype(object) for name in whole}, index=whole.index
+    )
+    table = table[(table != "").any(axis=1)]
+    table.attrs = pieces[0].attrs
+    return table
+
+
+def require(table: pd.DataFrame, *names: str) -> None:
+    """Raise unless the table has these columns."""
+    for name in names:
+        if name not in table:
+            raise InputError(
+                f"{table.attrs['origin']}: has no column {name!r}; {suggest(name, table.columns)}"
+            )
+
+
+def header_key(header: object) -> str:
+    """`Entry Time (UTC)` becomes `entry_time_utc`."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", str(header)).lower()).strip("_")
+
+
+def read_pieces(path: Path, source: Source) -> Iterator[pd.DataFrame]:
+    """Every table in a file, in pieces of bounded size. Columns keep their types where the format has them."""
+    for member in members(path, source.max_unpacked_mb):
+        for piece in _read_member(member, source.encoding):
+            yield with_keys(piece)
+
+
+def with_keys(table: pd.DataFrame) -> pd.DataFrame:
+    """The table under normalised headers, without columns that have none."""
+    keys = pd.Index([header_key(header) for header in table.columns])
+    for key in keys[keys.duplicated() & (keys != "")]:
+        same = table.loc[:, keys == key].astype(str)
+        if same.ne(same.iloc[:, 0], axis=0).any(axis=None):
+            raise InputError(f"{table.attrs['origin']}: has two columns named {key!r}; rename one")
+    return table.set_axis(keys, axis=1).loc[:, (keys != "") & ~keys.duplicated()]
+
+
+def _read_member(member: Member, encoding: str | None) -> Iterator[pd.DataFrame]:
+    if member.head.startswith(b"PAR1"):
+        return _read_parquet(member)
+    if member.head.startswith(b"PK"):
+        return _read_workbook(member)
+    if member.head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{member.name}: is an old or encrypted Excel file; save it as xlsx or CSV")
+    start = member.head.decode(encoding_of(member.head), "ignore").lstrip()
+    if start.startswith("<"):
+        raise InputError(f"{member.name}: is a web page or XML, not a table; did its download fail?")
+    if re.match(r'\{\s*["\'}/]|\[\s*[\[{\]/]', start):
+        return read_json(member.name, decoded(member, encoding))
+    return read_delimited(member.name, decoded(member, encoding))
+
+
+def _read_parquet(member: Member) -> Iterator[pd.DataFrame]:
+    import pyarrow.parquet
+
+    row = 1
+    try:
+        file = pyarrow.parquet.ParquetFile(member.seekable(), pre_buffer=False)
+        flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        as_text = {pa.string(): TEXT, pa.large_string(): TEXT}
+        for batch in file.iter_batches(_PIECE_ROWS, columns=flat, use_threads=False):
+            piece = batch.replace_schema_metadata().to_pandas(types_mapper=as_text.get)
+            yield _labelled(piece.set_axis(pd.RangeIndex(row, row + len(piece))), member.name)
+            row += len(piece)
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(member.name, str(error).split(". ")[0]) from None
+
+
+def _read_workbook(member: Member) -> Iterator[pd.DataFrame]:
+    """Each sheet that holds a table."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(member.stream.read()), read_only=True, data_only=True)
+    except (KeyError, ValueError, OSError, SyntaxError) as error:
+        raise InputError(
+            f"{member.name}: is not an xlsx workbook ({error}); save it as xlsx or CSV"
+        ) from None
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()
+        rows = ([_cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
+        top = list(islice(rows, 200))
+        if not any(sum(map(bool, row)) > 1 for row in top):
+            continue
+        number = find_header(top)
+        width = len(top[number])
+        body = [(row + [""] * width)[:width] for row in chain(top[number + 1 :], rows)]
+        piece = pd.DataFrame(body, pd.RangeIndex(len(body)) + number + 2, top[number], dtype=TEXT)
+        several = len(book.worksheets) > 1
+        piece = _labelled(piece, f"{member.name}, sheet {sheet.title}" if several else member.name)
+        piece.attrs["optional"] = several
+        yield piece
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, date | time):
+        return cell.isoformat()
+    return "" if cell is None else str(cell)
+
+
+def _labelled(piece: pd.DataFrame, origin: str) -> pd.DataFrame:
+    piece.attrs = {"origin": origin, "unit": "row"}
+    return piece
