@@ -1,0 +1,188 @@
+"""What the two models share: the tree and its rules, separation, and the levels of the objective."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
+from math import dist, sqrt
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
+
+from optim.conflicts import Obstructions
+from optim.reference import separation
+from scenarios.grid import Edge, Node, Route, Tree, edges_of
+from scenarios.window import Flight, Window
+
+Term = Any
+"""A Pyomo variable or linear expression."""
+
+
+def total(terms: Iterable[Term]) -> Term:
+    """The sum of variables, built far quicker than by `sum`."""
+    return LinearExpression(list(terms))
+
+
+def _table() -> Any:
+    return defaultdict(lambda: defaultdict(list))
+
+
+class Formulation:
+    """A model of one window. A subclass makes the variables for routes and times, and files each of them
+    in the four tables below; every rule between flights is then written from those."""
+
+    def __init__(self, window: Window, holding_s: int = 0, leaving: bool = False) -> None:
+        """Flights may enter up to `holding_s` late and, with `leaving`, be left out."""
+        self.window, self.holding_s, self.leaving = window, holding_s, leaving
+        self.obstructions = Obstructions(window)
+        self.uses: dict[str, dict[Edge, list[Term]]] = _table()
+        """Entry -> edge -> the variables that put the entry's route on that edge."""
+        self.enters: dict[str, dict[int, list[Term]]] = _table()
+        """Flight id -> entry time -> variables."""
+        self.passes: dict[Node, dict[separation.Passage, list[Term]]] = _table()
+        self.traverses: dict[Edge, dict[separation.Traversal, list[Term]]] = _table()
+
+        self.model = pyo.ConcreteModel("arrivals")
+        for name in ("route", "time", "edge", "merge", "left_out"):
+            self.model.add_component(name, pyo.VarList(domain=pyo.Binary))
+        self.model.amount = pyo.VarList(domain=pyo.NonNegativeReals)
+        self.model.rule = pyo.ConstraintList()
+
+        self.add_routes_and_times()
+        edges = sorted({edge for used in self.uses.values() for edge in used})
+        self.in_tree = {edge: self.model.edge.add() for edge in edges}
+        self.left_out = {f.id: self.model.left_out.add() for f in window.flights if leaving}
+        for flight in window.flights:
+            ways_in = [way for ways in self.enters[flight.id].values() for way in ways]
+            self.require(total(ways_in) + self.left_out.get(flight.id, 0) == 1)
+        self._add_tree_rules()
+        self._add_merge_rules()
+        self._add_separation()
+        self.length_nm = self._length_nm()
+        self.model.cost = pyo.Objective(expr=self.length_nm)
+
+    def add_routes_and_times(self) -> None:
+        raise NotImplementedError
+
+    def flights_from(self, entry: str) -> list[Flight]:
+        return [flight for flight in self.window.flights if flight.entry == entry]
+
+    def entry_times_s(self, flight: Flight) -> range:
+        step_s = self.window.step_s
+        first_s = flight.earliest_s + (flight.planned_s - flight.earliest_s) % step_s
+        return range(first_s, flight.latest_s + self.holding_s + 1, step_s)
+
+    def require(self, rule: Any) -> None:
+        self.model.rule.add(rule)
+
+    def follow(self, timings: Sequence[Term], route: Term) -> None:
+        """A flight takes one of these timings if its entry takes this route, or piece of one; else none."""
+        self.require(total(timings) <= route if self.leaving else total(timings) == route)
+
+    def _add_tree_rules(self) -> None:
+        leaving, crossing = defaultdict(list), defaultdict(list)
+        for edge, in_tree in self.in_tree.items():
+            users = [self._one(used[edge]) for used in self.uses.values() if edge in used]
+            for user in users:
+                self.require(user <= in_tree)
+            self.require(in_tree <= total(users))
+            (tail_x, tail_y), (head_x, head_y) = edge
+            leaving[edge[0]].append(in_tree)
+            crossing[tail_x + head_x, tail_y + head_y].append(in_tree)  # edges with one midpoint
+        for rivals in (*leaving.values(), *crossing.values()):
+            if len(rivals) > 1:
+                self.require(total(rivals) <= 1)
+        if self.window.previous_tree and self.window.max_changed_edges is not None:
+            self.require(self.changed_edges() <= self.window.max_changed_edges)
+
+    def _add_merge_rules(self) -> None:
+        arriving = defaultdict(list)
+        for (_, head), in_tree in self.in_tree.items():
+            arriving[head].append(in_tree)
+        merges = {node: self.model.merge.add() for node, edges in arriving.items() if len(edges) > 1}
+        for node, merge in merges.items():
+            self.require(total(arriving[node]) <= 1 + merge)
+        for one, other in combinations(merges, 2):
+            if dist(one, other) * self.window.grid.spacing_nm < self.window.min_merge_distance_nm - 1e-9:
+                self.require(merges[one] + merges[other] <= 1)
+
+    def _add_separation(self) -> None:
+        separation_s = self.window.separation_s
+        for by_passage in self.passes.values():
+            passages = sorted(by_passage)
+            taken = [self._one(by_passage[passage]) for passage in passages]
+            for clique in separation.too_close(passages, separation_s):
+                self.require(total(taken[index] for index in clique) <= 1)
+        wakes = {flight.wake for flight in self.window.flights}
+        least_gap_s = min((separation_s[one][other] for one in wakes for other in wakes), default=0)
+        for by_traversal in self.traverses.values():
+            traversals = sorted(by_traversal)
+            cliques = list(separation.overtaking(traversals, least_gap_s))
+            involved = sorted({index for clique in cliques for index in clique})
+            flown = {index: self._one(by_traversal[traversals[index]]) for index in involved}
+            for clique in cliques:
+                self.require(total(flown[index] for index in clique) <= 1)
+
+    def _one(self, variables: list[Term]) -> Term:
+        """One variable for a sum that is at most 1, so that a long sum stands in the model only once."""
+        if len(variables) == 1:
+            return variables[0]
+        amount = self.model.amount.add()
+        amount.setub(1)
+        self.require(total(variables) == amount)
+        return amount
+
+    def route_nm(self, entry: str) -> Term:
+        length_nm = self.window.grid.length_nm
+        return total(length_nm(edge) * use for edge, uses in self.uses[entry].items() for use in uses)
+
+    def _length_nm(self) -> Term:
+        grid, beta = self.window.grid, self.window.beta
+        tree_nm = total(grid.length_nm(edge) * in_tree for edge, in_tree in self.in_tree.items())
+        return beta * tree_nm + (1 - beta) * sum(nm for entry in grid.entries for nm in self._flown_nm(entry))
+
+    def _flown_nm(self, entry: str) -> Iterator[Term]:
+        grid, flights, route_nm = self.window.grid, self.flights_from(entry), self.route_nm(entry)
+        if not self.leaving:
+            yield len(flights) * route_nm
+            return
+        for flight in flights:
+            flown_nm = self.model.amount.add()
+            longest_nm = sqrt(2) * grid.spacing_nm * grid.max_edges
+            self.require(flown_nm >= route_nm - longest_nm * self.left_out[flight.id])
+            yield flown_nm
+
+    def changed_edges(self) -> Term:
+        if not self.window.previous_tree:
+            return total(())
+        old = edges_of(self.window.previous_tree)
+        return len(old) + total(
+            -in_tree if edge in old else in_tree for edge, in_tree in self.in_tree.items()
+        )
+
+    def shift_and_changes(self) -> Term:
+        """The second and third levels as one whole number: a step of shift outweighs any redrawing."""
+        window = self.window
+        weight = 1 + len(window.grid.entries) * window.grid.max_edges * 2 if window.previous_tree else 1
+        steps = (abs(at_s - flight.planned_s) // window.step_s * way for flight, at_s, way in self._ways_in())
+        return weight * total(steps) + self.changed_edges()
+
+    def total_holding_s(self) -> Term:
+        return total((at_s - f.latest_s) * way for f, at_s, way in self._ways_in() if at_s > f.latest_s)
+
+    def _ways_in(self) -> Iterator[tuple[Flight, int, Term]]:
+        for flight in self.window.flights:
+            for entry_s, ways in self.enters[flight.id].items():
+                for way in ways:
+                    yield flight, entry_s, way
+
+    def solution(self) -> tuple[Tree, dict[str, int]]:
+        """The tree and the entry times, after a solve."""
+        grid = self.window.grid
+        onward = dict(edge for edge, in_tree in self.in_tree.items() if in_tree.value)
+
+        def route_from(node: Node) -> Route:
+            return (node,) if node == grid.runway else (node, *route_from(onward[node]))
+
+        tree = {entry: route_from(node) for entry, node in grid.entries.items()}
+        return tree, {flight.id: entry_s for flight, entry_s, way in self._ways_in() if way.value}

@@ -1,0 +1,109 @@
+"""The reference planners. Each solve has its own process: nothing else stops HiGHS or Pyomo on time."""
+
+import os
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from threading import TIMEOUT_MAX, Timer
+from typing import TYPE_CHECKING
+
+from scenarios.errors import InputError
+from scenarios.search import Search
+from scenarios.window import Plan, Window
+
+if TYPE_CHECKING:
+    from optim.reference.formulation import Formulation
+
+_FORMATS = (".mps", ".lp")
+
+
+class _Reference:
+    name: str
+
+    def __init__(self, search: Search) -> None:
+        self.time_limit_s = search.time_limit_s
+
+    @staticmethod
+    def formulation() -> type["Formulation"]:
+        raise NotImplementedError
+
+    def plan(self, window: Window) -> Plan:
+        """The best answer within the time limit, which covers building the model too."""
+        plan = Plan("unknown")
+        for answer in self._answers(window):
+            if isinstance(answer, Exception):
+                raise answer
+            plan = answer
+        if plan.found or window.overload == "refuse":
+            return plan
+        if plan.status == "infeasible":
+            raise InputError(
+                "no valid tree joins every entry to the runway by routes that its flights can fly"
+            )
+        raise InputError(
+            f"planner {self.name} found no plan for a window of {len(window.flights)} flights in "
+            f"{self.time_limit_s:g} s. Raise search.time_limit_s or rules.step_s, or use the tree planner"
+        )
+
+    def write(self, window: Window, path: Path) -> None:
+        """Save the model, with the papers' objective and nothing relaxed, as MPS or LP."""
+        suffix = path.suffix.lower()
+        if suffix not in _FORMATS:
+            raise InputError(f"{path}: the name of a model file must end in {' or '.join(_FORMATS)}")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}")
+        model = self.formulation()(window).model
+        options = {"symbolic_solver_labels": True}
+        if suffix == ".mps":
+            options["skip_objective_sense"] = True  # not every solver reads that section
+        model.write(str(path), format=suffix[1:], io_options=options)
+
+    def _answers(self, window: Window) -> Iterator[Plan | Exception]:
+        deadline_s = time.time() + self.time_limit_s
+        command = [sys.executable, "-P", "-m", "optim.reference.child"]
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        assert child.stdin and child.stdout
+        timer = Timer(min(self.time_limit_s, TIMEOUT_MAX), child.kill)
+        timer.start()
+        # Where the child is stopped, one of its pipes ends in the middle of a message.
+        with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), child:
+            try:
+                pickle.dump((self, window, deadline_s), child.stdin)
+                child.stdin.flush()
+                while (answer := pickle.load(child.stdout)) is not None:
+                    yield answer
+                return
+            finally:
+                timer.cancel()
+                child.kill()
+        if time.time() < deadline_s - 0.1:
+            raise InputError(f"planner {self.name} ended without an answer; it may have run out of memory")
+
+
+class PathModel(_Reference):
+    """M2 of Hajizadeh et al."""
+
+    name = "path-model"
+
+    @staticmethod
+    def formulation() -> type["Formulation"]:
+        from optim.reference.path import PathFormulation
+
+        return PathFormulation
+
+
+class CompactModel(_Reference):
+    """The arc model of Dahlberg et al. and Saez et al."""
+
+    name = "compact-model"
+
+    @staticmethod
+    def formulation() -> type["Formulation"]:
+        from optim.reference.compact import CompactFormulation
+
+        return CompactFormulation

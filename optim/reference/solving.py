@@ -1,0 +1,127 @@
+"""Solving a formulation level by level, and relaxing it in an overloaded window."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import ceil, inf
+from time import monotonic
+
+import pyomo.environ as pyo
+
+from optim import highs
+from optim.plans import tree_plan
+from optim.reference.formulation import Formulation, Term, total
+from scenarios.window import Plan, Relaxation, Window
+
+_TOLERANCE = 1e-5
+_FIRST_HOLDING_STEPS = 4
+
+
+class Solver:
+    """Gives ever better answers for one window, so that it can be stopped at any moment."""
+
+    def __init__(self, formulation: type[Formulation], time_limit_s: float = inf) -> None:
+        self._formulation = formulation
+        self._deadline_s = monotonic() + time_limit_s
+        self._overhead_s = 0.0
+
+    def plans(self, window: Window) -> Iterator[Plan]:
+        """The last is the answer. None at all means that time ran out."""
+        attempts: list[tuple[Window, tuple[Relaxation, ...]]] = [(window, ())]
+        if window.overload != "refuse" and window.previous_tree and window.max_changed_edges is not None:
+            attempts.append((replace(window, max_changed_edges=None), ("consistency",)))
+        for attempt, relaxed in attempts:
+            for plan in self._by_level(self._build(attempt), Plan("unknown", relaxed=relaxed)):
+                if plan.status == "infeasible":
+                    break
+                yield plan
+            else:
+                return
+        if window.overload == "refuse":
+            yield Plan("infeasible")
+        else:
+            yield from self._overloaded(attempt, relaxed)
+
+    def _overloaded(self, window: Window, relaxed: tuple[Relaxation, ...]) -> Iterator[Plan]:
+        built = self._build(window, leaving=True)
+        left_out = total(built.left_out.values())
+        # Holding helps only where there is a tree at all, which any solution of this model shows.
+        outcome = self._minimise(built, left_out if window.overload == "leave" else total(()))
+        if not outcome.found:
+            yield Plan(outcome.status)
+        elif window.overload == "leave":
+            so_far = Plan("unknown", relaxed=relaxed, left_out_bound=_whole_bound(outcome))
+            yield from self._after(built, left_out, outcome, so_far)
+        else:
+            yield from self._holding(window, (*relaxed, "holding"))
+
+    def _holding(self, window: Window, relaxed: tuple[Relaxation, ...]) -> Iterator[Plan]:
+        """No flight holds longer than all do together, so a total within the allowance is the least of all."""
+        allowed_s = _FIRST_HOLDING_STEPS * window.step_s
+        while True:
+            built = self._build(window, holding_s=allowed_s)
+            holding_s = built.total_holding_s()
+            outcome = self._minimise(built, holding_s)
+            if outcome.status == "infeasible":
+                allowed_s *= 2
+                continue
+            if outcome.objective is None:
+                return
+            bound_s = min(_whole_bound(outcome), allowed_s + 1)
+            so_far = Plan("unknown", relaxed=relaxed, holding_bound_s=bound_s)
+            if outcome.status != "optimal" or round(outcome.objective) <= allowed_s:
+                yield from self._after(built, holding_s, outcome, so_far)
+                return
+            yield _read(built, so_far)
+            allowed_s = round(outcome.objective)
+
+    def _after(self, built: Formulation, first: Term, outcome: highs.Outcome, so_far: Plan) -> Iterator[Plan]:
+        """The usual levels, below one that has just been solved."""
+        yield _read(built, so_far)
+        if outcome.status == "optimal":
+            _keep(built, first)
+            yield from (plan for plan in self._by_level(built, so_far) if plan.found)
+
+    def _by_level(self, built: Formulation, so_far: Plan) -> Iterator[Plan]:
+        outcome = self._minimise(built, built.length_nm)
+        so_far = replace(so_far, bound_nm=outcome.bound)
+        yield _read(built, so_far) if outcome.found else Plan(outcome.status, bound_nm=outcome.bound)
+        if outcome.status == "optimal":
+            _keep(built, built.length_nm)
+            outcome = self._minimise(built, built.shift_and_changes())
+            if outcome.found:
+                yield _read(built, so_far, proved=outcome.status == "optimal")
+
+    def _build(self, window: Window, holding_s: int = 0, leaving: bool = False) -> Formulation:
+        started_s = monotonic()
+        built = self._formulation(window, holding_s, leaving)
+        self._overhead_s = monotonic() - started_s  # handing a model to HiGHS takes about as long again
+        return built
+
+    def _minimise(self, built: Formulation, cost: Term) -> highs.Outcome:
+        """HiGHS is told to stop a little early, so that its best solution gets out in time."""
+        built.model.cost.set_value(cost)
+        left_s = max(0.9 * (self._deadline_s - monotonic() - self._overhead_s), 0)
+        return highs.solve(built.model, time_limit_s=left_s, warm_start=True)
+
+
+def _keep(built: Formulation, cost: Term) -> None:
+    built.require(cost <= pyo.value(cost) + _TOLERANCE)
+
+
+def _whole_bound(outcome: highs.Outcome) -> int:
+    return max(ceil((outcome.bound or 0) - _TOLERANCE), 1)
+
+
+def _read(built: Formulation, so_far: Plan, proved: bool = False) -> Plan:
+    tree, entry_s = built.solution()
+    return tree_plan(
+        built.window,
+        "optimal" if proved else "feasible",
+        tree,
+        entry_s,
+        bound_nm=so_far.bound_nm,
+        relaxed=so_far.relaxed,
+        holding_bound_s=so_far.holding_bound_s,
+        left_out=tuple(flight.id for flight in built.window.flights if flight.id not in entry_s),
+        left_out_bound=so_far.left_out_bound,
+    )
