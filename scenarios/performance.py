@@ -7,6 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from scenarios.files import FileName
 from scenarios.settings import Settings
 
 _Seconds = Annotated[int, Field(gt=0, le=86_400)]
@@ -36,7 +37,7 @@ class Wind(Settings):
     """The true direction from which `speed_kt` blows."""
     levels: tuple[WindLevel, ...] = ()
     """Each with altitude_ft, from_deg, speed_kt and, for a changing wind, a time or an hour (UTC)."""
-    file: str | None = None
+    file: FileName | None = None
     """A table with the same columns, read in place of `levels`."""
 
     @model_validator(mode="after")
@@ -66,7 +67,7 @@ class ProfilePoint(Settings):
 class Performance(Settings):
     """How aircraft descend."""
 
-    cost_index_kg_min: float = Field(default=30, ge=0, le=999)
+    cost_index_kg_min: float = Field(default=10, ge=0, le=999)
     """The fuel that a minute is worth. Higher is faster."""
     landing_mass_share: float = Field(default=0.9, ge=0.6, le=1)
     """Each aircraft's mass, as a share of its maximum landing mass."""
@@ -74,6 +75,8 @@ class Performance(Settings):
     """At most 250 kt below FL100."""
     final_height_ft: float = Field(default=2_000, ge=500, le=5_000)
     """Above the airport. The idle descent ends here at approach speed, and a 3 degree glide path follows."""
+    min_descent_ft_min: float = Field(default=0, ge=0, le=400)
+    """The least rate of descent. At 0 aircraft slow down in level flight; above 300 they never fly level."""
     entry_windows: bool = False
     """Shift each flight as far as its earliest and latest descents reach, in place of rules.max_shift_s."""
     lead_distance_nm: float = Field(default=250, ge=0, le=1_000)
@@ -85,7 +88,7 @@ class Performance(Settings):
     wind: Wind = Wind()
     profiles: dict[str, tuple[ProfilePoint, ...]] = {}
     """Your own descents, by aircraft type or by a name in the arrivals' profile column."""
-    profiles_file: str | None = None
+    profiles_file: FileName | None = None
     """A table of such descents: type, to_go_nm, altitude_ft, tas_kt and optionally fuel_flow_kg_s."""
     leg_times: dict[str, dict[int, tuple[_Seconds, ...]]] = {}
     """Name -> edges in the route -> seconds on each, entry first. The arrivals' profile column picks one."""

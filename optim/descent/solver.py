@@ -1,0 +1,196 @@
+"""The optimal idle descent, by the energy-state method.
+
+At idle an aircraft's energy height only falls, so it can stand in for time. The path angle then enters
+the problem linearly, and the optimum is the cheapest speed at each energy, joined by level flight or the
+steepest dive wherever that speed cannot be followed. Cruise is priced in as the cost of each mile that
+the descent does not cover (Saez et al., appendix A).
+"""
+
+from itertools import pairwise
+from math import ceil, radians, sin, tan
+
+import numpy as np
+
+from optim.descent.airframe import (
+    FT_PER_NM,
+    Airframe,
+    energy_ft,
+    sound_kt,
+    speed_left_kt,
+    to_tas_kt,
+)
+from optim.descent.curve import Curve, ground_speed_kt, require_flyable
+from optim.descent.wind import CALM, WindColumn
+from scenarios.performance import Performance
+from scenarios.profiles import Floats
+
+STEEPEST_DEG = 7.0
+GLIDE_PATH_DEG = 3.0
+SPEED_LIMIT_KT = 250
+SPEED_LIMIT_BELOW_FT = 10_000
+
+_CANDIDATES = 24
+"""Altitudes tried at each energy. The best is then refined by a parabola."""
+_INSTANT_NM = 1e-6
+"""The distance over which the thrust changes."""
+_LEAST_DESCENT_FT = 2_000
+_DIVE_MARGIN = 0.998
+"""Covers the error of reading the drag between candidates."""
+_SINK_ROUNDS = 8
+"""The drag and the path depend on each other, and settle within this many rounds."""
+
+
+class Envelope:
+    """Every state that one aircraft may be in on its way down to one airport."""
+
+    def __init__(
+        self, name: str, airframe: Airframe, settings: Performance, elevation_ft: float, step_ft: float = 200
+    ) -> None:
+        self.name = name
+        self.airframe = airframe
+        self.elevation_ft = elevation_ft
+        self.final_ft = elevation_ft + settings.final_height_ft
+        self.cruise_ft = max(airframe.cruise_ft, self.final_ft + _LEAST_DESCENT_FT)
+        self._settings = settings
+        limits_kt = self.slowest_kt(np.array(self.cruise_ft)), self.fastest_kt(np.array(self.cruise_ft))
+        self.cruise_tas_kt = float(np.clip(airframe.cruise_tas_kt, *limits_kt))
+        self.cruise_flow_kg_s = airframe.level_flow_kg_s(self.cruise_tas_kt, self.cruise_ft)
+        self._energy_ft = self._energy_steps_ft(step_ft)
+        self._altitude_ft = np.linspace(*self._altitude_limits_ft(), _CANDIDATES, axis=1)
+        self._tas_kt = speed_left_kt(self._energy_ft[:, None], self._altitude_ft)
+        self._loss, self._flow_kg_s = self._at_idle(self._tas_kt, self._altitude_ft)
+
+    def slowest_kt(self, altitude_ft: Floats) -> Floats:
+        """The least true airspeed above the final approach altitude."""
+        return to_tas_kt(self.airframe.clean_kt, altitude_ft)
+
+    def fastest_kt(self, altitude_ft: Floats) -> Floats:
+        limited = self._settings.limit_250_kt & (altitude_ft < SPEED_LIMIT_BELOW_FT)
+        cas_kt = np.minimum(self.airframe.vmo_kt, np.where(limited, SPEED_LIMIT_KT, np.inf))
+        return np.minimum(to_tas_kt(cas_kt, altitude_ft), self.airframe.mmo * sound_kt(altitude_ft))
+
+    def nominal(self, wind: WindColumn = CALM, track_deg: float = 0) -> Curve:
+        """The least fuel plus cost index times time."""
+        return self._solve(1, self._settings.cost_index_kg_min / 60, wind, track_deg)
+
+    def earliest(self, wind: WindColumn = CALM, track_deg: float = 0) -> Curve:
+        return self._solve(0, 1, wind, track_deg)
+
+    def latest(self, wind: WindColumn = CALM, track_deg: float = 0) -> Curve:
+        return self._solve(0, -1, wind, track_deg)
+
+    def _energy_steps_ft(self, step_ft: float) -> Floats:
+        """Rising, with a step wherever a limit has a corner, and finer while flaps and gear come out."""
+        airframe, final_ft = self.airframe, self.final_ft
+        low_ft, clean_ft = energy_ft(final_ft, to_tas_kt([airframe.approach_kt, airframe.clean_kt], final_ft))
+        top_ft = float(energy_ft(self.cruise_ft, self.cruise_tas_kt))
+        corner_ft = np.array([final_ft, SPEED_LIMIT_BELOW_FT - 1e-6])
+        corners_ft = np.clip(energy_ft(corner_ft, self.fastest_kt(corner_ft)), clean_ft, top_ft)
+        edges_ft = np.unique([clean_ft, *corners_ft, top_ft])
+        parts = [np.linspace(low_ft, clean_ft, ceil(3 * (clean_ft - low_ft) / step_ft) + 1)]
+        for start_ft, end_ft in pairwise(edges_ft):
+            parts.append(np.linspace(start_ft, end_ft, ceil((end_ft - start_ft) / step_ft) + 1)[1:])
+        return np.concatenate(parts)
+
+    def _altitude_limits_ft(self) -> tuple[Floats, Floats]:
+        """At each energy, the altitudes at which the aircraft is at its fastest and at its slowest."""
+        corner_ft = np.clip(
+            [SPEED_LIMIT_BELOW_FT - 1e-6, SPEED_LIMIT_BELOW_FT], self.final_ft, self.cruise_ft
+        )
+        altitude_ft = np.union1d(np.linspace(self.final_ft, self.cruise_ft, 400), corner_ft)
+        lowest_ft, highest_ft = (
+            np.interp(self._energy_ft, energy_ft(altitude_ft, limit_kt(altitude_ft)), altitude_ft)
+            for limit_kt in (self.fastest_kt, self.slowest_kt)
+        )
+        return lowest_ft, highest_ft
+
+    def _at_idle(self, tas_kt: Floats, altitude_ft: Floats) -> tuple[Floats, Floats]:
+        """The energy height lost for each foot flown, and the fuel flow."""
+        thrust_n = self.airframe.idle_thrust_n(tas_kt, altitude_ft)
+        loss = (self.airframe.drag_n(tas_kt, altitude_ft) - thrust_n) / self.airframe.weight_n
+        return loss, self.airframe.fuel_flow_kg_s(thrust_n, tas_kt)
+
+    def _solve(self, fuel_weight: float, time_weight: float, wind: WindColumn, track_deg: float) -> Curve:
+        require_flyable(self.name, wind, self._altitude_ft.ravel(), self._tas_kt.ravel())
+        cruise_kt = ground_speed_kt(np.array(self.cruise_tas_kt), np.array(self.cruise_ft), wind, track_deg)
+        progress = ground_speed_kt(self._tas_kt, self._altitude_ft, wind, track_deg) / cruise_kt
+        extra_fuel_kg_s = self._flow_kg_s - self.cruise_flow_kg_s * progress
+        cost_rate = fuel_weight * extra_fuel_kg_s + time_weight * (1 - progress)
+        wanted_ft = _cheapest(self._altitude_ft, cost_rate / (self._loss * self._tas_kt))
+        return self._fly(self._not_too_steep(self._always_sinking(wanted_ft)), wind, track_deg)
+
+    def _always_sinking(self, wanted_ft: Floats) -> Floats:
+        """Spread each level deceleration over a shallow descent, where a least rate of descent is set."""
+        altitude_ft = wanted_ft
+        for _ in range(_SINK_ROUNDS if self._settings.min_descent_ft_min else 0):
+            tas_kt, loss = self._stretches(altitude_ft)
+            slope = self._settings.min_descent_ft_min * 60 / FT_PER_NM / tas_kt
+            sunk_ft = np.append(0, np.cumsum(np.diff(self._energy_ft) * np.minimum(slope / loss, 0.9)))
+            level_ft = np.minimum(np.maximum.accumulate(wanted_ft - sunk_ft), self.cruise_ft - sunk_ft[-1])
+            altitude_ft = level_ft + sunk_ft
+        return altitude_ft
+
+    def _not_too_steep(self, wanted_ft: Floats) -> Floats:
+        """From the top down, the altitudes nearest to those wanted that need no climb and no steeper dive."""
+        altitude_ft = np.append(wanted_ft[:-1], self.cruise_ft)
+        reach_ft = np.diff(self._energy_ft) * sin(radians(STEEPEST_DEG)) * _DIVE_MARGIN
+        for below in reversed(range(len(reach_ft))):
+            here_ft = altitude_ft[below + 1]
+            loss = np.interp(here_ft, self._altitude_ft[below + 1], self._loss[below + 1])
+            trial_ft = max(wanted_ft[below], here_ft - reach_ft[below] / loss)
+            loss = max(loss, np.interp(trial_ft, self._altitude_ft[below], self._loss[below]))
+            altitude_ft[below] = min(here_ft, max(wanted_ft[below], here_ft - reach_ft[below] / loss))
+        return altitude_ft
+
+    def _stretches(self, altitude_ft: Floats) -> tuple[Floats, Floats]:
+        """The airspeed and the loss midway between each two energies."""
+        tas_kt = _middles(speed_left_kt(self._energy_ft, altitude_ft))
+        return tas_kt, self._at_idle(tas_kt, _middles(altitude_ft))[0]
+
+    def _fly(self, altitude_ft: Floats, wind: WindColumn, track_deg: float) -> Curve:
+        """The glide path, the idle descent through these altitudes, and one sample of cruise."""
+        middle_kt, loss = self._stretches(altitude_ft)
+        flown_ft = np.diff(self._energy_ft) / loss
+        path_deg = -np.degrees(np.arcsin(np.diff(altitude_ft) / flown_ft))
+        tas_kt = speed_left_kt(self._energy_ft, altitude_ft)
+        level_kt = middle_kt * np.cos(np.radians(path_deg))
+        over_ground = ground_speed_kt(level_kt, _middles(altitude_ft), wind, track_deg) / middle_kt
+        flow_kg_s = self.airframe.fuel_flow_kg_s(self.airframe.idle_thrust_n(tas_kt, altitude_ft), tas_kt)
+
+        glide = self._glide_path(wind, track_deg)
+        to_go_nm = glide[0, -1] + _INSTANT_NM + np.append(0, np.cumsum(flown_ft * over_ground / FT_PER_NM))
+        idle = [to_go_nm, altitude_ft, tas_kt, np.append(0, path_deg), flow_kg_s]
+        cruise = [to_go_nm[-1] + _INSTANT_NM, self.cruise_ft, self.cruise_tas_kt, 0, self.cruise_flow_kg_s]
+        to_go_nm, altitude_ft, tas_kt, path_deg, flow_kg_s = np.column_stack([glide, np.array(idle), cruise])
+        speed_kt = ground_speed_kt(tas_kt * np.cos(np.radians(path_deg)), altitude_ft, wind, track_deg)
+        return Curve(to_go_nm, altitude_ft, tas_kt, path_deg, speed_kt, flow_kg_s)
+
+    def _glide_path(self, wind: WindColumn, track_deg: float) -> Floats:
+        """Rows of distance, altitude, airspeed, path angle and fuel flow, with the thrust that it needs."""
+        airframe, slope = self.airframe, tan(radians(GLIDE_PATH_DEG))
+        altitude_ft = np.linspace(self.elevation_ft, self.final_ft, 9)
+        tas_kt = to_tas_kt(airframe.approach_kt, altitude_ft)
+        require_flyable(self.name, wind, altitude_ft, tas_kt)
+        sink = slope * ground_speed_kt(tas_kt, altitude_ft, wind, track_deg) / tas_kt
+        energy_per_ft = np.gradient(energy_ft(altitude_ft, tas_kt), altitude_ft)
+        needed_n = airframe.drag_n(tas_kt, altitude_ft) - airframe.weight_n * sink * energy_per_ft
+        thrust_n = np.maximum(needed_n, airframe.idle_thrust_n(tas_kt, altitude_ft))
+        to_go_nm = (altitude_ft - self.elevation_ft) / slope / FT_PER_NM
+        path_deg = -np.degrees(np.arctan(sink))
+        return np.array([to_go_nm, altitude_ft, tas_kt, path_deg, airframe.fuel_flow_kg_s(thrust_n, tas_kt)])
+
+
+def _cheapest(altitude_ft: Floats, cost: Floats) -> Floats:
+    """For each row of evenly spaced altitudes, where a parabola through the least costs has its minimum."""
+    rows, best = np.arange(len(cost)), cost.argmin(axis=1)
+    middle = np.clip(best, 1, cost.shape[1] - 2)
+    below, at, above = (cost[rows, middle + offset] for offset in (-1, 0, 1))
+    bend = below - 2 * at + above
+    convex = bend > 0
+    offset = np.where(convex, (below - above) / (2 * np.where(convex, bend, 1)), best - middle)
+    spacing_ft = altitude_ft[:, 1] - altitude_ft[:, 0]
+    return altitude_ft[rows, middle] + np.clip(offset, -1, 1) * spacing_ft
+
+
+def _middles(values: Floats) -> Floats:
+    return (values[1:] + values[:-1]) / 2

@@ -1,0 +1,197 @@
+"""Fuel and CO2 of the real and the replayed flights, by one model over one stretch."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optim.descent.airframe import energy_ft, to_tas_kt
+from optim.descent.burn import fuel_flow_kg_s
+from optim.descent.curve import Curve
+from optim.descent.solver import Envelope
+from optim.descent.wind import WindColumn
+from scenarios.airspace import Airspace
+from scenarios.profiles import Floats
+from sim.fleet import Fleet
+from sim.run import Run
+
+CO2_PER_FUEL = 3.16
+RADIUS_NM = 200
+METHOD = (
+    f"Fuel is modelled, with the same aircraft and mass for both, from cruise {RADIUS_NM} NM from the airport "
+    "to where the real track ends. Outside the boundary each is charged the cruise and idle descent that "
+    "lead to its own height and speed there, so entering higher gains nothing. Every second of shift or "
+    "holding is charged at the fuel flow of holding."
+)
+COLUMNS = (
+    "flight_id",
+    "real_kg",
+    "replayed_kg",  # with shift_kg and holding_kg
+    "real_co2_kg",
+    "replayed_co2_kg",
+    "shift_kg",
+    "holding_kg",
+    "end_nm",  # from the airport: where both figures stop
+    "note",  # why a figure is missing
+)
+
+_STEP_S = 45
+"""Both tracks are read at this step, so that the noise of dense positions is not taken for thrust."""
+_RUNWAY_NM = 3
+"""Nearer than this to the airport's reference point, a range says little about the way to go."""
+_LEAST_TRACK_NM = 5
+_SLOWING_FT = 4_000
+"""Above the final approach altitude. Higher up, a track that seems to need flaps has cut a corner."""
+
+
+@dataclass(frozen=True)
+class _Track:
+    time_s: Floats
+    east_nm: Floats
+    north_nm: Floats
+    altitude_ft: Floats
+
+    @property
+    def range_nm(self) -> Floats:
+        return np.hypot(self.east_nm, self.north_nm)
+
+    def at(self, time_s: Floats) -> "_Track":
+        columns = self.east_nm, self.north_nm, self.altitude_ft
+        return _Track(time_s, *(np.interp(time_s, self.time_s, column) for column in columns))
+
+    def between(self, start_s: float, end_s: float) -> "_Track":
+        inner_s = self.time_s[(self.time_s > start_s) & (self.time_s < end_s)]
+        return self.at(np.concatenate([[start_s], inner_s, [end_s]]))
+
+    def until_within(self, range_nm: float) -> "_Track":
+        """Up to where the track comes this near to the airport for the last time."""
+        outside = np.flatnonzero(self.range_nm > range_nm)[-1]
+        pair = slice(outside, outside + 2)
+        end_s = np.interp(-range_nm, -self.range_nm[pair], self.time_s[pair])
+        return self.between(self.time_s[0], float(end_s))
+
+
+def fuel_kg(run: Run) -> pd.DataFrame:
+    """A row for each flight, with COLUMNS. Compare only flights that have both figures."""
+    airspace = run.scenario.airspace
+    assert airspace is not None
+    fleet = Fleet(run.scenario, run.day)
+    real, replayed = _tracks(run.day.tracks, airspace), _tracks(run.passages, airspace)
+    rows = []
+    for flight in run.flights.itertuples():
+        name = str(flight.flight_id)
+        if fleet.on_leg_times(name):
+            row: dict[str, float | str] = {"note": "leg times give no altitudes to compute fuel from"}
+        elif name not in replayed:
+            row = {"note": "not flown in the replay"}
+        else:
+            row = _flight_kg(flight, fleet, _inside(real.get(name), flight), replayed[name])
+        rows.append({"flight_id": name, "note": ""} | row)
+    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(dict.fromkeys(COLUMNS[1:-1], float))
+    co2 = {f"{side}_co2_kg": table[f"{side}_kg"] * CO2_PER_FUEL for side in ("real", "replayed")}
+    return table.assign(**co2).round(1)
+
+
+def _tracks(points: pd.DataFrame, airspace: Airspace) -> dict[str, _Track]:
+    """By flight, for those with two points or more. Altitudes are filled in between those given."""
+    points = points.dropna(subset=["time", "lat", "lon"]).drop_duplicates(["flight_id", "time"], keep="last")
+    if points.empty:
+        return {}
+    points = points.sort_values("time", kind="stable")
+    time_s = (points["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+    east_nm, north_nm = airspace.to_nm(points["lat"].to_numpy(float), points["lon"].to_numpy(float))
+    altitude_ft = points["altitude_ft"].to_numpy(float)
+    tracks = {}
+    for name, rows in points.groupby("flight_id").indices.items():
+        known = rows[~np.isnan(altitude_ft[rows])]
+        if len(known) > 1:
+            rows = rows[(rows >= known[0]) & (rows <= known[-1])]
+            filled_ft = np.interp(time_s[rows], time_s[known], altitude_ft[known])
+            tracks[str(name)] = _Track(time_s[rows], east_nm[rows], north_nm[rows], filled_ft)
+    return tracks
+
+
+def _inside(track: _Track | None, flight: Any) -> _Track | None:
+    """The real track from the boundary to the landing, if it gets far enough in to be compared."""
+    if track is None:
+        return None
+    start_s, end_s = track.time_s[0], track.time_s[-1]
+    if pd.notna(flight.real_entry_time):
+        start_s = max(start_s, flight.real_entry_time.timestamp())
+    if pd.notna(flight.real_landing_time):
+        end_s = min(end_s, flight.real_landing_time.timestamp())
+    return track.between(start_s, end_s) if end_s > start_s else None
+
+
+def _flight_kg(flight: Any, fleet: Fleet, real: _Track | None, replayed: _Track) -> dict[str, float | str]:
+    name, at_s = str(flight.flight_id), flight.planned_time.timestamp()
+    meter = _Meter(fleet.envelope(name), fleet.nominal(name, at_s), fleet.winds.at(at_s))
+    holding_kg_s = meter.holding_kg_s(replayed.altitude_ft[0])
+    shift_kg, holding_kg = (
+        holding_kg_s * abs(flight.shift_s - flight.holding_s),
+        holding_kg_s * flight.holding_s,
+    )
+    row: dict[str, float | str] = {"shift_kg": shift_kg, "holding_kg": holding_kg}
+    end_nm = replayed.range_nm[-1]
+    if real is None:
+        row["note"] = "no real track with altitudes"
+    else:
+        common_nm = max(end_nm, real.range_nm[-1], _RUNWAY_NM)
+        if min(real.range_nm[0], replayed.range_nm[0]) < common_nm + _LEAST_TRACK_NM:
+            row["note"] = "the real track is too short to compare"
+        else:
+            end_nm, replayed = common_nm, replayed.until_within(common_nm)
+            row["real_kg"] = meter.stretch_kg(real.until_within(end_nm))
+    return row | {"replayed_kg": meter.stretch_kg(replayed) + shift_kg + holding_kg, "end_nm": end_nm}
+
+
+@dataclass(frozen=True)
+class _Meter:
+    """Prices the tracks of one flight."""
+
+    envelope: Envelope
+    nominal: Curve
+    wind: WindColumn
+
+    def holding_kg_s(self, altitude_ft: float) -> float:
+        speed_kt = float(self.envelope.slowest_kt(np.array(altitude_ft)))
+        return self.envelope.airframe.level_flow_kg_s(speed_kt, altitude_ft)
+
+    def stretch_kg(self, track: _Track) -> float:
+        """From cruise at RADIUS_NM to the nominal descent at the range where the track ends."""
+        steps = max(round((track.time_s[-1] - track.time_s[0]) / _STEP_S), 2)
+        even = track.at(np.linspace(track.time_s[0], track.time_s[-1], steps + 1))
+        tas_kt = self._airspeed_kt(track, even)
+        flow_kg_s = fuel_flow_kg_s(self.envelope.airframe, even.time_s, even.altitude_ft, tas_kt)
+        ends = [0, -1]
+        before_kg, after_kg = self._off_nominal_kg(
+            even.range_nm[ends], energy_ft(even.altitude_ft, tas_kt)[ends]
+        )
+        lead_in_kg = self.nominal.fuel_to_go_kg(RADIUS_NM) - self.nominal.fuel_to_go_kg(even.range_nm[0])
+        return float(lead_in_kg + before_kg + np.trapezoid(flow_kg_s, even.time_s) - after_kg)
+
+    def _off_nominal_kg(self, range_nm: Floats, energy_ft: Floats) -> Floats:
+        """What it costs to get to these states from cruise, less the cost of the nominal ones at that range.
+
+        Descending to an energy takes the nominal's miles and fuel; the remaining miles are cruise.
+        """
+        nominal = self.nominal
+        usual_nm = nominal.where_nm(energy_ft)
+        descent_kg = nominal.fuel_to_go_kg(range_nm) - nominal.fuel_to_go_kg(usual_nm)
+        return descent_kg + (usual_nm - range_nm) * nominal.last_kg_nm
+
+    def _airspeed_kt(self, track: _Track, even: _Track) -> Floats:
+        """From positions alone, since many tracks have no speeds. Kept within what the aircraft can fly."""
+        east_kt, north_kt = self.wind.at((track.altitude_ft[1:] + track.altitude_ft[:-1]) / 2)
+        hours = np.diff(track.time_s) / 3600
+        air_nm = np.hypot(
+            np.diff(track.east_nm) - east_kt * hours, np.diff(track.north_nm) - north_kt * hours
+        )
+        flown_nm = np.interp(even.time_s, track.time_s, np.append(0, np.cumsum(air_nm)))
+        airframe, final_ft = self.envelope.airframe, self.envelope.final_ft
+        slowest_kt = np.interp(
+            even.altitude_ft, [final_ft, final_ft + _SLOWING_FT], [airframe.approach_kt, airframe.clean_kt]
+        )
+        limits_kt = to_tas_kt(slowest_kt, even.altitude_ft), to_tas_kt(airframe.vmo_kt, even.altitude_ft)
+        return np.clip(3600 * np.gradient(flown_nm, even.time_s), *limits_kt)
