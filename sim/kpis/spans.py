@@ -1,0 +1,128 @@
+"""The stretch of each flight that is measured: from the boundary to the final point."""
+
+import cmath
+from dataclasses import dataclass, replace
+from math import pi, radians
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from scenarios.airspace import Airspace
+from scenarios.profiles import Floats
+from sim.tracks import Track
+
+FINAL_NM = 6.0
+"""The final point is this far from the airport, along the track."""
+REST_KT = 180.0
+"""The speed that stands for the stretch between the end of a short track and the final point."""
+_ARRIVED_NM = 3.0
+_STEP_S = 5.0
+_LEAD_IN_NM = np.linspace(0, 200, 801)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A track that ends `short_nm` before the final point."""
+
+    track: Track
+    short_nm: float = 0
+
+    @property
+    def final_s(self) -> float:
+        return self.track.end_s + self.short_nm / REST_KT * 3600
+
+    def shortened(self, short_nm: float) -> "Span | None":
+        """None where nothing is left."""
+        keep_nm = self.track.length_nm - (short_nm - self.short_nm)
+        if keep_nm <= 0:
+            return None
+        end_s = float(np.interp(keep_nm, self.track.flown_nm, self.track.time_s))
+        return Span(self.track.between(self.track.start_s, end_s), short_nm)
+
+
+class Boundary:
+    """The edge of the terminal area."""
+
+    def __init__(self, airspace: Airspace) -> None:
+        self._radius_nm = airspace.radius_nm
+        self._polygon = airspace.boundary_nm() if airspace.boundary else None
+
+    def depth_nm(self, east_nm: ArrayLike, north_nm: ArrayLike) -> Floats:
+        """How far inside each point is. Negative outside."""
+        if self._polygon is None:
+            return self._radius_nm - np.hypot(east_nm, north_nm)
+        distance_nm = shapely.distance(self._polygon.exterior, shapely.points(east_nm, north_nm))
+        return np.where(shapely.contains_xy(self._polygon, east_nm, north_nm), distance_nm, -distance_nm)
+
+    def started_at(self, track: Track, depth_nm: float) -> Track:
+        """The track cut, or led in straight at its first speed and slope, so that it starts this deep."""
+        fine = track.refined(_STEP_S)
+        depths_nm = self.depth_nm(fine.east_nm, fine.north_nm)
+        if depths_nm[0] > depth_nm:
+            return self._led_in(track, depth_nm)
+        start_s = _first_reaching(depth_nm, depths_nm, fine.time_s)
+        return track if start_s is None else track.between(start_s, track.end_s)
+
+    def _led_in(self, track: Track, depth_nm: float) -> Track:
+        first = track.point(0)
+        ray = first + cmath.rect(1, cmath.phase(first)) * _LEAD_IN_NM
+        lead_nm = _first_reaching(-depth_nm, -self.depth_nm(ray.real, ray.imag), _LEAD_IN_NM)
+        if not lead_nm or not track.flown_nm[1]:
+            return track
+        start = first + cmath.rect(lead_nm, cmath.phase(first))
+        legs = lead_nm / track.flown_nm[1]
+        time_s, altitude_ft = (
+            np.r_[values[0] - legs * (values[1] - values[0]), values]
+            for values in (track.time_s, track.altitude_ft)
+        )
+        return Track(time_s, np.r_[start.real, track.east_nm], np.r_[start.imag, track.north_nm], altitude_ft)
+
+
+def final_point(track_deg: float) -> complex:
+    """On the extended centre line of a runway that is approached on this track."""
+    return cmath.rect(FINAL_NM, -pi / 2 - radians(track_deg))
+
+
+def to_final(track: Track, track_deg: float) -> Span | None:
+    """Cut a track at the final point, or say how far short of it it ends. None if it starts past it."""
+    track = _without_ground_run(track)
+    last, final = track.point(-1), final_point(track_deg)
+    on_final = abs(last) < FINAL_NM and abs(cmath.phase(last / final)) < pi / 4
+    arrived = on_final or abs(last) < _ARRIVED_NM + 0.1
+    span = Span(track, abs(last) - FINAL_NM if arrived else abs(last - final))
+    return span.shortened(max(span.short_nm, 0))
+
+
+def alike(real: Span, replayed: Span) -> tuple[Span, Span] | None:
+    """Both as far as the one that stops first."""
+    short_nm = max(real.short_nm, replayed.short_nm)
+    first, second = real.shortened(short_nm), replayed.shortened(short_nm)
+    return (first, second) if first and second else None
+
+
+def with_altitudes(track: Track, to_go_nm: Floats, altitude_ft: Floats) -> Track:
+    """A track that ends at the runway, with the altitudes of a descent between its points."""
+    fine = track.refined(_STEP_S)
+    descent_ft = np.interp(fine.length_nm - fine.flown_nm, to_go_nm, altitude_ft)
+    at_points_ft = np.interp(track.time_s, fine.time_s, descent_ft)
+    offset_ft = np.interp(fine.time_s, track.time_s, track.altitude_ft - at_points_ft)
+    return replace(fine, altitude_ft=descent_ft + offset_ft)
+
+
+def _without_ground_run(track: Track) -> Track:
+    """Tracks end anywhere from short final to the stand, so the last miles count as a straight line."""
+    if abs(track.point(-1)) > _ARRIVED_NM:
+        return track
+    fine = track.refined(_STEP_S)
+    end_s = _first_reaching(_ARRIVED_NM, np.hypot(fine.east_nm, fine.north_nm)[::-1], fine.time_s[::-1])
+    return track if end_s is None else track.between(track.start_s, end_s)
+
+
+def _first_reaching(level: float, values: Floats, places: Floats) -> float | None:
+    """The place where `values` first rises to `level`."""
+    reached = np.flatnonzero(values >= level)
+    if not len(reached):
+        return None
+    around = slice(max(reached[0] - 1, 0), reached[0] + 1)
+    return float(np.interp(level, values[around], places[around]))

@@ -1,0 +1,149 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sim.kpis import MEASURES, measure, measure_real
+from sim.kpis.spans import Boundary, to_final, with_altitudes
+from tests.sim.kpis import built
+from tests.sim.kpis.built import AIRSPACE, SCENARIO, day, run, straight_in, track
+
+
+def figures(real, replayed, *keys, **how):
+    headline = measure(run(day(real, **how), replayed)).headline
+    return pytest.approx([headline[key] for key in keys], abs=0.06)
+
+
+def test_a_replay_that_flies_the_real_tracks_measures_the_same():
+    tracks = {
+        f"f{n}": [(200 * n, 0, -40), (200 * n + 200, n, -20), (200 * n + 400 + n, 0, 0)] for n in range(8)
+    }
+    summary = measure(run(day(tracks), tracks)).summary
+    for key in ("time_s", "distance_nm", "additional_s", "sequence_pressure", "spacing_band_s", "closest_nm"):
+        assert summary["real"][key] is not None
+        assert summary["replayed"][key] == pytest.approx(summary["real"][key], abs=0.01)
+
+
+@pytest.mark.parametrize(("node_nm", "lead_in_s"), [(42, -20), (36, 40)])
+def test_an_entry_node_off_the_boundary_neither_helps_nor_harms(node_nm, lead_in_s):
+    kpis = measure(run(day({"a": straight_in(0)}), {"a": straight_in(0, from_nm=node_nm)}))
+    replayed = kpis.summary["replayed"]
+    assert [replayed[key] for key in ("time_s", "distance_nm", "lead_in_s")] == pytest.approx(
+        [340, 34, lead_in_s], abs=0.01
+    )
+
+
+def test_moving_a_flight_along_the_boundary_is_shown_as_snapping():
+    from_the_west = [(0, -40, 0), (400, 0, -6), (460, 0, 0)]
+    replayed = measure(run(day({"a": from_the_west}), {"a": straight_in(0)})).summary["replayed"]
+    assert replayed["snap_nm"] == pytest.approx(34 - np.hypot(40, 6), abs=0.01)
+    assert replayed["entry_moved_nm"] == pytest.approx(np.hypot(40, 40), abs=0.01)
+
+
+def test_time_absorbed_before_entry_counts_against_the_replay():
+    keys = ("real_time_s", "time_s", "tma_time_s", "additional_s", "holding_s")
+    assert figures({"a": straight_in(0)}, {"a": straight_in(500)}, *keys) == [340, 840, 340, 500, 200]
+
+
+def test_a_track_that_stops_short_is_compared_as_far_as_it_goes():
+    keys = ("real_distance_nm", "distance_nm", "real_time_s", "time_s")
+    assert figures({"a": straight_in(0, to_nm=15)}, {"a": straight_in(0, knots=180)}, *keys) == [
+        25,
+        25,
+        250,
+        500,
+    ]
+
+
+def test_a_track_that_starts_late_is_compared_from_there():
+    assert figures(
+        {"a": straight_in(0, from_nm=30)}, {"a": straight_in(0)}, "real_distance_nm", "distance_nm"
+    ) == [24, 24]
+
+
+def test_only_flights_with_both_tracks_are_compared():
+    real = day({"a": straight_in(0), "untracked": straight_in(900), "left": straight_in(1800, knots=120)})
+    real = replace(real, tracks=real.tracks[real.tracks["flight_id"] != "untracked"])
+    kpis = measure(run(real, {"a": straight_in(0), "untracked": straight_in(900, knots=120)}))
+    assert kpis.summary["flights"]["time_s"] == 1
+    assert [kpis.headline["real_time_s"], kpis.headline["time_s"]] == pytest.approx([340, 340], abs=0.01)
+    assert kpis.flights["flight_id"].tolist() == ["a", "untracked"]
+
+
+def test_each_runway_direction_is_measured_on_its_own():
+    tracks = {"a": straight_in(0), "b": [(900, 0, 40), (1700, 0, 0)]}
+    by_runway = measure(run(day(tracks, {"b": "18"}), tracks)).summary["by_runway"]
+    assert {name: own["real"]["time_s"] for name, own in by_runway.items()} == pytest.approx(
+        {"36": 340, "18": 680}
+    )
+
+
+def test_landing_times_alone_are_compared_from_the_boundary_to_the_runway():
+    real, replayed = {"a": straight_in(0, knots=180)}, {"a": straight_in(60, from_nm=42)}
+    keys = ("real_time_s", "time_s", "real_entry_to_landing_s", "entry_to_landing_s", "real_distance_nm")
+    assert figures(real, replayed, *keys, with_tracks=False) == [800, 460, 800, 480, None]
+
+
+def test_without_real_data_the_summary_is_still_strict_json():
+    nothing = day({"a": straight_in(0, to_nm=39)}, with_tracks=False)
+    kpis = measure(run(nothing, {"a": straight_in(0)}))
+    assert json.loads(json.dumps(kpis.summary, allow_nan=False))["basis"] == "none"
+    assert kpis.headline["real_time_s"] is None
+    assert kpis.headline["time_s"] == pytest.approx(400, abs=0.01)
+
+
+def test_the_final_point_is_on_final_and_not_on_a_downwind_leg_close_by():
+    circuit = track((0, 4, 30), (400, 4, -10), (440, 0, -10), (540, 0, 0), (900, 1, 0.5))
+    span = to_final(circuit, 0)
+    assert (span.track.point(-1), span.short_nm) == (pytest.approx(-6j, abs=0.01), 0)
+
+
+def test_a_track_that_ends_on_downwind_is_short_by_the_way_to_the_final_point():
+    assert to_final(track((0, 4, 30), (330, 4, -3)), 0).short_nm == pytest.approx(5)
+
+
+@pytest.mark.parametrize("from_nm", [45, 22])
+def test_a_polygon_bounds_a_track_as_a_circle_does(from_nm):
+    corners = np.transpose(AIRSPACE.to_lat_lon([-50, 50, 50, -50], [-30, -30, 50, 50]))
+    boundary = Boundary(AIRSPACE.model_copy(update={"boundary": tuple(map(tuple, corners))}))
+    assert boundary.started_at(track(*straight_in(0, from_nm)), 0).length_nm == pytest.approx(30)
+
+
+def test_altitudes_between_nodes_follow_the_descent():
+    shaped = with_altitudes(
+        track((0, 0, -10, 3000), (100, 0, 0, 0)), np.array([0, 5, 10]), np.array([0, 3000, 3000])
+    )
+    assert shaped.at(np.array([0, 50, 75])).altitude_ft.tolist() == [3000, 3000, 1500]
+
+
+def test_a_change_too_small_to_show_is_neither_better_nor_worse():
+    assert [MEASURES["time_s"].gain(600, replayed_s) for replayed_s in (590, 602, 610)] == [1, 0, -1]
+
+
+def curved_day(step_s):
+    """Flights that weave in from the south and level off, as seen every `step_s`."""
+    random, tracks = np.random.default_rng(1), {}
+    for number in range(30):
+        start_s, length_s, swing_nm = (
+            110 * number + random.integers(60),
+            random.integers(600, 900),
+            random.uniform(-12, 12),
+        )
+        share = np.r_[np.arange(0, length_s, step_s), length_s] / length_s
+        east_nm = swing_nm * np.sin(np.pi * np.minimum(share / 0.8, 1)) ** 2
+        feet = np.interp(share, [0, 0.4, 0.6, 1], [14000, 7000, 7000, 0]) // 25 * 25
+        tracks[f"f{number}"] = list(
+            zip(start_s + share * length_s, east_nm, 40 * (share - 1), feet, strict=True)
+        )
+    return built.day(tracks)
+
+
+@pytest.mark.parametrize("step_s", [5, 15])
+def test_the_sampling_rate_changes_no_kpi_beyond_its_tolerance(step_s):
+    dense, sparse = (measure_real(SCENARIO, curved_day(step)).summary["real"] for step in (1, step_s))
+    shares = dict.fromkeys(("time_s", "distance_nm", "additional_s", "min_time_to_final_s"), 0.01)
+    shares |= dict.fromkeys(("sequence_pressure", "cell_pressure"), 0.02)
+    shares |= dict.fromkeys(("level_s", "spacing_band_s", "closest_nm"), 0.05)
+    for key, share in shares.items():
+        assert sparse[key] == pytest.approx(dense[key], rel=share), key

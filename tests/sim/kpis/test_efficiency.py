@@ -1,0 +1,46 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sim.kpis.efficiency import additional_s, level_s, peak_per_hour, transits
+from tests.sim.kpis.built import spans, track
+
+
+def descending(*time_and_feet):
+    return track(*((time_s, 0, 0, feet) for time_s, feet in time_and_feet))
+
+
+def test_a_level_segment_counts_but_for_the_smoothing_of_its_ends():
+    # Over 20 s, the rate is under 300 ft/min while less than 5 s of a 1,200 ft/min descent is in view.
+    stepped = descending((0, 9000), (100, 7000), (220, 7000), (320, 5000))
+    assert level_s(stepped, 1800) == pytest.approx(120 - 2 * 5, abs=2)
+
+
+@pytest.mark.parametrize(("ft_min", "expected_s"), [(290, 600), (310, 0), (-310, 0)])
+def test_level_is_under_300_feet_a_minute_either_way(ft_min, expected_s):
+    assert level_s(descending((0, 9000), (600, 9000 - 10 * ft_min)), 1800) == expected_s
+
+
+def test_level_flight_under_1800_feet_above_the_airport_does_not_count():
+    low = spans(a=[(0, 0, -20, 3000), (200, 0, -10, 3000)])
+    assert [transits(low, elevation_ft)["level_s"]["a"] for elevation_ft in (1000, 1400)] == [200, 0]
+
+
+def test_without_altitudes_level_flight_is_unknown():
+    assert np.isnan(level_s(track((0, 0, -20), (200, 0, -10)), 1800))
+
+
+def test_time_and_distance_follow_the_track():
+    row = transits(spans(a=[(0, 0, 0), (50, 3, 4), (170, 3, 14)]), 0).loc["a"]
+    assert (row["tma_time_s"], row["distance_nm"]) == (170, 15)
+
+
+def test_additional_time_is_over_the_5th_percentile_of_its_own_entry_and_runway():
+    busy = pd.DataFrame({"entry": "S", "runway": "36", "transit_s": 600 + 10.0 * np.arange(21)})
+    others = pd.DataFrame({"entry": ["W", "S"], "runway": ["36", "18"], "transit_s": [100.0, 2000.0]})
+    extra_s = additional_s(pd.concat([busy, others], ignore_index=True))
+    assert extra_s[[0, 1, 20, 21, 22]].tolist() == [-10, 0, 190, 0, 0]
+
+
+def test_the_busiest_hour_need_not_be_a_clock_hour():
+    assert peak_per_hour(pd.Series([3000, 3500, 3700, 4000, 6600, np.nan])) == 4
