@@ -20,6 +20,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from reports.charts import PALETTE, Chart
+from reports.files import written_aside
 
 Tone = Literal["better", "worse", "neutral"]
 
@@ -108,7 +109,6 @@ class Page:
 
 
 def write_page(page: Page, path: Path) -> None:
-    """Write the page aside and move it into place, so that a failure leaves an earlier one whole."""
     blocks = [*page.top, *(block for section in page.sections for block in section.blocks)]
     scripts = ["tables", *sorted({block.name for block in blocks if isinstance(block, Widget)})]
     has_charts = any(isinstance(block, Chart) for block in blocks)
@@ -121,13 +121,8 @@ def write_page(page: Page, path: Path) -> None:
         scripts=[*map(_asset, (f"{name}.js" for name in scripts))]
         + ([_plotly(), _asset("charts.js")] if has_charts else []),
     )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
-    try:
+    with written_aside(path) as draft:
         draft.write_text(html, encoding="utf-8", newline="\n")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def number(value: float | None, decimals: int = 0, signed: bool = False) -> str:
@@ -140,6 +135,10 @@ def number(value: float | None, decimals: int = 0, signed: bool = False) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def slug(title: str) -> str:
+    return re.sub(r"\W+", "-", title.lower()).strip("-")
 
 
 def _cells(table: Table) -> list[tuple[Cell, ...]]:
@@ -205,7 +204,7 @@ def _templates() -> Environment:
     )
     templates.filters |= {
         "kind": lambda block: type(block).__name__,
-        "anchor": lambda title: re.sub(r"\W+", "-", title.lower()).strip("-"),
+        "slug": slug,
         "cells": _cells,
         "embedded": _embedded,
     }

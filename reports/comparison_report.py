@@ -1,0 +1,207 @@
+"""Several runs on one page, beside the real flights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reports.charts import PALETTE, REAL, Chart, Panel, line, plain
+from reports.page import Block, Cell, Notes, Page, Section, Table, Tile, Verdict, counted
+from reports.run.indicators import value_cell
+from reports.run.subject import PLANNERS, Subject
+from reports.run.summary import change, checker_verdict, listed
+from reports.scenery import map_panel, track_lines
+from sim.kpis import HEADLINE, MEASURES
+from sim.run import Run
+
+_WORDS = {
+    "time_s": "takes the least time",
+    "distance_nm": "flies the least distance",
+    "fuel_kg": "burns the least fuel",
+}
+_DASHES = ("solid", "dash", "dot", "dashdot")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One set of flights on the page: a run's, or the real ones."""
+
+    name: str
+    colour: str
+    subject: Subject
+    side: str
+
+    @property
+    def figures(self) -> Mapping[str, Any]:
+        return self.subject.kpis.summary[self.side]
+
+    def real(self, key: str) -> float | None:
+        """What a run's figure is judged against."""
+        return self.subject.kpis.summary["real"].get(key) if self.side == "replayed" else None
+
+
+def subjects_of(runs: Mapping[str, Run]) -> dict[str, Subject]:
+    """Runs of one real day are measured on the flights that all of them landed."""
+    shared = _shared_flights(runs)
+    return {
+        name: Subject.of_run(
+            replace(run, flights=run.flights[run.flights["flight_id"].isin(shared)]) if shared else run
+        )
+        for name, run in runs.items()
+    }
+
+
+def page_of(runs: Mapping[str, Run], subjects: Mapping[str, Subject]) -> Page:
+    """Both are by the name to show."""
+    columns = columns_of(subjects)
+    airports = listed(list(dict.fromkeys(subject.airspace.airport for subject in subjects.values())))
+    verdicts = {name: checker_verdict(run) for name, run in runs.items()}
+    top: list[Block] = [
+        [_tile(column) for column in columns],
+        *(Verdict(f"{name}: {verdict.text}", verdict.tone) for name, verdict in verdicts.items()),
+        Notes("What to know when reading this", _notes(runs, columns)),
+    ]
+    sections = [
+        Section("Indicators", [_indicators(columns), _distributions(columns)]),
+        Section("Routes", [_routes(columns)]),
+        Section("Assumptions", [*_settings(runs), *_run_notes(runs)]),
+    ]
+    periods = "; ".join(dict.fromkeys(subject.period for subject in subjects.values()))
+    return Page(
+        f"{airports} arrivals, {len(runs)} replays compared", periods, _answer(columns), top, sections
+    )
+
+
+def columns_of(subjects: Mapping[str, Subject]) -> list[Column]:
+    """The real flights come once if they measure the same in every run, else once for each run."""
+    reals = [subject.kpis.summary["real"] for subject in subjects.values()]
+    alike = all(real == reals[0] for real in reals)
+    columns: list[Column] = []
+    for (name, subject), colour in zip(subjects.items(), cycle(PALETTE)):
+        if subject.kpis.basis != "none" and not (alike and columns):
+            columns.append(Column("Real" if alike else f"Real, as in {name}", REAL, subject, "real"))
+        columns.append(Column(name, colour, subject, "replayed"))
+    return columns
+
+
+def _shared_flights(runs: Mapping[str, Run]) -> set[str]:
+    """Empty unless the runs replay the same traffic."""
+    days = [
+        set(zip(run.day.arrivals["flight_id"], run.day.arrivals["entry_time"].dt.date, strict=True))
+        for run in runs.values()
+    ]
+    if len(set.intersection(*days)) < 0.9 * max(map(len, days)):
+        return set()
+    return set.intersection(*(set(run.flights["flight_id"]) for run in runs.values()))
+
+
+def _answer(columns: list[Column]) -> str:
+    sentences = []
+    for key, words in _WORDS.items():
+        known = [column for column in columns if column.figures[key] is not None]
+        if len(known) > 1:
+            shown = {column.name: MEASURES[key].rounded(column.figures[key]) for column in known}
+            best = [name for name, value in shown.items() if value == min(shown.values())]
+            low, high = (MEASURES[key].show(pick(c.figures[key] for c in known)) for pick in (min, max))
+            if len(best) == len(known):
+                sentences.append(f"{MEASURES[key].label} is {low} in all of them.")
+            else:
+                sentences.append(
+                    f"The average flight {words} in “{'” and “'.join(best)}”: {low}, against up to {high}."
+                )
+    return " ".join(sentences)
+
+
+def _tile(column: Column) -> Tile:
+    value, real = column.figures["time_s"], column.real("time_s")
+    how = PLANNERS[column.subject.scenario.planner] if column.side == "replayed" else "as really flown"
+    tile = Tile(column.name, MEASURES["time_s"].show(value), f"per flight; {how}")
+    if real is None:
+        return tile
+    text, tone = change("time_s", real, value)
+    return replace(tile, change=text if tone == "neutral" else f"{text} {tone}", tone=tone)
+
+
+def _notes(runs: Mapping[str, Run], columns: list[Column]) -> list[str]:
+    notes = [
+        "Replayed time runs from the planned entry, so delay before the boundary counts against a replay."
+    ]
+    if shared := _shared_flights(runs):
+        notes.append(f"All are measured on the {counted(len(shared), 'flight')} that every run landed.")
+    else:
+        notes.append("These runs replay different traffic, so each is judged against its own real flights.")
+    if sum(column.side == "real" for column in columns) > 1 and shared:
+        notes.append(
+            "The real flights do not measure the same in every run, as the boundary or the settings differ."
+        )
+    notes += [
+        f"{name}: {counted(len(run.left_out), 'flight')} left to the controller, and in no figure here."
+        for name, run in runs.items()
+        if len(run.left_out)
+    ]
+    return notes
+
+
+def _indicators(columns: list[Column]) -> Table:
+    keys = [key for key in MEASURES if any(column.figures.get(key) for column in columns)]
+    cells: dict[str, list[Any]] = {"Indicator": [MEASURES[key].label for key in keys]}
+    for column in columns:
+        cells[f"{column.name} "] = [
+            _marked(value_cell(key, column.figures.get(key), column.real(key))) for key in keys
+        ]
+    aid = "Means per flight, but for the sequencing figures and the counts. ▼ is better than real, ▲ worse."
+    return Table("All indicators", pd.DataFrame(cells), aid, sortable=False)
+
+
+def _marked(cell: Cell) -> Cell:
+    return replace(cell, text={"better": "▼ ", "worse": "▲ ", "neutral": ""}[cell.tone] + cell.text)
+
+
+def _distributions(columns: list[Column]) -> Chart:
+    panels = []
+    for key in HEADLINE[:4]:
+        measure, traces = MEASURES[key], []
+        for column, dash in zip(columns, cycle(_DASHES)):
+            if len(values := np.sort(column.subject.kpis.paired(key)[column.side].dropna() * measure.scale)):
+                shares = np.arange(len(values) + 1) * 100 / len(values)
+                steps = np.r_[values[0], values].round(1), shares.round(1)
+                traces.append(line(*steps, column.name, column.colour, style={"shape": "hv", "dash": dash}))
+        if traces:
+            panels.append(
+                Panel(
+                    traces, plain(f"Per flight ({measure.unit})"), "Flights at or under it (%)", measure.label
+                )
+            )
+    return Chart(
+        "How the flights are spread",
+        "The further left a curve, the better. A long tail is a few flights that fare badly.",
+        panels,
+    )
+
+
+def _routes(columns: list[Column]) -> Chart:
+    panels = []
+    for column in columns:
+        side = getattr(column.subject.kpis, column.side)
+        if side.tracks:
+            traces = [track_lines(side.tracks.values(), "", column.colour, 0.6)]
+            panels.append(map_panel(column.subject.scenery, traces, column.name))
+    return Chart("Where the flights flew", "Every flight of the day, from its entry to the runway.", panels)
+
+
+def _settings(runs: Mapping[str, Run]) -> list[Block]:
+    documents = [run.scenario.model_dump(mode="json", exclude={"name", "airspace"}) for run in runs.values()]
+    settings = pd.json_normalize(documents, max_level=1).map(str).set_axis([f"{name} " for name in runs]).T
+    differing = settings[settings.nunique(axis="columns") > 1].rename_axis("Setting").reset_index()
+    if differing.empty:
+        return ["The runs have the same settings, their airspace aside."]
+    return [Table("Settings that differ", differing, sortable=False)]
+
+
+def _run_notes(runs: Mapping[str, Run]) -> list[Block]:
+    return [
+        Notes(f"Assumed in {name}", run.summary.get("notes", ()), folded=True) for name, run in runs.items()
+    ]

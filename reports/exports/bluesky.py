@@ -1,0 +1,94 @@
+"""A scenario for the BlueSky simulator: each flight with its route and a required time at every point."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from openap import aero
+from pyproj import Geod
+
+from reports.files import written_aside
+from scenarios.airspace import METRES_PER_NM
+from sim.run import Run
+
+Command = tuple[float, str]
+
+_SLOPE_FT_NM = 300
+"""For flights on leg times, which have no altitudes."""
+_REMOVED_AFTER_S = 60
+_EARTH = Geod(ellps="WGS84")
+
+
+def write(run: Run, path: Path) -> None:
+    """BlueSky's clock starts at 0 when the first flight enters."""
+    airspace, start = run.airspace, run.passages["time"].min()
+    points = run.passages.assign(
+        at_s=(run.passages["time"] - start).dt.total_seconds(),
+        fix=[f"TMA{number}" for number in pd.factorize(run.passages["node"])[0]],
+    )
+    commands: list[Command] = [(0, f"DATE {start.day},{start.month},{start.year},{start:%H:%M:%S}")]
+    commands += [(0, f"PAN {airspace.lat:.6f},{airspace.lon:.6f}")]
+    commands += [
+        (0, f"DEFWPT {p.fix},{p.lat:.6f},{p.lon:.6f},FIX") for p in points.drop_duplicates("fix").itertuples()
+    ]
+    flights, names = run.flights.set_index("flight_id"), _aircraft_ids(run.flights)
+    for flight_id, route in points.groupby("flight_id", sort=False):
+        designator = _word(flights.at[flight_id, "type"]) or _word(run.scenario.source.default_type)
+        commands += _flight(names[flight_id], designator, route, airspace.elevation_ft)
+    lines = (f"{_clock(at_s)}>{command}\n" for at_s, command in sorted(commands, key=lambda timed: timed[0]))
+    with written_aside(path) as draft:
+        draft.write_text("".join(lines), encoding="ascii")
+
+
+def _aircraft_ids(flights: pd.DataFrame) -> dict[str, str]:
+    """Unique, and never read by BlueSky as a command, a number or a place."""
+    names: dict[str, str] = {}
+    taken: set[str] = set()
+    for number, (flight_id, callsign) in enumerate(
+        zip(flights["flight_id"], flights["callsign"], strict=True), 1
+    ):
+        name = _word(callsign or flight_id)[:12]
+        if name in taken or not re.fullmatch(r"(?!TMA)[A-Z]{2,}\d\w*", name):
+            name = f"AC{number}_{name}".rstrip("_")
+        names[flight_id] = name
+        taken.add(name)
+    return names
+
+
+def _flight(name: str, designator: str, route: pd.DataFrame, elevation_ft: float) -> Iterator[Command]:
+    lat, lon, at_s = (route[column].to_numpy() for column in ("lat", "lon", "at_s"))
+    tracks_deg, _, legs_m = _EARTH.inv(lon[:-1], lat[:-1], lon[1:], lat[1:])
+    to_go_nm = np.r_[np.cumsum(legs_m[::-1])[::-1], 0] / METRES_PER_NM
+    given_ft = route["altitude_ft"].to_numpy(float)
+    altitudes_ft = np.where(np.isnan(given_ft), elevation_ft + _SLOPE_FT_NM * to_go_nm, given_ft)
+    moving = np.flatnonzero(legs_m > 1)
+    first = moving[0]
+    cas_kt = (
+        aero.tas2cas(legs_m[first] / (at_s[first + 1] - at_s[first]), altitudes_ft[first] * aero.ft)
+        / aero.kts
+    )
+    # A wait at the entry fix delays the start; a later one is left to the required times.
+    start_s = at_s[first]
+    place = f"{lat[first]:.6f},{lon[first]:.6f}"
+    yield (
+        start_s,
+        f"CRE {name},{designator},{place},{tracks_deg[first] % 360:.0f},{altitudes_ft[first]:.0f},{cas_kt:.0f}",
+    )
+    for index in moving + 1:
+        yield start_s, f"ADDWPT {name},{route['fix'].iloc[index]},{altitudes_ft[index]:.0f}"
+    for index in moving + 1:
+        yield start_s, f"RTA {name},{route['fix'].iloc[index]},{_clock(at_s[index])}"
+    yield start_s, f"LNAV {name},ON"
+    yield start_s, f"VNAV {name},ON"
+    yield at_s[-1] + _REMOVED_AFTER_S, f"DEL {name}"
+
+
+def _word(text: str) -> str:
+    """Only letters and digits, so that no name can end a command or start another."""
+    return re.sub(r"[^A-Z0-9]", "", text.upper())
+
+
+def _clock(seconds: float) -> str:
+    return f"{int(seconds // 3600):02d}:{int(seconds // 60 % 60):02d}:{seconds % 60:05.2f}"

@@ -1,0 +1,56 @@
+"""The replayed flights as state vectors, in the columns and units of the `traffic` library."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from reports.files import written_aside
+from scenarios.airspace import Airspace
+from sim.kpis.flown import flown_tracks
+from sim.run import Run
+from sim.tracks import Track
+
+_STEP_S = 5
+
+
+def write(run: Run, path: Path) -> None:
+    airspace = run.airspace
+    vectors = {name: _state_vectors(track, airspace) for name, track in flown_tracks(run, airspace).items()}
+    flights = run.flights[["flight_id", "callsign", "type", "entry", "runway"]].rename(
+        columns={"type": "typecode"}
+    )
+    flights = flights.assign(
+        callsign=flights["callsign"].mask(flights["callsign"] == "", flights["flight_id"]),
+        icao24=[
+            f"{number:06x}" for number in range(1, len(flights) + 1)
+        ],  # made up, since `traffic` needs one
+        destination=airspace.airport,
+    )
+    table = pd.concat(vectors, names=["flight_id"]).reset_index(level=0).merge(flights)
+    with written_aside(path) as draft:
+        table.to_parquet(draft, index=False)
+
+
+def _state_vectors(whole: Track, airspace: Airspace) -> pd.DataFrame:
+    track = whole.refined(_STEP_S)
+    lat, lon = airspace.to_lat_lon(track.east_nm, track.north_nm)
+
+    def per_s(values: np.ndarray) -> np.ndarray:
+        rates = np.diff(values) / np.diff(track.time_s)
+        return np.r_[rates, rates[-1]]
+
+    east_kt, north_kt = 3600 * per_s(track.east_nm), 3600 * per_s(track.north_nm)
+    # Away from the airport, the map's north is not quite true north.
+    convergence_deg = ((lon - airspace.lon + 180) % 360 - 180) * np.sin(np.radians(lat))
+    return pd.DataFrame(
+        {
+            "timestamp": pd.to_datetime(track.time_s, unit="s", utc=True),
+            "latitude": lat,
+            "longitude": lon,
+            "altitude": track.altitude_ft,
+            "groundspeed": np.hypot(east_kt, north_kt),
+            "track": (np.degrees(np.arctan2(east_kt, north_kt)) + convergence_deg) % 360,
+            "vertical_rate": 60 * per_s(track.altitude_ft),
+        }
+    )

@@ -1,0 +1,128 @@
+"""The runway's side of the day: landings per hour, and the sequence as an arrival manager shows it."""
+
+import numpy as np
+import pandas as pd
+
+from reports.charts import FAINT, Chart, Panel, Trace, bars, dots, joined, line, plain
+from reports.page import Block
+from reports.run.subject import Subject, clock
+from sim.kpis.efficiency import peak_per_hour
+
+_LABELS_ON_A_PAGE = 52
+_PAGE_LENGTHS_MIN = (60, 30, 20, 10)
+_LADDER_X, _LABEL_X = 0.4, 0.62
+
+
+def blocks(subject: Subject) -> list[Block]:
+    landings_s = subject.kpis.paired("landing_s").dropna(axis="columns", how="all")
+    if landings_s.empty:
+        return ["The source has no landing times."]
+    everyone_s = {shown.key: shown.side.flights["landing_s"].dropna() for shown in subject.sides}
+    return [
+        _per_hour(subject, landings_s),
+        _timeline(subject, {k: v for k, v in everyone_s.items() if len(v)}),
+    ]
+
+
+def _per_hour(subject: Subject, landings_s: pd.DataFrame) -> Chart:
+    hours = (landings_s // 3600).astype(int)
+    every = pd.Series(range(hours.min().min(), hours.max().max() + 1))
+    traces = [
+        bars(
+            clock(every * 3600 + 1800),
+            every.map(hours[shown.key].value_counts()).fillna(0),
+            shown.name,
+            shown.colour,
+        )
+        | {"hovertemplate": "%{y}"}
+        for shown in subject.sides
+        if shown.key in hours
+    ]
+    aid = "Landings in each clock hour. A replayed bar that is lower at a peak means the peak was spread out."
+    return Chart("Landings per hour", aid, [Panel(traces, "Time (UTC)", "Landings", height_px=280)])
+
+
+def _timeline(subject: Subject, landings_s: dict[str, pd.Series]) -> Chart:
+    """The vertical axis is minutes from the first page, later times higher, as on a controller's screen."""
+    peak = max(peak_per_hour(times_s) for times_s in landings_s.values())
+    page_min = next((n for n in _PAGE_LENGTHS_MIN if peak * n / 60 < 0.8 * _LABELS_ON_A_PAGE), 5)
+    zero_s = min(times_s.min() for times_s in landings_s.values()) // 3600 * 3600
+    minutes = pd.DataFrame({key: (times_s - zero_s) / 60 for key, times_s in landings_s.items()})
+    sides = {key: -1 if key == "real" else 1 for key in minutes}
+    traces = [
+        trace for key in minutes for trace in _ladder(subject, minutes[key].dropna(), sides[key], page_min)
+    ]
+    flights = (subject.kpis.replayed or subject.kpis.real).flights
+    for entry, colour in subject.entry_colours.items():
+        own = minutes[flights["entry"].reindex(minutes.index) == entry].to_numpy()
+        x = joined([[_LADDER_X * side for side in sides.values()]] * len(own), 2)
+        traces.append(
+            line(x, joined(list(own), 2), entry, colour, 1.4, mode="lines+markers", hoverinfo="skip")
+        )
+        traces[-1]["marker"] = {"color": colour, "size": 6, "opacity": 1}
+    layout = _paged_axis(minutes.stack(), zero_s, page_min) | {
+        "xaxis": {
+            "range": [-1.3 if "real" in sides else 0, 1.3 if "replayed" in sides else 0],
+            "tickvals": [_LADDER_X * side for side in sides.values()],
+            "ticktext": [key.capitalize() for key in sides],
+            "zeroline": False,
+            "fixedrange": True,
+            "gridcolor": "#9AA7B3",
+        },
+    }
+    aid = "Landing times, coloured by entry. Lines that cross are flights that swapped places. The busiest stretch is shown first."
+    return Chart(
+        "Landing sequence", aid, [Panel(traces, "", "Landing time (UTC)", layout=layout, height_px=800)]
+    )
+
+
+def _ladder(subject: Subject, minutes: pd.Series, side: int, page_min: int) -> list[Trace]:
+    minutes = minutes.sort_values()
+    labels_min = _spread_out(minutes.to_numpy(), page_min / _LABELS_ON_A_PAGE).round(2)
+    x = joined([[side * _LADDER_X, side * _LABEL_X]] * len(minutes), 2)
+    stems = line(x, joined(list(np.column_stack([minutes, labels_min])), 2), "", FAINT, 1, hoverinfo="skip")
+    labels = dots(np.full(len(minutes), side * _LABEL_X), labels_min, "", FAINT, 2) | {
+        "mode": "text",
+        "text": [plain(subject.callsigns[flight_id]) for flight_id in minutes.index],
+        "textposition": "middle right" if side > 0 else "middle left",
+        "textfont": {"size": 11},
+        "hoverinfo": "skip",
+    }
+    return [stems, labels]
+
+
+def _spread_out(places: np.ndarray, gap: float) -> np.ndarray:
+    """Rising places, moved until neighbours are `gap` apart, as much down as up."""
+    room = gap * np.arange(len(places))
+    upward, downward = (
+        np.maximum.accumulate(places - room),
+        np.minimum.accumulate((places - room)[::-1])[::-1],
+    )
+    return (upward + downward) / 2 + room
+
+
+def _paged_axis(minutes: pd.Series, zero_s: float, page_min: int) -> dict:
+    """A time axis that shows the busiest page, with a menu of the others."""
+    pages = (minutes // page_min).astype(int).value_counts().sort_index()
+    ticks_min = pd.Series(np.arange(0, minutes.max() + page_min + 1, 5 if page_min > 10 else 1))
+    form = "%H:%M" if minutes.max() < 24 * 60 else "%d %b %H:%M"
+
+    def view(page: int) -> list[float]:
+        return [(page - 0.02) * page_min, (page + 1.02) * page_min]
+
+    starts = clock(zero_s + pages.index.to_series() * page_min * 60).dt.strftime(form)
+    buttons = [
+        {"label": f"From {at}", "method": "relayout", "args": ["yaxis.range", view(n)]}
+        for n, at in starts.items()
+    ]
+    menu = {
+        "buttons": buttons,
+        "active": pages.argmax(),
+        "x": 1,
+        "y": 1,
+        "xanchor": "right",
+        "yanchor": "top",
+        "bgcolor": "#fff",
+    }
+    ticks = {"tickvals": ticks_min, "ticktext": clock(zero_s + ticks_min * 60).dt.strftime("%H:%M")}
+    return {"yaxis": {"range": view(pages.idxmax()), "zeroline": False} | ticks, "updatemenus": [menu]}

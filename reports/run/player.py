@@ -1,0 +1,95 @@
+"""The map that plays the day, and the same map standing still for papers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from reports.charts import Chart
+from reports.page import Block, Widget
+from reports.run.subject import Shown, Subject
+from reports.scenery import map_panel, outline, thinned, track_lines
+from sim.run import Run
+from sim.tracks import Track, unix_s
+
+
+def blocks(subject: Subject) -> list[Block]:
+    missing = subject.without_real_tracks("are no real aircraft")
+    if not subject.tracked:
+        return [*missing]
+    scenery, run = subject.scenery, subject.run
+    data = {
+        "scenery": vars(scenery),
+        "sides": [_side(subject, shown) for shown in subject.tracked],
+        "trees": _trees(subject, run) if run else [],
+        "events": _events(subject) if run else [],
+        "busiest_s": _busiest_s(subject.tracked[-1].side.tracks),
+    }
+    aid = "Drag the slider or press Play. Thin lines are the tracks of the whole day, and north is up."
+    return [*missing, Widget("player", "The day, minute by minute", aid, data)]
+
+
+def routes_chart(subject: Subject) -> Chart:
+    panels = [
+        map_panel(subject.scenery, [track_lines(shown.side.tracks.values(), "", shown.colour)], shown.name)
+        for shown in subject.tracked
+    ]
+    return Chart("Tracks", "Every flight of the day.", panels)
+
+
+def _side(subject: Subject, shown: Shown) -> dict[str, Any]:
+    flights = []
+    for flight_id, whole in shown.side.tracks.items():
+        track = thinned(whole)
+        flights.append(
+            {
+                "name": subject.callsigns[flight_id],
+                "start_s": round(track.start_s),
+                "after_s": (track.time_s - track.start_s).round(),
+                "east": track.east_nm.round(2),
+                "north": track.north_nm.round(2),
+                "level": (track.altitude_ft / 100).round(),
+                "held_s": shown.side.flights.at[flight_id, "holding_s"] if shown.key == "replayed" else 0,
+            }
+        )
+    return {
+        "name": shown.name,
+        "colour": shown.colour,
+        "replayed": shown.key == "replayed",
+        "flights": flights,
+    }
+
+
+def _trees(subject: Subject, run: Run) -> list[dict[str, Any]]:
+    """Each tree is shown from when its first flight enters."""
+    if run.trees.empty:
+        return []
+    points = np.column_stack(subject.airspace.to_nm(run.trees["lat"], run.trees["lon"])).round(2)
+    routes: dict[int, list[Any]] = {}
+    for (window, _), rows in run.trees.groupby(["window", "entry"]).indices.items():
+        routes.setdefault(window, []).append(points[rows].T)
+    first_s = unix_s(run.flights.groupby("window")["entry_time"].min()).sort_values()
+    windows = run.windows.set_index("window")
+    return [
+        {"window": window, "from_s": from_s, "runway": windows.at[window, "runway"], "routes": routes[window]}
+        for window, from_s in first_s.items()
+        if window in routes
+    ]
+
+
+def _events(subject: Subject) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": event.label,
+            "start_s": event.start_s,
+            "end_s": event.end_s,
+            "outline": outline(subject.airspace.polygon_nm(event.polygon)) if event.polygon else None,
+        }
+        for event in subject.scenario.events
+    ]
+
+
+def _busiest_s(tracks: Mapping[str, Track]) -> float:
+    starts_s = np.sort([track.start_s for track in tracks.values()])
+    landed = np.searchsorted(np.sort([track.end_s for track in tracks.values()]), starts_s)
+    return float(starts_s[np.argmax(np.arange(len(starts_s)) - landed)]) + 10

@@ -1,0 +1,136 @@
+"""Figures of how the traffic was put in order: minimum time to final, spacing deviation and pressure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from reports.charts import Chart, Panel, Trace, band, line
+from reports.page import Block, Table
+from reports.run.subject import Shown, Subject
+from reports.scenery import map_panel
+from sim.kpis.sequencing import BEFORE_FINAL_S, CELL_NM, Sequencing
+
+_PRESSURE_BIN_S = 30
+_FEWEST_SAMPLES = 12
+_SPREADS = {
+    "min_time_to_final_s": "Minimum time to final (s)",
+    "spacing_deviation_s": "Spacing deviation (s)",
+    "sequence_pressure": "Sequence pressure",
+    "cell_pressure": "Same-cell pressure",
+}
+
+Part = tuple[Shown, Sequencing]
+
+
+def blocks(subject: Subject) -> list[Block]:
+    missing = subject.without_real_tracks("is no real time to final, spacing or pressure")
+    if not subject.tracked:
+        return [*missing]
+    parts = _by_runway(subject)
+    return [*missing, _time_to_final(subject, parts), _spacing(parts), _pressure(parts), _spread(subject)]
+
+
+def _by_runway(subject: Subject) -> dict[str, list[Part]]:
+    parts: dict[str, list[Part]] = {}
+    for runway in subject.airspace.runways:
+        for shown in subject.tracked:
+            if shown.side.sequencing and len((part := shown.side.sequencing.of_runway(runway)).cells):
+                parts.setdefault(runway, []).append((shown, part))
+    return parts
+
+
+def _time_to_final(subject: Subject, parts: dict[str, list[Part]]) -> Chart:
+    cells = {
+        f"{shown.name}, runway {runway}": part.cells for runway, own in parts.items() for shown, part in own
+    }
+    # A few cells that only a long hold passed through would otherwise take up the whole scale.
+    top_min = np.ceil(max(table["min_time_s"].quantile(0.98) for table in cells.values()) / 60)
+    panels = [
+        map_panel(subject.scenery, [_heat_map(table, top_min)], title) for title, table in cells.items()
+    ]
+    aid = (
+        "The quickest that any flight got from each square mile to the final point. All maps share one scale."
+    )
+    return Chart("Minimum time to final", aid, panels)
+
+
+def _heat_map(cells: pd.DataFrame, top_min: float) -> Trace:
+    east, north = (
+        np.arange(cells[axis].min() - 1, cells[axis].max() + 2) for axis in ("cell_east", "cell_north")
+    )
+    minutes = np.full((len(north), len(east)), np.nan)
+    minutes[cells["cell_north"] - north[0], cells["cell_east"] - east[0]] = (cells["min_time_s"] / 60).round(
+        1
+    )
+    return {
+        "type": "heatmap",
+        "x": east * CELL_NM,
+        "y": north * CELL_NM,
+        "z": minutes,
+        "zmin": 0,
+        "zmax": top_min,
+        "colorscale": "Viridis",
+        "colorbar": {"title": {"text": "min"}, "thickness": 10, "len": 0.7, "outlinewidth": 0},
+        "showlegend": False,
+        "hoverongaps": False,
+        "hovertemplate": "%{z} min<extra></extra>",
+    }
+
+
+def _spacing(parts: dict[str, list[Part]]) -> Chart | str:
+    panels = [
+        _against_time(runway, traces, "Spacing deviation (s)")
+        for runway, own in parts.items()
+        if (traces := [trace for shown, part in own for trace in _spacing_traces(shown, part)])
+    ]
+    if not panels:
+        return "Too few flights land one after another to show their spacing deviation."
+    aid = "How far each pair still was from its final spacing. The earlier the band closes, the earlier the order was set."
+    return Chart("Spacing deviation", aid, panels)
+
+
+def _spacing_traces(shown: Shown, part: Sequencing) -> Iterator[Trace]:
+    if len(spread := part.band().round()):
+        yield band(spread.index, spread["low_s"], spread["high_s"], f"{shown.name}, 5–95 %", shown.colour)
+        yield line(spread.index, spread["median_s"], f"{shown.name}, median", shown.colour)
+
+
+def _pressure(parts: dict[str, list[Part]]) -> Chart:
+    panels = [
+        _against_time(runway, [trace for part in own for trace in _pressure_traces(*part)], "Flights")
+        for runway, own in parts.items()
+    ]
+    aid = "Flights within 60 s of one flight's minimum time to final, itself included. At 1 it has its slot to itself."
+    return Chart("Sequence pressure", aid, panels)
+
+
+def _pressure_traces(shown: Shown, part: Sequencing) -> Iterator[Trace]:
+    bins_s = (part.samples["to_final_s"] // _PRESSURE_BIN_S + 0.5) * _PRESSURE_BIN_S
+    pressure = part.samples.groupby(bins_s)["pressure"].agg(["mean", "max", "size"]).round(2)
+    pressure = pressure[pressure["size"] >= min(_FEWEST_SAMPLES, pressure["size"].median())]
+    yield line(pressure.index, pressure["mean"], f"{shown.name}, mean", shown.colour, width=2.5)
+    dotted = {"dash": "dot", "shape": "hvh"}
+    yield line(
+        pressure.index, pressure["max"], f"{shown.name}, highest", shown.colour, width=1.2, style=dotted
+    )
+
+
+def _against_time(runway: str, traces: list[Trace], y: str) -> Panel:
+    layout = {"xaxis": {"range": [BEFORE_FINAL_S[-1], 0], "zeroline": False}, "hovermode": "x"}
+    return Panel(traces, "Time to final (s)", y, f"Runway {runway}", layout)
+
+
+def _spread(subject: Subject) -> Table:
+    rows = [
+        [label, runway, shown.name, *figures[shown.key]["spread"][key].values()]
+        for key, label in _SPREADS.items()
+        for runway, figures in subject.kpis.summary["by_runway"].items()
+        for shown in subject.tracked
+    ]
+    numbers = ["Minimum", "Maximum", "Mean", "Standard deviation"]
+    table = pd.DataFrame(rows, columns=["Indicator", "Runway", "Flights", *numbers])
+    table = table.astype(dict.fromkeys(numbers, float))
+    aid = "Same-cell pressure counts the flights that pass one square mile within 60 s of each other."
+    decimals = dict(zip(numbers, (0, 0, 2, 2), strict=True))
+    return Table("The sequencing indicators in numbers", table, aid, decimals, sortable=False)

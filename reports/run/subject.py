@@ -1,0 +1,107 @@
+"""What a report is about: a replay, or real flights alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import cycle
+
+import pandas as pd
+
+from reports.charts import PALETTE, REAL, REPLAYED
+from reports.page import counted
+from reports.scenery import Scenery, scenery_of
+from scenarios.airspace import Airspace
+from scenarios.day import Day
+from scenarios.scenario import Scenario
+from sim.kpis import Kpis, Side, measure, measure_real
+from sim.kpis.comparison import airspace_of
+from sim.run import Run
+
+PLANNERS = {
+    "tree": "dynamic arrival trees",
+    "fcfs": "first come, first served",
+    "procedures": "published procedures",
+    "path-model": "dynamic arrival trees (path model)",
+    "compact-model": "dynamic arrival trees (compact model)",
+}
+
+
+@dataclass(frozen=True)
+class Shown:
+    """One side of the comparison, as the page names and colours it."""
+
+    name: str
+    colour: str
+    side: Side
+
+    @property
+    def key(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True)
+class Subject:
+    scenario: Scenario
+    day: Day
+    kpis: Kpis
+    run: Run | None = None
+
+    @classmethod
+    def of_run(cls, run: Run, kpis: Kpis | None = None) -> "Subject":
+        return cls(run.scenario, run.day, kpis or measure(run), run)
+
+    @classmethod
+    def of_real(cls, scenario: Scenario, day: Day) -> "Subject":
+        return cls(scenario, day, measure_real(scenario, day))
+
+    @property
+    def airspace(self) -> Airspace:
+        return airspace_of(self.scenario)
+
+    @cached_property
+    def sides(self) -> list[Shown]:
+        """Those of which anything is known."""
+        real = [Shown("Real", REAL, self.kpis.real)] if self.kpis.basis != "none" else []
+        return real + ([Shown("Replayed", REPLAYED, self.kpis.replayed)] if self.kpis.replayed else [])
+
+    @property
+    def tracked(self) -> list[Shown]:
+        """The sides that have tracks."""
+        return [shown for shown in self.sides if shown.side.sequencing]
+
+    @property
+    def compares(self) -> bool:
+        return len(self.sides) == 2
+
+    @cached_property
+    def scenery(self) -> Scenery:
+        return scenery_of(self.airspace, self.kpis.replayed.tracks.values() if self.kpis.replayed else ())
+
+    @cached_property
+    def callsigns(self) -> dict[str, str]:
+        """By flight_id, which stands in where there is no callsign."""
+        flights = self.run.flights if self.run else self.day.arrivals
+        pairs = zip(flights["flight_id"], flights["callsign"].fillna(""), strict=True)
+        return {flight_id: callsign or flight_id for flight_id, callsign in pairs}
+
+    @property
+    def entry_colours(self) -> dict[str, str]:
+        return dict(zip(self.airspace.entries, cycle(PALETTE)))
+
+    @property
+    def period(self) -> str:
+        times = self.day.arrivals["entry_time"]
+        first, last = times.min(), times.max()
+        until = f"{last:%H:%M}" if first.date() == last.date() else f"{last.day} {last:%B %Y, %H:%M}"
+        return f"{first.day} {first:%B %Y, %H:%M} to {until} UTC"
+
+    @property
+    def arrivals(self) -> str:
+        return counted(len((self.kpis.replayed or self.kpis.real).flights), "arrival")
+
+    def without_real_tracks(self, what: str) -> list[str]:
+        """The line that stands where a figure would need real tracks."""
+        return [] if self.kpis.basis == "tracks" else [f"The source has no tracks, so there {what} to show."]
+
+
+def clock(unix_s: pd.Series) -> pd.Series:
+    return pd.to_datetime(unix_s.round(), unit="s", utc=True)

@@ -1,0 +1,163 @@
+"""The long tables of a report: windows, flights, instructions, and what went into the run."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from reports.page import Block, Notes, Table, counted
+from reports.run.subject import Subject, clock
+from sim.fuel import METHOD
+from sim.run import Run
+
+_WINDOWS = {
+    "window": "Window",
+    "start": "From",
+    "end": "To",
+    "runway": "Runway",
+    "flights": "Flights",
+    "committed": "Committed",
+    "carried": "Carried",
+    "status": "Status",
+    "objective_nm": "Objective (NM)",
+    "bound_nm": "Bound (NM)",
+    "changed_edges": "Changed edges",
+    "relaxed": "Relaxed",
+    "solve_s": "Solve time (s)",
+}
+_WINDOWS_IF_ANY = {
+    "holding_s": "Holding (s)",
+    "holding_bound_s": "Holding bound (s)",
+    "least_shift_s": "Least shift limit (s)",
+    "left_out": "Left out",
+    "cause": "Re-planned for",
+    "changed_plans": "Plans changed",
+}
+
+
+def windows(run: Run) -> list[Block]:
+    extra = {
+        key: name for key, name in _WINDOWS_IF_ANY.items() if run.windows[key].dropna().astype(bool).any()
+    }
+    aid = "An optimal window is proved best. A feasible one is safe, and no plan can beat its bound."
+    decimals = {"Objective (NM)": 1, "Bound (NM)": 1, "Solve time (s)": 2}
+    table = Table("Planning windows", _named(run.windows, _WINDOWS | extra), aid, decimals)
+    replans = run.windows[run.windows["cause"].fillna("") != ""]
+    if replans.empty:
+        return [table]
+    changed = counted(int(replans["changed_plans"].sum()), "plan")
+    return [
+        f"The planner had to plan again {counted(len(replans), 'time')}, which changed {changed} already issued.",
+        table,
+    ]
+
+
+def flights(subject: Subject) -> list[Block]:
+    run, kpis = subject.run, subject.kpis.flights.set_index("flight_id")
+    table = (run.flights if run else subject.day.arrivals).set_index("flight_id")
+    rows = pd.DataFrame({"Flight": subject.callsigns}, index=table.index)
+    if (rows["Flight"] != rows.index).any():
+        rows["Id"] = rows.index
+    rows = rows.join(_named(table, {"type": "Type", "wake": "Wake", "entry": "Entry", "runway": "Runway"}))
+    rows["Enters"] = table["entry_time"]
+    if run:
+        rows = rows.join(_merge_times(run))
+    rows["Lands"] = table["landing_time"]
+    if run:
+        rows["Really landed"] = clock(subject.kpis.real.flights["landing_s"])
+        rows = rows.join(_named(table, {"shift_s": "Shift (s)", "holding_s": "Holding (s)"}))
+        if table["ground_delay_s"].any():
+            rows["Ground delay (s)"] = table["ground_delay_s"]
+    for key, name, scale in (
+        ("time_s", "time (min)", 1 / 60),
+        ("distance_nm", "distance (NM)", 1),
+        ("fuel_kg", "fuel (kg)", 1),
+    ):
+        rows[f"Real {name}"] = kpis[f"real_{key}"] * scale
+        if run:
+            rows[f"Replayed {name}"] = kpis[key] * scale
+    rows = rows.loc[:, (rows.notna() & rows.ne("")).any()].sort_values("Enters")
+    aid = "Click a heading to sort." + (
+        " Merges are where its route joins another, in the order flown." if run else ""
+    )
+    decimals = {"Real fuel (kg)": 0, "Replayed fuel (kg)": 0}
+    return [
+        Table("Every flight", rows, aid, decimals, searchable=True),
+        *(_instructions(subject, run) if run else []),
+    ]
+
+
+def violations(run: Run) -> list[Block]:
+    names = {
+        "time": "Time",
+        "kind": "Kind",
+        "place": "Place",
+        "flight_id": "Flight",
+        "other_id": "Other",
+        "detail": "Detail",
+    }
+    return [Table("What the checker found", _named(run.violations, names), searchable=True)]
+
+
+def assumptions(subject: Subject) -> list[Block]:
+    run = subject.run
+    listings = {
+        "Flights set aside": _named(subject.day.set_aside, {"flight_id": "Flight", "reason": "Reason"}),
+        "What the input held": pd.DataFrame(subject.day.account.items(), columns=["What", "Count"]),
+    }
+    if run:
+        left = {"flight_id": "Flight", "planned_time": "Planned entry", "window": "Window"}
+        stand_ins = {"type": "Type", "flown_as": "Flown as", "flights": "Flights", "reason": "Why"}
+        listings |= {
+            "Flights left to the controller": _named(run.left_out, left),
+            "Types flown as another": _named(pd.DataFrame(run.summary.get("substitutions")), stand_ins),
+            "Separation (s), leader by trailer": _separation(run.summary.get("separation_s", {})),
+        }
+    blocks: list[Block] = [
+        Table(title, rows, sortable=False) for title, rows in listings.items() if len(rows)
+    ]
+    if subject.kpis.summary["replayed"].get("fuel_kg") is not None:
+        blocks.insert(0, METHOD)
+    return [*blocks, Notes("Settings", _settings(subject), folded=True)]
+
+
+def _named(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    return table.reindex(columns=list(names)).rename(columns=names).infer_objects()
+
+
+def _merge_times(run: Run) -> pd.DataFrame:
+    """By flight, when it passes each point at which two routes of its window's plan join."""
+    passages = run.passages.merge(run.flights[["flight_id", "window"]])
+    if run.trees.empty:
+        routes = passages.assign(before=passages.groupby("flight_id")["node"].shift())
+        keys = ["node"]
+    else:
+        routes = run.trees.assign(before=run.trees.groupby(["window", "entry"])["node"].shift())
+        keys = ["window", "node"]
+    ways_in = routes.groupby(keys)["before"].nunique()
+    merges = passages.merge(ways_in[ways_in > 1].reset_index()[keys]).sort_values("time")
+    merges["number"] = merges.groupby("flight_id").cumcount() + 1
+    return merges.pivot(index="flight_id", columns="number", values="time").add_prefix("Merge ")
+
+
+def _instructions(subject: Subject, run: Run) -> list[Block]:
+    if run.instructions.empty:
+        return []
+    given = run.instructions.assign(flight_id=run.instructions["flight_id"].map(subject.callsigns))
+    rows = _named(given, {"time": "Time", "flight_id": "Flight", "instruction": "Instruction"})
+    aid = f"What the controller has to say: {len(rows) / len(run.flights):.1f} instructions a flight."
+    return [Table("Instructions", rows, aid, searchable=True)]
+
+
+def _separation(matrix: Mapping[str, Mapping[str, int]]) -> pd.DataFrame:
+    return pd.DataFrame.from_dict(dict(matrix), orient="index").rename_axis("Leader").reset_index()
+
+
+def _settings(subject: Subject) -> list[str]:
+    groups = ("source", "rules", "horizon") if subject.run else ("source",)
+    settings = subject.scenario.model_dump(mode="json")
+    return [
+        f"{group}.{key} = {value}"
+        for group in groups
+        for key, value in settings[group].items()
+        if value not in (None, {}, [])
+    ]

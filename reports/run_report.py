@@ -1,0 +1,43 @@
+"""The report of one run, or of real flights alone."""
+
+from pathlib import Path
+
+from reports.page import Page, Section, write_page
+from reports.run import delay, efficiency, indicators, landings, player, sequencing, summary, tables
+from reports.run.subject import PLANNERS, Subject
+from sim.kpis import Kpis
+from sim.run import Run
+
+
+def write_report(run: Run, path: Path, kpis: Kpis | None = None) -> None:
+    """Pass `kpis` where the run has been measured already."""
+    write_page(page_of(Subject.of_run(run, kpis)), path)
+
+
+def page_of(subject: Subject) -> Page:
+    how = f"replayed with {PLANNERS[subject.scenario.planner]}" if subject.run else "as really flown"
+    return Page(
+        title=f"{subject.airspace.airport} arrivals, {how}",
+        subtitle=f"{subject.scenario.name} · {subject.period}",
+        answer=summary.answer(subject),
+        top=summary.top(subject),
+        sections=_sections(subject),
+    )
+
+
+def _sections(subject: Subject) -> list[Section]:
+    run = subject.run
+    sections = [
+        Section("Violations", tables.violations(run) if run and len(run.violations) else []),
+        Section("Map", player.blocks(subject)),
+        Section("Indicators", indicators.blocks(subject)),
+        Section("Efficiency", efficiency.blocks(subject)),
+        Section("Sequencing", sequencing.blocks(subject)),
+        Section("Entry shifts", delay.shifts(subject, run) if run else []),
+        *(delay.ground_delay(run) if run else []),
+        Section("Landings", landings.blocks(subject)),
+        Section("Windows", tables.windows(run) if run else []),
+        Section("Flights", tables.flights(subject)),
+        Section("Assumptions", tables.assumptions(subject)),
+    ]
+    return [section for section in sections if section.blocks]

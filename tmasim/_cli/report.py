@@ -1,0 +1,53 @@
+"""`tmasim report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tmasim._cli.options import Airport, Columns, Overrides, parse_columns, parse_pairs
+
+Runs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="RUN...",
+        help="Run folders. With --real-only: a bundled scenario, a scenario TOML or data files.",
+        show_default=False,
+    ),
+]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="The page.", show_default="RUN/report.html")
+]
+RealOnly = Annotated[bool, typer.Option("--real-only", help="Measure the real flights, and replay nothing.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the KPIs as JSON.")]
+
+
+def report(
+    runs: Runs,
+    out: Out = None,
+    real_only: RealOnly = False,
+    airport: Airport = None,
+    columns: Columns = None,
+    overrides: Overrides = None,
+    json: Json = False,
+) -> None:
+    """Rebuild a run's report, compare several runs, or report on real flights alone."""
+    from sim.kpis import MEASURES
+    from tmasim import _report
+
+    written = _report.report(
+        *runs,
+        out=out,
+        real_only=real_only,
+        airport=airport,
+        columns=parse_columns(columns),
+        settings=parse_pairs(overrides or (), "--set", "KEY=VALUE"),
+    )
+    if json:
+        print(written.kpis.to_json(indent=2))
+        return
+    print(written.answer, end="\n\n")
+    if len(written.kpis):
+        shown = written.kpis.apply(lambda row: row.map(MEASURES[row.name].show), axis="columns")
+        print(shown.rename(lambda key: MEASURES[key].label).to_string(), end="\n\n")
+    print(f"Report: {written.path}")

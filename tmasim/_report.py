@@ -1,0 +1,154 @@
+"""`tmasim.report` and `tmasim.export`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import sim.run
+from reports import comparison_report, run_report
+from reports.exports import FORMATS
+from reports.page import Page, slug, write_page
+from reports.run.subject import Subject
+from scenarios.errors import InputError
+from scenarios.settings import suggest
+from sim import folder
+from sim.kpis import MEASURES
+from tmasim._run import Run
+
+Place = str | PathLike[str]
+
+_RUNS = Path("runs")
+
+
+@dataclass(frozen=True)
+class Report:
+    """A report that has been written, and its figures."""
+
+    path: Path
+    answer: str
+    """The finding, as at the top of the page."""
+    kpis: pd.DataFrame = field(repr=False)
+    """A row for each KPI, and a column for the real flights and for each replay."""
+    flights: pd.DataFrame = field(repr=False)
+    """Each flight's KPIs. Where runs are compared, `run` says whose they are."""
+
+
+def report(
+    *runs: Any,
+    out: Place | None = None,
+    real_only: bool = False,
+    airport: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Report:
+    """Write the HTML report of a run, of several runs side by side, or of real flights alone.
+
+    Args:
+        runs: Runs or run folders. With `real_only`, the sources that `replay` takes.
+        out: The file to write. By default report.html in the one run folder given, else a file in runs/.
+        real_only: Measure the real flights, and replay nothing.
+        airport, columns, settings: As for `replay`. Only with `real_only`.
+
+    Raises:
+        InputError: The message names the file or setting, and the cause.
+    """
+    path = None if out is None else _page_path(Path(out).expanduser())
+    if real_only:
+        from tmasim._replay import load_sources
+
+        subject = Subject.of_real(*load_sources(runs, airport, columns, settings))
+        return _single(subject, path or _RUNS / f"{slug(subject.scenario.name)}-real.html")
+    if airport or columns or settings:
+        raise InputError("an airport, columns and settings go with --real-only; a run has its own")
+    given = [one for run in runs for one in (run if isinstance(run, list | tuple) else [run])]
+    if not given:
+        raise InputError("report takes one or more runs")
+    if len(given) > 1:
+        return _compared(_by_name(given), path or _RUNS / "comparison.html")
+    run = _opened(given[0])
+    return _single(Subject.of_run(run), path or _home(given[0], run) / "report.html")
+
+
+def export(run: Run | Place, format: str, out: Place | None = None) -> Path:
+    """Write a run in a form that another tool reads, and say where.
+
+    Args:
+        run: A run or a run folder.
+        format: `figures`, `geojson`, `traffic` or `bluesky`.
+        out: The file to write, or for `figures` the folder. By default it goes into the run folder.
+    """
+    if format not in FORMATS:
+        raise InputError(f"unknown format {format!r}; {suggest(format, FORMATS)}")
+    opened, name = _opened(run), Path(FORMATS[format])
+    path = _home(run, opened) / name if out is None else Path(out).expanduser()
+    if name.suffix:
+        path = _file_path(path, name)
+    import_module(f"reports.exports.{format}").write(opened, path)
+    return path
+
+
+def _single(subject: Subject, path: Path) -> Report:
+    figures = {shown.key: subject.kpis.summary[shown.key] for shown in subject.sides}
+    return _written(run_report.page_of(subject), path, figures, subject.kpis.flights)
+
+
+def _compared(runs: Mapping[str, sim.run.Run], path: Path) -> Report:
+    subjects = comparison_report.subjects_of(runs)
+    figures = {column.name: column.figures for column in comparison_report.columns_of(subjects)}
+    tables = [subject.kpis.flights.assign(run=name) for name, subject in subjects.items()]
+    page = comparison_report.page_of(runs, subjects)
+    return _written(page, path, figures, pd.concat(tables, ignore_index=True))
+
+
+def _written(
+    page: Page, path: Path, figures: Mapping[str, Mapping[str, Any]], flights: pd.DataFrame
+) -> Report:
+    write_page(page, path)
+    values = {name: [own.get(key) for key in MEASURES] for name, own in figures.items()}
+    return Report(
+        path, page.answer, pd.DataFrame(values, list(MEASURES), dtype=float).dropna(how="all"), flights
+    )
+
+
+def _opened(run: Run | Place) -> sim.run.Run:
+    if isinstance(run, Run):
+        return run._run
+    if not isinstance(run, str | PathLike):
+        raise InputError(f"a {type(run).__name__} is no run; to measure real flights, give real_only=True")
+    return folder.load(Path(run).expanduser())
+
+
+def _by_name(given: Sequence[Run | Place]) -> dict[str, sim.run.Run]:
+    """A folder goes by its name and a Run by its planner, numbered where that is not enough."""
+    runs = [_opened(one) for one in given]
+    names = [
+        run.scenario.planner if isinstance(one, Run) else Path(one).expanduser().resolve().name
+        for one, run in zip(given, runs, strict=True)
+    ]
+    return {
+        name if names.count(name) == 1 and name != "Real" else f"{name} ({number})": run
+        for number, (name, run) in enumerate(zip(names, runs, strict=True), 1)
+    }
+
+
+def _home(given: Run | Place, run: sim.run.Run) -> Path:
+    """Where output goes by default. A Run has no folder, and must not write into that of another."""
+    return _RUNS / f"{slug(run.scenario.name)}-output" if isinstance(given, Run) else Path(given).expanduser()
+
+
+def _page_path(path: Path) -> Path:
+    return _file_path(path, Path("report.html"))
+
+
+def _file_path(path: Path, usual: Path) -> Path:
+    """Insisting on the suffix keeps a slip of the hand from overwriting the user's data."""
+    if path.is_dir() or not (path.suffix or path.exists()):
+        return path / usual
+    if path.suffix.lower() != usual.suffix:
+        raise InputError(f"{path}: the name of this file must end in {usual.suffix}")
+    return path
