@@ -19,7 +19,7 @@ from scenarios.source import DateOrder
 
 TEXT = pd.StringDtype("pyarrow")
 _MISSING = ["", "nan", "null", "none", "na", "n/a", "#n/a", "nat", "<na>", "-", "\\n"]
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[iI]nf(?:inity)?)"
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+(?:%s\d*)?"
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?"
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?![\d:])")
@@ -58,8 +58,11 @@ def words(table: pd.DataFrame, name: str) -> pd.Series:
     return column.mask(column.str.lower().isin(_MISSING), "")
 
 
-def numbers(table: pd.DataFrame, name: str) -> pd.Series:
-    """A column as floats, NaN where empty. Takes decimal commas and thousands separators."""
+def numbers(table: pd.DataFrame, name: str, finite: bool = True) -> pd.Series:
+    """A column as floats, NaN where empty. Takes decimal commas and thousands separators.
+
+    Infinity is a fault if it must be `finite`, and else counts as empty.
+    """
     if name not in table:
         return pd.Series(np.nan, index=table.index)
     if pd.api.types.is_numeric_dtype(table[name]):
@@ -71,8 +74,8 @@ def numbers(table: pd.DataFrame, name: str) -> pd.Series:
             values = _floats(table[name].astype(TEXT))
         except pa.ArrowInvalid:
             values = _floats(_plain_numbers(table, name))
-    refuse(table, name, np.isinf(values), "is not a finite number")
-    return pd.Series(values, index=table.index)
+    refuse(table, name, np.isinf(values) & finite, "is not a finite number")
+    return pd.Series(np.where(np.isinf(values), np.nan, values), index=table.index)
 
 
 def _floats(text: pd.Series) -> np.ndarray:

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator
 
 from scenarios.aircraft import DEFAULT_TYPE, aircraft
+from scenarios.files import FileName
 from scenarios.settings import Settings
 
 DateOrder = Literal["day-first", "month-first"]
@@ -14,7 +15,7 @@ DateOrder = Literal["day-first", "month-first"]
 class Source(Settings):
     """The input files, and how to draw an airspace round them where the scenario has none."""
 
-    files: tuple[str, ...] = ()
+    files: tuple[FileName, ...] = ()
     """Data files or folders. In a scenario file they are relative to that file."""
     sample: Literal["quickstart"] | None = None
     """Also read this sample of the traffic package: three hours of OpenSky data round Paris."""
@@ -40,9 +41,9 @@ class Source(Settings):
     """Stands in where a flight's aircraft type is missing or unknown."""
     radius_nm: float | None = Field(default=None, ge=10, le=150)
     """Draw the boundary at this distance. Left out: 40 NM, or less where the tracks start closer in."""
-    boundary: str | None = None
+    boundary: FileName | None = None
     """Draw the boundary along the polygon in this GeoJSON file."""
-    obstacles: str | None = None
+    obstacles: FileName | None = None
     """A GeoJSON file of polygons that no route may touch."""
     spacing_nm: float | None = Field(default=None, ge=1, le=30)
     """Draw the grid this fine. Left out: 6 NM, scaled for a boundary much nearer or further than 40 NM."""

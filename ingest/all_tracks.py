@@ -1,0 +1,31 @@
+"""Every flight in the input, wherever it flies."""
+
+from typing import Any
+
+import pandas as pd
+
+from ingest.crossings import track_table, unique_names
+from ingest.reading import Input
+from ingest.side_files import destinations, filled_types
+from ingest.tracks import Labels, split_tracks, without_altitude_spikes, without_position_spikes
+from scenarios.errors import InputError
+from scenarios.source import Source
+
+
+def read_tracks(source: Source, data: Any = None) -> pd.DataFrame:
+    """Clean positions by flight and time: TRACK_COLUMNS, and callsign, type, origin and destination or ""."""
+    found = Input(source, data, None)
+    if found.positions is None or found.positions.empty:
+        raise InputError(f"{found.name}: holds no tracks")
+    labels = Labels(found.positions)
+    tracks = [without_altitude_spikes(without_position_spikes(raw)) for raw in split_tracks(found.positions)]
+    named = [labels.of(track) for track in tracks]
+    flights = pd.DataFrame(named)
+    listed = flights.flight_id.map(destinations(found.side)).fillna("")
+    flights = flights.assign(
+        type=filled_types(flights, found.side),
+        destination=flights.destination.where(flights.destination != "", listed),
+        flight_id=unique_names(named),
+    )
+    table = track_table(list(zip(flights.flight_id, tracks, strict=True)))
+    return table.merge(flights.drop(columns="icao24"), on="flight_id")

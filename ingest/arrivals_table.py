@@ -1,0 +1,128 @@
+"""A user's table of arrivals."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ingest.airports import distance_nm
+from ingest.crossings import Flights
+from ingest.positions import coordinates, is_blank, labels_of
+from ingest.runways import designator, true_track_deg
+from ingest.values import refuse, texts, times, words
+from scenarios.airspace import Airport, Airspace
+from scenarios.csv_text import unguard
+from scenarios.day import Day
+from scenarios.errors import InputError
+from scenarios.settings import suggest
+from scenarios.source import Source
+
+_FAR_NM = 300
+_WAKE_WORDS = {"LIGHT": "L", "MEDIUM": "M", "HEAVY": "H", "SUPER": "J"} | {
+    letter: letter for letter in "LMHJABCDEF"
+}
+
+
+def read_arrivals(tables: Sequence[pd.DataFrame], source: Source, airport: Airport) -> Flights:
+    """`airport` is the airspace, where the scenario has one: its entries and runways may then be named."""
+    rows = pd.concat([_rows(table[~is_blank(table)], source, airport) for table in tables], ignore_index=True)
+    repeated = rows.duplicated(rows.columns.difference(["place"]))
+    rows = rows[~repeated]
+    if (again := rows.flight_id.duplicated()).any():
+        first, second = rows[rows.flight_id == rows.flight_id[again].iloc[0]].iloc[:2].itertuples()
+        raise InputError(
+            f"{second.place}: flight_id {second.flight_id!r} is also at {first.place}; make each unique"
+        )
+    away_nm = distance_nm(airport, rows.entry_lat, rows.entry_lon)
+    if len(rows) and (away_nm > _FAR_NM).all():
+        raise InputError(
+            f"{rows.place.iloc[0]}: this entry is {away_nm.iloc[0]:,.0f} NM from {airport.airport}, and none is near; "
+            "is the airport right, and are latitude and longitude the right way round?"
+        )
+    faults = {
+        "it has no entry time": rows.entry_time.isna(),
+        "it has no entry name or position": (rows.entry == "") & away_nm.isna(),
+        f"its entry is over {_FAR_NM} NM from the airport": away_nm > _FAR_NM,
+        "it lands before it enters": rows.landing_time < rows.entry_time,
+    }
+    reason = np.select(list(faults.values()), list(faults), "")
+    set_aside = [(name, str(why)) for name, why in zip(rows.flight_id, reason, strict=True) if why]
+    usable = rows[reason == ""].assign(stated=True)
+    return Flights(usable, Day(usable).tracks, set_aside, Counter({"repeated rows": int(repeated.sum())}), [])
+
+
+def _rows(table: pd.DataFrame, source: Source, airport: Airport) -> pd.DataFrame:
+    origin = table.attrs["origin"]
+    if "flight_id" not in table and "callsign" not in table:
+        raise InputError(f"{origin}: has no column for flight_id; name yours with --columns flight_id=HEADER")
+    if "entry" not in table and not {"entry_lat", "entry_lon"} <= set(table.columns):
+        raise InputError(
+            f"{origin}: needs a column entry, or entry_lat and entry_lon; name yours with --columns entry=HEADER"
+        )
+    naming = "flight_id" if "flight_id" in table else "callsign"
+    refuse(table, naming, texts(table, naming) == "", "is empty")
+    labels = labels_of(table)
+    lat, lon = coordinates(table, "entry_lat", "entry_lon")
+    wake, placed = unguard(words(table, "wake")), lat.notna() & lon.notna()
+    runway, track_deg = _runways(table, airport)
+    rows = pd.DataFrame(
+        {
+            "flight_id": unguard(texts(table, naming)),
+            "callsign": unguard(labels.callsign),
+            "icao24": labels.icao24,
+            "type": unguard(labels.type),
+            "entry": _entries(table, airport, placed),
+            "entry_lat": lat.where(placed),
+            "entry_lon": lon.where(placed),
+            "runway": runway,
+            "track_deg": track_deg,
+            "wake": wake.str.upper().map(_WAKE_WORDS).fillna(wake),
+            "profile": unguard(texts(table, "profile")),
+        }
+    )
+    for name in ("entry_time", "landing_time"):
+        rows[name] = times(table, name, source.date_order, source.time_zone).dt.round("s")
+    rows["place"] = [f"{origin}, {table.attrs.get('unit', 'line')} {line}" for line in table.index]
+    rows.attrs = {}
+    return rows.astype(dict.fromkeys(rows.select_dtypes("string"), object))
+
+
+def _entries(table: pd.DataFrame, airport: Airport, placed: pd.Series) -> pd.Series:
+    """Names in one spelling: the airspace's, or else the first in the table."""
+    names = unguard(texts(table, "entry"))
+    known = list(airport.entries) if isinstance(airport, Airspace) else list(names.unique())
+    spelling = {name.casefold(): name for name in reversed(known)}
+    exact = set(known) if isinstance(airport, Airspace) else set()
+    spelt = pd.Series(
+        [name if name in exact else spelling.get(name.casefold(), name) for name in names],
+        names.index,
+        object,
+    )
+    unknown = ~spelt.isin([*known, ""]) & ~placed
+    if unknown.any():
+        refuse(
+            table,
+            "entry",
+            unknown,
+            f"is not an entry of the airspace; {suggest(spelt[unknown].iloc[0], known)}",
+        )
+    return spelt
+
+
+def _runways(table: pd.DataFrame, airport: Airport) -> tuple[pd.Series, pd.Series]:
+    directions = airport.runways if isinstance(airport, Airspace) else {}
+    spelling = {name.casefold(): name for name in directions}
+    given = unguard(words(table, "runway"))
+    names, tracks_deg = {"": ""}, {"": np.nan}
+    for cell in filter(None, given.unique()):
+        name = spelling.get(cell.casefold()) or designator(cell)
+        if name is None:
+            advice = suggest(cell, directions) if directions else "write it as 27 or 09L"
+            refuse(table, "runway", given == cell, f"is not a runway; {advice}")
+        else:
+            names[cell] = name
+            tracks_deg[cell] = (
+                directions[name].track_deg if name in directions else true_track_deg(airport, name)
+            )
+    return given.map(names).astype(object), given.map(tracks_deg).astype(float)

@@ -1,0 +1,129 @@
+"""An airspace drawn round the traffic, for a scenario that has none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from ingest.airports import locate_fix
+from ingest.crossings import on_boundary
+from ingest.entries import entry_choices
+from ingest.geojson import read_polygons
+from ingest.layout import Site, lay_out, usual_spacing_nm
+from ingest.runways import find_directions, usual_direction
+from scenarios.airspace import Airport, Airspace, LatLon, circle_nm
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from scenarios.source import Source
+
+_MOST_NAMED_ENTRIES = 8
+_LEAST_RADIUS_NM = 8
+
+
+class Boundary:
+    """The polygon or the circle that the settings ask for. A circle's radius may wait for the data."""
+
+    def __init__(self, source: Source, airport: Airport) -> None:
+        self._airport = airport
+        self.corners: tuple[LatLon, ...] = ()
+        self.radius_nm = source.radius_nm
+        if source.boundary and source.radius_nm:
+            raise InputError("set source.boundary or source.radius_nm, not both")
+        if source.boundary:
+            polygons = read_polygons(source.boundary, airport).values()
+            around = [
+                corners for corners in polygons if airport.polygon_nm(corners).contains(shapely.Point(0, 0))
+            ]
+            if len(around) != 1:
+                raise InputError(
+                    f"{source.boundary}: needs one polygon round {airport.airport}, and has {len(around)}"
+                )
+            self.corners = around[0]
+            self.radius_nm = round(float(np.sqrt(self.shape_nm().area / np.pi)), 1)
+
+    def shape_nm(self) -> shapely.Polygon:
+        return self._airport.polygon_nm(self.corners) if self.corners else circle_nm(self.radius_nm or 40)
+
+
+def draw(scenario: Scenario, airport: Airport, boundary: Boundary, flights: pd.DataFrame) -> Airspace:
+    source = scenario.source
+    named = _named_entries(flights, airport, source.max_entries or _MOST_NAMED_ENTRIES)
+    crossings_nm = np.column_stack(airport.to_nm(flights.entry_lat, flights.entry_lon))
+    crossings_nm = np.array(
+        [named.get(name, place) for name, place in zip(flights.entry, crossings_nm, strict=True)]
+    )
+    typical_nm = float(np.median(np.hypot(*crossings_nm.T)))
+    if typical_nm < _LEAST_RADIUS_NM:
+        raise InputError(
+            f"flights enter only {typical_nm:.1f} NM from {airport.airport}, which leaves no room for routes"
+        )
+    site = Site(
+        airport=airport,
+        radius_nm=boundary.radius_nm or round(typical_nm),
+        boundary=boundary.corners,
+        obstacles=read_polygons(source.obstacles, airport) if source.obstacles else {},
+        spacing_nm=source.spacing_nm or usual_spacing_nm(typical_nm),
+        directions=find_directions(flights, airport) or usual_direction(airport),
+        min_merge_distance_nm=scenario.rules.min_merge_distance_nm,
+    )
+    for entries_nm in [named] if named else _clustered(crossings_nm, site, source.max_entries):
+        if airspace := lay_out(site, entries_nm):
+            return airspace
+    raise InputError(
+        f"no tree of routes joins the entries to every runway direction of {airport.airport}; lower "
+        f"source.spacing_nm (now {site.spacing_nm:g}) or rules.min_merge_distance_nm, or make the obstacles smaller"
+    )
+
+
+def _named_entries(flights: pd.DataFrame, airport: Airport, most: int) -> dict[str, NDArray]:
+    """The entries that a table names, each where its flights cross or where the fix of that name lies."""
+    named = {}
+    for name, own in flights[flights.entry != ""].groupby("entry"):
+        if own.entry_lat.notna().any():
+            named[name] = np.nanmedian(airport.to_nm(own.entry_lat, own.entry_lon), axis=1)
+        elif fix := locate_fix(airport, name):
+            named[name] = np.array(airport.to_nm(*fix))
+        else:
+            raise InputError(
+                f"{own.place.iloc[0]}: entry {name!r} is not a known fix near {airport.airport}; add the columns "
+                "entry_lat and entry_lon, or use a scenario whose [airspace] has this entry"
+            )
+    if len(named) <= most:
+        return named
+    unplaced = flights.entry_lat.isna()  # too many to keep: they are clustered like any other crossings
+    for row in flights.index[unplaced]:
+        flights.loc[row, ["entry_lat", "entry_lon"]] = np.round(
+            airport.to_lat_lon(*named[flights.entry[row]]), 5
+        )
+    return {}
+
+
+def _clustered(crossings_nm: NDArray, site: Site, most: int | None) -> Iterator[dict[str, NDArray]]:
+    """A cluster's centre lies inside the arc of its crossings, so it is moved out onto their line."""
+    shape = site.airport.polygon_nm(site.boundary) if site.boundary else circle_nm(site.radius_nm)
+    on_line = np.median(shapely.distance(shape.exterior, shapely.points(crossings_nm))) < 1
+    for entries in entry_choices(crossings_nm, site.spacing_nm, most):
+        yield {name: on_boundary(shape, *centre) if on_line else centre for name, centre in entries.items()}
+
+
+def nearest_entries(flights: pd.DataFrame, airspace: Airspace) -> tuple[pd.Series, list[str]]:
+    """Each flight's entry: the one it names, else the one nearest to its crossing. And notes."""
+    names = np.array(list(airspace.entries), dtype=object)
+    entries_nm = np.array([airspace.to_nm(entry.lat, entry.lon) for entry in airspace.entries.values()])
+    crossings_nm = np.column_stack(airspace.to_nm(flights.entry_lat, flights.entry_lon))
+    nearest = np.nan_to_num(np.linalg.norm(crossings_nm[:, None] - entries_nm, axis=2)).argmin(axis=1)
+    known = flights.entry.isin(names)
+    entry = flights.entry.where(known, names[nearest])
+    shape = "a polygon" if airspace.boundary else f"a circle of {airspace.radius_nm:g} NM"
+    notes = [f"The boundary is {shape} round {airspace.airport}, with entries {', '.join(names)}."]
+    if flights.entry_lat.notna().any():
+        nodes_nm = np.array([airspace.node_nm(airspace.entries[name].node) for name in entry])
+        moved_nm = np.nanmean(np.linalg.norm(crossings_nm - nodes_nm, axis=1))
+        notes.append(
+            f"Flights start from their entry's grid node, on average {moved_nm:.1f} NM from their real crossing."
+        )
+    if strange := sorted(set(flights.entry[~known]) - {""}):
+        notes.append(f"The airspace has no entry {', '.join(strange)}; those flights take the nearest one.")
+    return entry, notes

@@ -1,0 +1,169 @@
+"""Finding the arrivals among all tracks, apart from departures, overflights and a neighbour's traffic."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ingest.airports import codes_of, distance_nm
+from ingest.tracks import Labels, Track, split_tracks, without_altitude_spikes, without_position_spikes
+from ingest.vicinity import GLIDE_FT_NM, End, Vicinity
+from scenarios.airspace import Airport
+
+_NEAR_NM = 35
+"""A track that stays further out is not looked at."""
+_SHORT_NM = 22
+"""A track that stops further out must name its destination to count as an arrival."""
+_FIELD_NM = 5
+_STOP_S = 240
+
+
+@dataclass(frozen=True)
+class Approach:
+    """The track of one arrival, up to touchdown or as far as it goes."""
+
+    labels: dict[str, str]
+    track: Track
+    runway: str = ""
+    track_deg: float = np.nan
+    landed: bool = False
+    """Whether the track reaches the airport."""
+    fault: str = ""
+    """Why it cannot be replayed."""
+
+
+@dataclass
+class Traffic:
+    approaches: list[Approach] = field(default_factory=list)
+    others: Counter[str] = field(default_factory=Counter)
+
+
+def find_arrivals(positions: pd.DataFrame, airport: Airport, destinations: Mapping[str, str]) -> Traffic:
+    """`destinations` are by flight_id, for tracks that do not name theirs."""
+    vicinity, labels, here = Vicinity(airport), Labels(positions), codes_of(airport)
+    traffic = Traffic()
+    for raw in split_tracks(positions):
+        named = labels.of(raw)
+        destination = named["destination"] or destinations.get(named["flight_id"], "")
+        if destination not in here and distance_nm(airport, raw.lat, raw.lon).min() > _NEAR_NM:
+            traffic.others["overflights"] += 1
+            continue
+        track = without_position_spikes(raw)
+        legs = list(_legs(track, airport))
+        verdicts = [_judge(leg, stopped, vicinity, destination not in here | {""}) for leg, stopped in legs]
+        if destination in here and not any(
+            isinstance(verdict, Approach) and not verdict.fault for verdict in verdicts
+        ):
+            verdicts = [_as_declared(without_altitude_spikes(track), vicinity)]
+        for verdict in verdicts:
+            if isinstance(verdict, Approach):
+                traffic.approaches.append(replace(verdict, labels=labels.of(verdict.track)))
+            else:
+                traffic.others[verdict] += 1
+    return traffic
+
+
+def _legs(track: Track, airport: Airport) -> Iterator[tuple[Track, bool]]:
+    """The stretches in the air, each with whether it ends on the ground."""
+    slow = track.groundspeed_kt < 35
+    low = ~(track.altitude_ft > airport.elevation_ft + 1000)
+    # The flag alone is not trusted: some transponders raise it in the air.
+    ground = (track.on_ground & ((track.groundspeed_kt < 100) | (low & (track.groundspeed_kt < 180)))) | (
+        slow & low
+    )
+    step_s, step_nm = np.diff(track.time_s), np.diff(track.flown_nm())
+    parked = (step_s > _STOP_S) & (3600 * step_nm < 60 * step_s)
+    cuts = [0, *np.flatnonzero(parked) + 1, len(track)]
+    for start, stop in pairwise(cuts):
+        edges = start + np.flatnonzero(
+            np.diff(np.r_[True, _steady(ground[start:stop], track.time_s[start:stop]), True])
+        )
+        for first, last in edges.reshape(-1, 2):
+            leg = track[max(first - 1, start) : min(last + 1, stop)]
+            if leg.flown_nm()[-1] > 3:
+                leg = replace(
+                    leg, altitude_ft=np.where(leg.on_ground & (leg.altitude_ft == 0), np.nan, leg.altitude_ft)
+                )
+                yield without_altitude_spikes(leg), last < stop
+
+
+def _steady(ground: NDArray, time_s: NDArray) -> NDArray:
+    """Without spells on the ground of under a minute between two in the air."""
+    ground = ground.copy()
+    for first, last in np.flatnonzero(np.diff(np.r_[False, ground, False])).reshape(-1, 2):
+        if first > 0 and last < len(ground) and time_s[last] - time_s[first - 1] < 60:
+            ground[first:last] = False
+    return ground
+
+
+def _judge(leg: Track, stopped: bool, vicinity: Vicinity, bound_elsewhere: bool) -> Approach | str:
+    """An arrival, or what else the flight is."""
+    airport = vicinity.airport
+    leg = _to_touchdown(leg, airport)
+    away_nm, end = distance_nm(airport, leg.lat, leg.lon), vicinity.end_of(leg, stopped)
+    height_ft = end.altitude_ft - airport.elevation_ft
+    climbing = end.altitude_ft > np.fmin.reduce(leg.altitude_ft[leg.time_s >= leg.time_s[-1] - 120]) + 700
+    low = height_ft < 2500 + 1.2 * GLIDE_FT_NM * min(away_nm[-1], _SHORT_NM)
+    inbound = away_nm[-1] < max(away_nm.max() - 2, _FIELD_NM)
+    if np.isnan(height_ft):
+        low = away_nm[-1] < _SHORT_NM and inbound
+    if stopped or (low and not climbing and away_nm[-1] < _NEAR_NM):
+        at_field = away_nm[-1] < _FIELD_NM
+        if (bound_elsewhere or stopped or not inbound) and not at_field:
+            return "arrivals at other airports" if stopped or not _departs(leg, vicinity) else "departures"
+        if not vicinity.is_bound_here(end):
+            return "arrivals at other airports"
+        if away_nm[-1] > _SHORT_NM:
+            return Approach(
+                {}, leg, fault=f"its track stops {away_nm[-1]:.0f} NM out, too early to tell where it landed"
+            )
+        return _approach(leg, end, vicinity)
+    return "departures" if _departs(leg, vicinity) else "overflights"
+
+
+def _departs(leg: Track, vicinity: Vicinity) -> bool:
+    """A departure is an arrival flown backwards, only steeper."""
+    airport = vicinity.airport
+    start = vicinity.end_of(leg[::-1], bool(leg.on_ground[0]))
+    away_nm, height_ft = np.hypot(start.east_nm, start.north_nm), start.altitude_ft - airport.elevation_ft
+    shallow = replace(start, altitude_ft=airport.elevation_ft + height_ft / 2)
+    return away_nm < 15 and not height_ft > 2500 + 700 * away_nm and vicinity.is_bound_here(shallow)
+
+
+def _as_declared(track: Track, vicinity: Vicinity) -> Approach:
+    """A flight that names this airport, though its track shows no landing: take it as far as it comes."""
+    airport = vicinity.airport
+    away_nm = distance_nm(airport, track.lat, track.lon)
+    nearest = int(np.argmin(away_nm))
+    height_ft = track.altitude_ft[nearest] - airport.elevation_ft
+    if away_nm[nearest] > _NEAR_NM:
+        return Approach({}, track, fault=f"its track comes no nearer than {away_nm[nearest]:.0f} NM")
+    if nearest == 0:
+        return Approach({}, track, fault="its track starts at its nearest point and shows no approach")
+    if height_ft > 15_000 and away_nm[-1] > _NEAR_NM:
+        return Approach(
+            {}, track, fault=f"its track passes at {track.altitude_ft[nearest]:,.0f} ft and goes on"
+        )
+    track = track[: nearest + 1]
+    return _approach(track, vicinity.end_of(track, False), vicinity)
+
+
+def _approach(leg: Track, end: End, vicinity: Vicinity) -> Approach:
+    runway, track_deg = vicinity.runway_of(end)
+    return Approach({}, leg, runway, track_deg, landed=np.hypot(end.east_nm, end.north_nm) < _FIELD_NM)
+
+
+def _to_touchdown(leg: Track, airport: Airport) -> Track:
+    """Without the roll and the taxiing, which show as a last level stretch at the airport."""
+    at_field = distance_nm(airport, leg.lat, leg.lon) < _FIELD_NM
+    last_ft = leg.altitude_ft[at_field & (leg.time_s > leg.time_s[-1] - 900)]
+    ground_ft = np.fmin.reduce(last_ft) if len(last_ft) else np.nan
+    if not (at_field[-1] and ground_ft < airport.elevation_ft + 800):
+        return leg
+    # Pressure altitude can be several hundred feet from the airport's elevation, so the track's own low counts.
+    airborne = np.flatnonzero(~at_field | (leg.altitude_ft > ground_ft + 75))
+    return leg[: airborne[-1] + 2] if len(airborne) else leg
