@@ -1,0 +1,87 @@
+"""Whole, sequential and rolling processing of a window's flights, and room for those that do not fit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from optim.procedures.arrivals import Arrival, Path
+from optim.procedures.batch import Solution, solve_batch
+from optim.procedures.network import OUTSIDE
+from optim.procedures.reach import Reach
+from optim.procedures.seconds import first
+from optim.procedures.sequence import EXACT_FLIGHTS, Sequencer
+from optim.procedures.traffic import Traffic
+from scenarios.procedures import Procedures
+from scenarios.window import Overload
+
+
+def schedule(
+    arrivals: Sequence[Arrival], traffic: Traffic, settings: Procedures, overload: Overload = "refuse"
+) -> Solution:
+    """Flights are taken in the order given. Under `leave`, those that do not fit get no path."""
+    waiting, solution, around = list(arrivals), Solution([], 0), traffic
+    fixed: list[Path] = []
+    batch: list[Arrival] = []
+    count = len(waiting) if settings.processing == "whole" else settings.batch_flights
+    while waiting:
+        paths = list(solution.paths or ())
+        if settings.processing == "rolling":
+            done = [path for path in paths if path.arrival in batch[: settings.step_flights]]
+            fixed, around = fixed + done, around.with_paths(done)
+            batch, paths = batch[settings.step_flights :], [path for path in paths if path not in done]
+        batch, waiting, count = batch + waiting[:count], waiting[count:], settings.step_flights
+        solution = solve_batch(batch, around, settings.node_limit, paths)
+        if solution.paths is None:
+            if overload == "refuse":
+                return Solution(None, 0) if fixed else solution
+            paths = _squeezed_in(batch, around, paths, hold=overload == "hold")
+            placed = {path.arrival.id: path.arrival for path in paths}
+            batch = [placed[arrival.id] for arrival in batch if arrival.id in placed]
+            solution = solve_batch(batch, around, settings.node_limit, paths)
+    if not fixed:
+        return solution
+    paths = [*fixed, *(solution.paths or ())]
+    return Solution(paths, _runway_bound(paths, traffic))
+
+
+def _squeezed_in(batch: Sequence[Arrival], traffic: Traffic, start: Sequence[Path], hold: bool) -> list[Path]:
+    """Paths for all that fit. With `hold`, the others have their entry window stretched until they do."""
+    paths, placed = list(start), {path.arrival for path in start}
+    for arrival in batch:
+        if arrival not in placed:
+            around = traffic.with_paths(paths)
+            path = Reach(arrival, around).cheapest()
+            if hold and not path:
+                path = Reach(_stretched(arrival, around), around).cheapest()
+            paths += [path] if path else []
+    return paths
+
+
+def _stretched(arrival: Arrival, traffic: Traffic) -> Arrival:
+    """With its entry window ending at the first time from which it can land."""
+    clear_s = max(traffic.clear_after_s(arrival.wake), arrival.earliest_s)
+    reach = Reach(replace(arrival, latest_s=clear_s + arrival.step_s), traffic, 2 * len(arrival.legs))
+    entries = (option.ends for option in reach.options(reach.landings) if option.leg.tail == OUTSIDE)
+    return replace(arrival, latest_s=arrival.earliest_s + min(map(first, entries)))
+
+
+def _runway_bound(paths: Sequence[Path], traffic: Traffic) -> float:
+    """Rolling never solves all flights together, but bounds on groups of them add up to a bound on all."""
+    bound = 0.0
+    for group in _groups(sorted(paths, key=lambda path: path.landing_s)):
+        costs = [Reach(path.arrival, traffic).costs for path in group]
+        wakes = [path.arrival.wake for path in group]
+        bound += Sequencer(costs, wakes, traffic.separation_s, sum(path.cost for path in group)).bound
+    return bound
+
+
+def _groups(paths: Sequence[Path]) -> list[Sequence[Path]]:
+    """Cut at long pauses between landings, where the flights on one side matter least to the other."""
+    groups = []
+    while len(paths) > EXACT_FLIGHTS:
+        pauses_s = {
+            cut: paths[cut].landing_s - paths[cut - 1].landing_s for cut in range(2, EXACT_FLIGHTS + 1)
+        }
+        cut = max(reversed(pauses_s), key=pauses_s.__getitem__)
+        groups.append(paths[:cut])
+        paths = paths[cut:]
+    return [*groups, paths]

@@ -1,0 +1,134 @@
+"""Everything that one flight can do amid fixed traffic, found exactly by sweeping sets of seconds."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from optim.procedures.arrivals import Arrival, Path, Step
+from optim.procedures.curves import Curve
+from optim.procedures.network import OUTSIDE, Leg, Move, nominal_s
+from optim.procedures.seconds import Seconds, between, earlier_by, later_by, nearest, to_flags
+from optim.procedures.traffic import Lane, Traffic
+
+State = tuple[int, int]
+"""Speed, and the instructions given so far."""
+
+
+class Option(NamedTuple):
+    """A move, and the times at which it lies on some path to a wanted landing."""
+
+    leg: Leg
+    move: Move
+    lane: Lane
+    instructions_before: int
+    starts: Seconds
+    ends: Seconds
+
+
+class Reach:
+    """Sets of seconds count from the arrival's `earliest_s`.
+
+    With `most_instructions`, all paths within that number are kept. Without, only those that reach each gate
+    with as few as that time and speed allow, which is enough to find the cheapest and much quicker.
+    """
+
+    def __init__(self, arrival: Arrival, traffic: Traffic, most_instructions: int | None = None) -> None:
+        self.arrival = arrival
+        self._lanes = traffic.lanes(arrival)
+        self._at: dict[str, dict[State, Seconds]] = defaultdict(lambda: defaultdict(int))
+        self._at[OUTSIDE][arrival.speed_kt, 0] = 1
+        left = set()
+        for leg in arrival.legs:
+            if most_instructions is None and leg.tail not in left:
+                self._at[leg.tail] = _fewest_instructions(self._at[leg.tail])
+                left.add(leg.tail)
+            self._sweep(leg, 2 * len(arrival.legs) if most_instructions is None else most_instructions)
+
+    def _sweep(self, leg: Leg, most_instructions: int) -> None:
+        at_head = self._at[leg.head]
+        for open_starts, open_ends in self._lanes[leg]:
+            if leg.tail == OUTSIDE:
+                open_ends &= self.arrival.entry_steps
+            for (speed_kt, given), times in self._at[leg.tail].items():
+                if starts := times & open_starts:
+                    for _, to_kt, least_s, most_s, more in leg.moves_from[speed_kt]:
+                        ends = later_by(starts, least_s, most_s) & open_ends
+                        if ends and given + more <= most_instructions:
+                            at_head[to_kt, given + more] |= ends
+
+    @cached_property
+    def landings(self) -> dict[int, Seconds]:
+        """Number of instructions, rising -> the landing times that it gives."""
+        landings: dict[int, Seconds] = defaultdict(int)
+        for (_, given), times in self._at[self.arrival.network.threshold].items():
+            landings[given] |= times
+        return dict(sorted(landings.items()))
+
+    @cached_property
+    def costs(self) -> Curve:
+        """The flight's least cost for each landing time, on the window's clock."""
+        arrival, length = self.arrival, self.arrival.span_s + 1
+        costs = np.full(length, np.inf)
+        for given, times in reversed(self.landings.items()):
+            costs[to_flags(times, length)] = given * arrival.instruction_cost
+        costs += arrival.landing_cost(arrival.earliest_s + np.arange(length))
+        return Curve(arrival.earliest_s, costs).below(np.inf)
+
+    def options(self, wanted: Mapping[int, Seconds]) -> list[Option]:
+        """In flying order, all that leads to a wanted landing (by number of instructions)."""
+        threshold = self.arrival.network.threshold
+        useful: dict[str, dict[State, Seconds]] = defaultdict(lambda: defaultdict(int))
+        for state, times in self._at[threshold].items():
+            useful[threshold][state] = times & wanted.get(state[1], 0)
+        options = []
+        for leg in reversed(self.arrival.legs):
+            for (speed_kt, given), times in self._at[leg.tail].items():
+                for move in leg.moves_from[speed_kt]:
+                    if goals := useful[leg.head].get((move.to_kt, given + move.instructions)):
+                        for lane in self._lanes[leg]:
+                            if starts := _starts(move, times & lane.starts, goals & lane.ends):
+                                ends = later_by(starts, move.least_s, move.most_s) & goals & lane.ends
+                                options.append(Option(leg, move, lane, given, starts, ends))
+                                useful[leg.tail][speed_kt, given] |= starts
+        return options[::-1]
+
+    def path(self, landing_s: int) -> Path:
+        """With the fewest instructions, the least entry shift, then each leg as near nominal as can be."""
+        arrival, origin_s = self.arrival, self.arrival.earliest_s
+        landing = 1 << landing_s - origin_s
+        fewest = next(given for given, times in self.landings.items() if times & landing)
+        options = self.options({fewest: landing})
+        steps: list[Step] = []
+        gate, speed_kt, given, now = OUTSIDE, arrival.speed_kt, 0, 0
+        while gate != arrival.network.threshold:
+            choices = []
+            for leg, move, _, before, starts, ends in options:
+                if (leg.tail, move.from_kt, before) == (gate, speed_kt, given) and starts >> now & 1:
+                    ideal = arrival.planned_s - origin_s if gate == OUTSIDE else now + nominal_s(leg, move)
+                    end = nearest(ends & between(now + move.least_s, now + move.most_s), ideal)
+                    rank = move.instructions, abs(move.to_kt - speed_kt), abs(end - ideal)
+                    choices.append((rank, Step(leg, move, origin_s + now, origin_s + end)))
+            _, step = min(choices, key=lambda choice: choice[0])
+            steps.append(step)
+            gate, speed_kt, now = step.leg.head, step.move.to_kt, step.end_s - origin_s
+            given += step.move.instructions
+        return Path(arrival, tuple(steps))
+
+    def cheapest(self) -> Path | None:
+        return self.path(self.costs.best_s) if self.landings else None
+
+
+def _starts(move: Move, starts: Seconds, ends: Seconds) -> Seconds:
+    return starts and ends and starts & earlier_by(ends, move.least_s, move.most_s)
+
+
+def _fewest_instructions(states: Mapping[State, Seconds]) -> dict[State, Seconds]:
+    kept, seen = {}, defaultdict[int, Seconds](int)
+    for (speed_kt, given), times in sorted(states.items()):
+        if new := times & ~seen[speed_kt]:
+            kept[speed_kt, given] = new
+            seen[speed_kt] |= new
+    return kept

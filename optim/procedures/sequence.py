@@ -1,0 +1,152 @@
+"""The landing sequence with the runway alone in mind, by dynamic programming over sets of landed flights.
+
+Each flight has a cost for each landing time. Only consecutive landings are kept apart, so the result is a
+lower bound on any plan, even where separations break the triangle inequality. It also tells what each
+landing time and each order of two flights must cost at least, which keeps the integer program small.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optim.procedures.curves import Curve
+from scenarios.window import Separation
+
+Landed = dict[str, Curve]
+"""For one set of flights: wake class of the last -> cost by the time at which it lands."""
+
+EXACT_FLIGHTS = 10
+_SETS_IN_ALL = 3000
+"""Enough to be exact for any EXACT_FLIGHTS flights, and for many more that are spread out in time."""
+
+
+class Sequencer:
+    """Finds the cheapest sequence among those below `ceiling`. Sets of flights are bit masks."""
+
+    def __init__(
+        self, costs: Sequence[Curve], wakes: Sequence[str], separation_s: Separation, ceiling: float
+    ) -> None:
+        self._spare = ceiling - sum(curve.least for curve in costs)
+        self._costs = [curve.below(curve.least + self._spare) for curve in costs]
+        self._wakes, self._gap_s, self._ceiling = wakes, separation_s, ceiling
+        self._everyone = (1 << len(costs)) - 1
+        self._layers: list[dict[int, Landed]] = []
+        self._least_dropped = np.inf
+        if all(self._costs):
+            self._search()
+        last = self._layers[-1].get(self._everyone, {}) if self._layers else {}
+        self._least_found = min((curve.least for curve in last.values()), default=np.inf)
+        self.bound = min(self._least_found, self._least_dropped, ceiling)
+        """No plan costs less."""
+
+    def _search(self) -> None:
+        self._origin_s = min(curve.start_s for curve in self._costs)
+        stop_s = max(curve.stop_s for curve in self._costs)
+        gaps_s = [min(self._gap_s[leader][wake] for leader in set(self._wakes)) for wake in self._wakes]
+        self._follows = np.array(
+            [
+                c.since(self._origin_s + gap_s, stop_s + gap_s)
+                for c, gap_s in zip(self._costs, gaps_s, strict=True)
+            ]
+        )
+        layer: dict[int, Landed] = {0: {}}
+        for _ in self._costs:
+            self._layers.append(layer)
+            layer = self._next_layer(layer)
+        self._layers.append(layer)
+
+    def _next_layer(self, layer: dict[int, Landed]) -> dict[int, Landed]:
+        grown: dict[int, Landed] = {}
+        promise: dict[int, float] = {}
+        for landed, lasts in layer.items():
+            waiting = list(self._members(self._everyone ^ landed))
+            deadline_s = min(self._costs[flight].stop_s for flight in waiting)
+            for flight in waiting:
+                own, wake, after = self._costs[flight], self._wakes[flight], landed | 1 << flight
+                if own.start_s >= deadline_s:
+                    continue
+                costs = self._ready(lasts, wake, own.start_s, own.stop_s) + own.costs
+                span = slice(own.start_s - self._origin_s, own.stop_s - self._origin_s)
+                totals = costs + self._follows[[other for other in waiting if other != flight], span].sum(
+                    axis=0
+                )
+                if kept := Curve(own.start_s, totals).below(self._ceiling):
+                    curve = Curve(kept.start_s, costs[kept.start_s - own.start_s : kept.stop_s - own.start_s])
+                    grown.setdefault(after, {})[wake] = curve.lower(grown.get(after, {}).get(wake))
+                    promise[after] = min(kept.least, promise.get(after, np.inf))
+        ranked, width = sorted(grown, key=promise.__getitem__), max(_SETS_IN_ALL // len(self._costs), 1)
+        if len(ranked) > width:
+            self._least_dropped = min(self._least_dropped, promise[ranked[width]])
+        return {landed: grown[landed] for landed in ranked[:width]}
+
+    def _ready(self, lasts: Landed, wake: str, start_s: int, stop_s: int) -> NDArray:
+        """The least cost of the landed flights that lets one of this class land at each of these times."""
+        gaps_s = ((curve, self._gap_s[leader][wake]) for leader, curve in lasts.items())
+        costs = [curve.until(start_s - gap_s, stop_s - gap_s) for curve, gap_s in gaps_s]
+        return reduce(np.minimum, costs) if costs else np.zeros(stop_s - start_s)
+
+    def _members(self, flights: int) -> Iterator[int]:
+        return (flight for flight in range(len(self._costs)) if flights >> flight & 1)
+
+    def landings(self) -> list[tuple[int, int]]:
+        """Flight and time, in landing order. Empty if nothing was found below the ceiling."""
+        if self._least_found == np.inf:
+            return []
+        landings: list[tuple[int, int]] = []
+        landed = self._everyone
+        for layer in reversed(self._layers[:-1]):
+            choices = []
+            for flight in self._members(landed):
+                own, wake = self._costs[flight], self._wakes[flight]
+                stop_s = own.stop_s
+                if landings:
+                    follower, follower_s = landings[-1]
+                    stop_s = min(stop_s, follower_s - self._gap_s[wake][self._wakes[follower]] + 1)
+                if (lasts := layer.get(landed ^ 1 << flight)) is not None and stop_s > own.start_s:
+                    costs = self._ready(lasts, wake, own.start_s, stop_s) + own.at(own.start_s, stop_s)
+                    curve = Curve(own.start_s, costs)
+                    choices.append((curve.least, -flight, curve.best_s))
+            _, negated, time_s = min(choices)
+            landings.append((-negated, time_s))
+            landed ^= 1 << -negated
+        return landings[::-1]
+
+    @cached_property
+    def limits(self) -> tuple[list[Curve], NDArray]:
+        """Bounds on a plan that lands each flight at each time, and on one that lands `[i]` before `[j]`."""
+        count = len(self._costs)
+        if self._least_dropped < self._ceiling:
+            floor = sum(curve.least for curve in self._costs)
+            alone = [Curve(curve.start_s, curve.costs + floor - curve.least) for curve in self._costs]
+            return alone, np.full((count, count), self.bound)
+        by_time: list[Curve] = [Curve(0, np.empty(0))] * count
+        by_order = np.full((count, count), np.inf)
+        ends = self._layers[-1][self._everyone].items()
+        to_come = {self._everyone: {wake: Curve(end.start_s, np.zeros(len(end.costs))) for wake, end in ends}}
+        for layer in reversed(self._layers[:-1]):
+            before: dict[int, Landed] = {}
+            for after, rests in to_come.items():
+                for flight in self._members(after):
+                    landed, wake = after ^ 1 << flight, self._wakes[flight]
+                    if landed not in layer or wake not in rests:
+                        continue
+                    span_s = rests[wake].start_s, rests[wake].stop_s
+                    onward = Curve(span_s[0], rests[wake].costs + self._costs[flight].at(*span_s))
+                    totals = Curve(span_s[0], onward.costs + self._ready(layer[landed], wake, *span_s))
+                    if totals := totals.below(self._ceiling):
+                        by_time[flight] = totals.lower(by_time[flight])
+                        leaders = list(self._members(landed))
+                        by_order[leaders, flight] = np.minimum(by_order[leaders, flight], totals.least)
+                        self._carry_back(onward, wake, layer[landed], before.setdefault(landed, {}))
+            to_come = before
+        return by_time, by_order
+
+    def _carry_back(self, onward: Curve, wake: str, lasts: Landed, rests: Landed) -> None:
+        """Lower the cost still to come after each possible last landing, given this way to go on."""
+        for leader, curve in lasts.items():
+            gap_s = self._gap_s[leader][wake]
+            rest = Curve(curve.start_s, onward.since(curve.start_s + gap_s, curve.stop_s + gap_s))
+            if rest := rest.below(self._ceiling - curve.costs):
+                rests[leader] = rest.lower(rests.get(leader))
