@@ -81,8 +81,8 @@ class Performance(Settings):
     """Shift each flight as far as its earliest and latest descents reach, in place of rules.max_shift_s."""
     lead_distance_nm: float = Field(default=250, ge=0, le=1_000)
     """With entry_windows: how far before its entry a flight starts to gain or lose time."""
-    min_entry_window_s: int = Field(default=120, ge=0)
-    """With entry_windows: a flight's longest routes are excluded until its window is this wide."""
+    min_shift_s: int = Field(default=60, ge=0)
+    """With entry_windows: a flight's longest routes are excluded until it can shift this far either way."""
     stand_ins: dict[str, str] = {}
     """Aircraft type -> the type whose performance it takes, ahead of the built-in table."""
     wind: Wind = Wind()

@@ -17,7 +17,7 @@ from optim.descent.own import own_curve
 from optim.descent.solver import Envelope
 from optim.descent.types import Match, match
 from optim.descent.wind import CALM, WindColumn, Winds
-from optim.descent.windows import Descents, EntryWindow, entry_window
+from optim.descent.windows import Descents, EntryWindow, RouteLengths, entry_window
 from scenarios.day import Day
 from scenarios.errors import InputError
 from scenarios.profiles import Descent, Floats, LegTimes, Profile
@@ -185,25 +185,27 @@ class Fleet:
             envelope, air = self.envelope(flight_id), (conditions.wind, conditions.track_deg)
             nominal = self.nominal(flight_id, arrival.entry_s)
             descents = Descents(envelope.earliest(*air), nominal, envelope.latest(*air))
-            lengths_nm = self._route_lengths_nm[arrival.entry]
+            routes = self._route_lengths[arrival.entry]
             self._windows[key] = entry_window(
-                descents, lengths_nm, settings.lead_distance_nm, settings.min_entry_window_s
+                descents, routes, settings.lead_distance_nm, settings.min_shift_s
             )
         return self._windows[key]
 
     @cached_property
-    def _route_lengths_nm(self) -> dict[str, tuple[float, float, float]]:
-        """By entry: straight in, what the shortest tree needs for any runway direction, and the longest."""
+    def _route_lengths(self) -> dict[str, RouteLengths]:
+        """By entry. The usual route is the shortest tree's, in the worst runway direction."""
         direct_nm = {entry: hypot(*self._entry_nm(entry)) for entry in self._airspace.entries}
         if self._scenario.planner == "procedures":
-            return {entry: (miles, miles, miles) for entry, miles in direct_nm.items()}
+            return {entry: RouteLengths(miles, miles, miles) for entry, miles in direct_nm.items()}
         from optim.tree import shortest_tree
 
-        needed_nm = dict(direct_nm)
+        usual_nm = dict(direct_nm)
         for grid in map(self._airspace.grid, self._airspace.runways):
             for entry, route in shortest_tree(grid, self._scenario.rules.min_merge_distance_nm).items():
-                needed_nm[entry] = max(needed_nm[entry], grid.length_nm(route))
-        return {entry: (direct_nm[entry], needed_nm[entry], self._longest_nm) for entry in direct_nm}
+                usual_nm[entry] = max(usual_nm[entry], grid.length_nm(route))
+        return {
+            entry: RouteLengths(direct_nm[entry], usual_nm[entry], self._longest_nm) for entry in direct_nm
+        }
 
     def _type_notes(self) -> Iterator[str]:
         rows = [(self._matches[row["type"]], row["flights"]) for row in self.substitutions]

@@ -19,7 +19,7 @@ from sim.run import Run
 CO2_PER_FUEL = 3.16
 RADIUS_NM = 200
 METHOD = (
-    f"Fuel is modelled, with the same aircraft and mass for both, from cruise {RADIUS_NM} NM from the airport "
+    f"Fuel is modelled, with the same aircraft and mass for both, from cruise {RADIUS_NM} NM out "
     "to where the real track ends. Outside the boundary each is charged the cruise and idle descent that "
     "lead to its own height and speed there, so entering higher gains nothing. Every second of shift or "
     "holding is charged at the fuel flow of holding."

@@ -58,7 +58,10 @@ class Curve:
 
     def cut(self, reach_nm: float) -> "Curve":
         """The last `reach_nm` miles."""
-        to_go_nm = np.append(self.to_go_nm[self.to_go_nm < reach_nm], reach_nm)
+        return self.at(np.append(self.to_go_nm[self.to_go_nm < reach_nm], reach_nm))
+
+    def at(self, to_go_nm: Floats) -> "Curve":
+        """Sampled anew, at distances that rise from 0."""
         columns = {
             column.name: np.interp(to_go_nm, self.to_go_nm, getattr(self, column.name))
             for column in fields(self)

@@ -51,6 +51,7 @@ class Envelope:
         self.elevation_ft = elevation_ft
         self.final_ft = elevation_ft + settings.final_height_ft
         self.cruise_ft = max(airframe.cruise_ft, self.final_ft + _LEAST_DESCENT_FT)
+        self.glide_path_nm = settings.final_height_ft / tan(radians(GLIDE_PATH_DEG)) / FT_PER_NM
         self._settings = settings
         limits_kt = self.slowest_kt(np.array(self.cruise_ft)), self.fastest_kt(np.array(self.cruise_ft))
         self.cruise_tas_kt = float(np.clip(airframe.cruise_tas_kt, *limits_kt))
@@ -158,7 +159,9 @@ class Envelope:
         flow_kg_s = self.airframe.fuel_flow_kg_s(self.airframe.idle_thrust_n(tas_kt, altitude_ft), tas_kt)
 
         glide = self._glide_path(wind, track_deg)
-        to_go_nm = glide[0, -1] + _INSTANT_NM + np.append(0, np.cumsum(flown_ft * over_ground / FT_PER_NM))
+        to_go_nm = (
+            self.glide_path_nm + _INSTANT_NM + np.append(0, np.cumsum(flown_ft * over_ground / FT_PER_NM))
+        )
         idle = [to_go_nm, altitude_ft, tas_kt, np.append(0, path_deg), flow_kg_s]
         cruise = [to_go_nm[-1] + _INSTANT_NM, self.cruise_ft, self.cruise_tas_kt, 0, self.cruise_flow_kg_s]
         to_go_nm, altitude_ft, tas_kt, path_deg, flow_kg_s = np.column_stack([glide, np.array(idle), cruise])
@@ -175,7 +178,7 @@ class Envelope:
         energy_per_ft = np.gradient(energy_ft(altitude_ft, tas_kt), altitude_ft)
         needed_n = airframe.drag_n(tas_kt, altitude_ft) - airframe.weight_n * sink * energy_per_ft
         thrust_n = np.maximum(needed_n, airframe.idle_thrust_n(tas_kt, altitude_ft))
-        to_go_nm = (altitude_ft - self.elevation_ft) / slope / FT_PER_NM
+        to_go_nm = np.linspace(0, self.glide_path_nm, len(altitude_ft))
         path_deg = -np.degrees(np.arctan(sink))
         return np.array([to_go_nm, altitude_ft, tas_kt, path_deg, airframe.fuel_flow_kg_s(thrust_n, tas_kt)])
 

@@ -57,7 +57,7 @@ def match(type_code: str, stand_ins: Mapping[str, str], default_type: str = DEFA
 
 def unknown_type(type_code: str) -> str:
     """A message that names the nearest type there is."""
-    hint = suggest(type_code, sorted({*_jets(), *_propellers(), *_stand_ins()}))
+    hint = suggest(type_code.upper().replace("O", "0"), sorted({*_jets(), *_propellers(), *_stand_ins()}))
     if hint.startswith("choose from"):
         hint = "give an ICAO designator such as A320, B738 or AT76"
     return f"unknown aircraft type {type_code!r}; {hint}"

@@ -26,48 +26,50 @@ class Descents:
         """
         nominal = self.nominal
         entry_energy_ft = np.interp(route_nm, nominal.to_go_nm, nominal.energy_ft)
-        cruise_nm = np.maximum(route_nm - nominal.to_go_nm[-1], 0)
+        beyond_nm = route_nm - nominal.where_nm(entry_energy_ft)
 
         def time_s(curve: Curve) -> Floats:
-            entry_nm = curve.where_nm(entry_energy_ft) + cruise_nm
+            entry_nm = curve.where_nm(entry_energy_ft) + beyond_nm
             return curve.time_to_go_s(entry_nm + lead_nm) - curve.time_to_go_s(entry_nm)
 
-        nominal_s = time_s(nominal)
-        return (
-            np.minimum(time_s(self.earliest), nominal_s),
-            nominal_s,
-            np.maximum(time_s(self.latest), nominal_s),
-        )
+        nominal_s, earliest_s, latest_s = map(time_s, (nominal, self.earliest, self.latest))
+        return np.minimum(earliest_s, nominal_s), nominal_s, np.maximum(latest_s, nominal_s)
+
+
+@dataclass(frozen=True)
+class RouteLengths:
+    """What the routes from one entry may measure."""
+
+    shortest_nm: float
+    usual_nm: float
+    """The route that a flight's planned time is for. It is never excluded, so that a tree exists."""
+    longest_nm: float
 
 
 @dataclass(frozen=True)
 class EntryWindow:
-    """Entry times that a flight can meet whichever of its routes it is given."""
+    """Shifts that a flight can meet whichever of its routes it is given."""
 
     earliest_s: int
-    """Against the planned time, so zero or less."""
+    """Zero or less."""
     latest_s: int
     max_route_nm: float
     """Infinite where no route had to be excluded."""
 
 
-def entry_window(
-    descents: Descents, lengths_nm: tuple[float, float, float], lead_nm: float, least_width_s: float
-) -> EntryWindow:
-    """Exclude routes, longest first, until the windows of the rest overlap by `least_width_s`.
+def entry_window(descents: Descents, routes: RouteLengths, lead_nm: float, least_shift_s: int) -> EntryWindow:
+    """Exclude routes, longest first, until those left all allow `least_shift_s` either way.
 
-    `lengths_nm` is the shortest route, the length that must stay for a tree to exist, and the longest.
-    The planned time is taken as that of the nominal descent on the shortest route, or the nearest to it
-    in the overlap.
+    A longer route is entered higher up, which leaves less of the descent to gain or lose time in. Where
+    even the usual route allows less, routes are excluded only until nothing more is won.
     """
-    shortest_nm, needed_nm, longest_nm = lengths_nm
-    route_nm = np.union1d(np.arange(shortest_nm, longest_nm, _LENGTH_STEP_NM), lengths_nm)
+    stepped_nm = np.arange(routes.shortest_nm, routes.longest_nm, _LENGTH_STEP_NM)
+    route_nm = np.union1d(stepped_nm, [routes.usual_nm, routes.longest_nm])
+    usual = int(np.searchsorted(route_nm, routes.usual_nm))
     earliest_s, nominal_s, latest_s = descents.lead_times_s(route_nm, lead_nm)
-    opens_s, closes_s = np.maximum.accumulate(earliest_s), np.minimum.accumulate(latest_s)
-    width_s = np.floor(closes_s - opens_s + 1e-6)
-    last = np.flatnonzero(width_s >= min(least_width_s, width_s[route_nm == needed_nm][0]))[-1]
-    planned_s = min(max(nominal_s[0], opens_s[last]), closes_s[last])
+    gain_s = np.rint(nominal_s[usual] - np.maximum.accumulate(earliest_s))
+    loss_s = np.rint(np.minimum.accumulate(latest_s) - nominal_s[usual])
+    enough = (gain_s >= min(least_shift_s, gain_s[usual])) & (loss_s >= min(least_shift_s, loss_s[usual]))
+    last = np.flatnonzero(enough)[-1]
     max_route_nm = inf if last == len(route_nm) - 1 else float(route_nm[last]) + 1e-6
-    return EntryWindow(
-        min(round(opens_s[last] - planned_s), 0), round(closes_s[last] - planned_s), max_route_nm
-    )
+    return EntryWindow(-max(int(gain_s[last]), 0), max(int(loss_s[last]), 0), max_route_nm)
