@@ -3,12 +3,14 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
+from os import PathLike, fspath
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
 from scenarios.errors import InputError
+from scenarios.scenario import Scenario
 
 
 def alternatives(annotation: Any) -> list[Any]:
@@ -33,23 +35,31 @@ def dotted_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
             yield from dotted_keys(section, f"{prefix}{name}.")
 
 
-def assign(document: dict[str, Any], model: type[BaseModel], key: str, value: Any) -> None:
-    """Set one key in the dumped form of `model`. Text is read as a TOML value unless the setting is text."""
-    *parents, last = parts = key.split(".")
-    annotation = _annotation_at(model, parts)
+def parse_value(key: str, text: str) -> Any:
+    """Text is read as a TOML value, unless the setting is itself text. `none` unsets an optional one."""
+    return _from_text(text, _annotation_at(key))
+
+
+def assign(document: dict[str, Any], key: str, value: Any) -> None:
+    """Set one key in the dumped form of a Scenario."""
+    *parents, last = key.split(".")
+    annotation = _annotation_at(key)
     for part in parents:
         if not isinstance(document.get(part), dict):
             document[part] = {}
         document = document[part]
-    value = _from_text(value, annotation) if isinstance(value, str) else value
+    if isinstance(value, str | PathLike):
+        value = _from_text(fspath(value), annotation)
+    if isinstance(value, bool) and bool not in alternatives(annotation):
+        raise InputError(f"{key}: this is not a switch, so it cannot be {str(value).lower()}")
     if section_of(annotation) and isinstance(value, Mapping) and isinstance(document.get(last), dict):
         value = document[last] | dict(value)
     document[last] = value
 
 
-def _annotation_at(model: type[BaseModel], parts: list[str]) -> Any:
-    annotation: Any = model
-    for part in parts:
+def _annotation_at(key: str) -> Any:
+    annotation: Any = Scenario
+    for part in key.split("."):
         section = section_of(annotation)
         table = next((kind for kind in alternatives(annotation) if get_origin(kind) is dict), None)
         if section and part in section.model_fields:
@@ -57,12 +67,12 @@ def _annotation_at(model: type[BaseModel], parts: list[str]) -> Any:
         elif table and part:
             annotation = get_args(table)[1]
         else:
-            raise InputError(_unknown(".".join(parts), model))
+            raise InputError(_unknown(key))
     return annotation
 
 
-def _unknown(key: str, model: type[BaseModel]) -> str:
-    known = list(dotted_keys(model))
+def _unknown(key: str) -> str:
+    known = list(dotted_keys(Scenario))
     by_last_part = {name.rpartition(".")[2]: name for name in reversed(known)}
     last_part = key.lower().rpartition(".")[2]
     nearest = (
@@ -71,7 +81,7 @@ def _unknown(key: str, model: type[BaseModel]) -> str:
         or get_close_matches(key.lower(), known, n=1)
     )
     advice = (
-        f"did you mean {nearest[0]!r}?" if nearest else f"keys start with {', '.join(model.model_fields)}"
+        f"did you mean {nearest[0]!r}?" if nearest else f"keys start with {', '.join(Scenario.model_fields)}"
     )
     return f"unknown setting {key!r}; {advice}"
 

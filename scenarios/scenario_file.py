@@ -39,7 +39,7 @@ def resolve(
     settings: dict[str, Any] = {}
     if files:
         settings |= {"source.files": [str(Path(name).expanduser().resolve()) for name in files]}
-        settings |= {"stored_day": None}
+        settings |= {"source.sample": None, "stored_day": None}
     if airport is not None:
         settings["source.airport"] = airport = airport.strip().upper()
         if scenario.airspace and scenario.airspace.airport != airport:
@@ -59,7 +59,7 @@ def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     """A copy with dotted keys changed. Values may be typed, or text as on the command line."""
     document = scenario.model_dump()
     for key, value in settings.items():
-        assign(document, Scenario, key, value)
+        assign(document, key, value)
     if scenario.airspace is None and isinstance(document["airspace"], dict):
         _require_whole_airspace(document["airspace"])
     return anchored(validated(Scenario, document, "settings"), Path.cwd())
@@ -114,6 +114,6 @@ def _name_for(files: Sequence[str], airport: str | None) -> str:
 def _require_whole_airspace(airspace: Mapping[str, Any]) -> None:
     if "entries" not in airspace:
         raise InputError(
-            f"airspace.{next(iter(airspace), '')} cannot be set, as this airspace is still to be drawn from the "
+            f"airspace.{next(iter(airspace), '')} cannot be set, as the airspace is yet to be drawn from the "
             "traffic; use the keys under `source`, or edit the scenario.toml that `tmasim ingest` writes"
         )

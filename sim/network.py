@@ -1,7 +1,7 @@
 """Where flights can fly, on the map: the grid, or a scheme of published procedures."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from itertools import product
 
 import shapely
@@ -19,6 +19,8 @@ class Network:
     """Directed."""
     runways: frozenset[Waypoint]
     """The points at which flights land."""
+    areas: Mapping[tuple[Waypoint, Waypoint], tuple[LatLon, ...]] = field(default_factory=dict)
+    """For legs that are not flown as one straight line: the polygon that holds every way to fly them."""
 
 
 def grid_network(airspace: Airspace) -> Network:
@@ -33,25 +35,24 @@ def grid_network(airspace: Airspace) -> Network:
     )
 
 
-def points_nm(network: Network, airspace: Airspace) -> dict[Waypoint, tuple[float, float]]:
-    """Miles east and north of the airport."""
-    east, north = airspace.to_nm(*zip(*network.positions.values(), strict=True))
-    return dict(zip(network.positions, zip(east.tolist(), north.tolist(), strict=True), strict=True))
-
-
 def closure_of(event: Event, network: Network, airspace: Airspace) -> Closure:
     """The points and legs that an event closes."""
     if event.kind == "runway-closure":
         return Closure(event.start_s, event.end_s, network.runways)
-    corners = zip(*airspace.to_nm(*zip(*event.polygon, strict=True)), strict=True)
-    area = shapely.make_valid(shapely.Polygon(corners))
-    shapely.prepare(area)
-    points = points_nm(network, airspace)
+
+    def in_nm(corners: Iterable[LatLon]) -> list[tuple[float, float]]:
+        return list(zip(*airspace.to_nm(*zip(*corners, strict=True)), strict=True))
+
+    def shape(leg: tuple[Waypoint, Waypoint]) -> shapely.Geometry:
+        if leg in network.areas:
+            return shapely.make_valid(shapely.Polygon(in_nm(network.areas[leg])))
+        return shapely.MultiPoint([points[end] for end in leg]).convex_hull
+
+    points = dict(zip(network.positions, in_nm(network.positions.values()), strict=True))
+    area = shapely.make_valid(shapely.Polygon(in_nm(event.polygon)))
     return Closure(
         event.start_s,
         event.end_s,
         frozenset(name for name, point in points.items() if area.intersects(shapely.Point(point))),
-        frozenset(
-            leg for leg in network.legs if area.intersects(shapely.LineString([points[end] for end in leg]))
-        ),
+        frozenset(leg for leg in network.legs if area.intersects(shape(leg))),
     )

@@ -1,12 +1,16 @@
 """The outcome of a replay, as tables. Times are UTC timestamps."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from scenarios.airspace import Airspace
 from scenarios.day import Day
 from scenarios.scenario import Scenario
+
+FORMAT_VERSION = 1
 
 FLIGHT_COLUMNS = (
     "flight_id",
@@ -44,6 +48,8 @@ WINDOW_COLUMNS = (
     "status",
     "objective_nm",
     "bound_nm",
+    "cost",  # the objective on published procedures
+    "cost_bound",
     "total_shift_s",
     "holding_s",
     "changed_edges",
@@ -63,6 +69,37 @@ CLEARANCE_COLUMNS = ("flight_id", "window", "issued_at", "predicted_time", "entr
 LEFT_OUT_COLUMNS = ("flight_id", "window", "planned_time")
 VIOLATION_COLUMNS = ("kind", "time", "place", "flight_id", "other_id", "detail")
 
+_NAMES = ("flight_id", "callsign", "type", "wake", "entry", "runway", "node", "status", "relaxed", "cause")
+_PROSE = ("instruction", "route", "kind", "place", "other_id", "detail")
+_FRACTIONAL = ("lat", "lon", "altitude_ft", "cost", "cost_bound", "solve_s")
+_OPTIONAL_COUNTS = ("changed_edges", "previous_window", "holding_bound_s", "least_shift_s", "left_out_bound")
+
+
+def kind_of(column: str) -> str:
+    """`text`, `time`, or the column's numeric dtype. A name means the same in every table."""
+    if column in _NAMES + _PROSE:
+        return "text"
+    if column.endswith(("time", "_at")) or column in ("start", "end"):
+        return "time"
+    if column in _FRACTIONAL or column.endswith("_nm"):
+        return "float64"
+    return "Int64" if column in _OPTIONAL_COUNTS else "int64"
+
+
+def table(rows: Iterable[Any], columns: Sequence[str]) -> pd.DataFrame:
+    """From tuples or mappings whose times are Unix seconds. An empty table has the same types."""
+    frame = pd.DataFrame(list(rows), columns=list(columns))
+    for name in columns:
+        if (kind := kind_of(name)) == "time":
+            frame[name] = pd.to_datetime(frame[name].astype("float64"), unit="s", utc=True)
+        elif kind != "text":
+            frame[name] = frame[name].astype(kind)
+    return frame
+
+
+def unix_s(times: pd.Series) -> list[int]:
+    return ((times - pd.Timestamp(0, tz="UTC")) // pd.Timedelta(seconds=1)).tolist()
+
 
 @dataclass(frozen=True)
 class Run:
@@ -79,9 +116,16 @@ class Run:
     violations: pd.DataFrame
     summary: dict[str, Any]
     """summary.json: counts, `separation_s`, `notes` (every assumption, a sentence each) and `kpis`."""
-    clearances: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(CLEARANCE_COLUMNS)))
+    clearances: pd.DataFrame = field(default_factory=lambda: table((), CLEARANCE_COLUMNS))
     """Every plan issued to a flight, also those withdrawn later."""
-    left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(LEFT_OUT_COLUMNS)))
+    left_out: pd.DataFrame = field(default_factory=lambda: table((), LEFT_OUT_COLUMNS))
     """Flights left to the controller. They are not in `flights`."""
+    kpis: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["flight_id"]))
+    """Each flight's real and replayed figures."""
     day_as_read: Day | None = None
     """The traffic before the scenario's `demand` changed it, if it did."""
+
+    @property
+    def airspace(self) -> Airspace:
+        assert self.scenario.airspace is not None
+        return self.scenario.airspace

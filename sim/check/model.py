@@ -1,5 +1,6 @@
 """What the checker reads and what it finds. Times are Unix seconds."""
 
+import re
 from typing import NamedTuple
 
 
@@ -21,3 +22,9 @@ class Violation(NamedTuple):
     flight_id: str
     other_id: str = ""
     detail: str = ""
+
+
+def grid_node(name: str) -> tuple[int, int] | None:
+    """The column and row in a name such as `c5r8`."""
+    match = re.fullmatch(r"c(\d+)r(\d+)", name)
+    return (int(match[1]), int(match[2])) if match else None

@@ -1,0 +1,68 @@
+"""The baseline: first come, first served, on the shortest tree."""
+
+from math import ceil
+
+from optim.conflicts import Obstructions
+from optim.plans import tree_plan
+from optim.tree import shortest_tree
+from scenarios.errors import InputError
+from scenarios.grid import Route, Tree
+from scenarios.profiles import LegTimes
+from scenarios.window import Flight, Plan, Trajectory, Window
+
+
+class FirstComeFirstServed:
+    """Lands flights in the order in which they would land if left alone, and only ever delays them."""
+
+    def __init__(self) -> None:
+        self._trees: dict[tuple[str, float], Tree] = {}
+
+    def plan(self, window: Window) -> Plan:
+        tree = self._tree(window)
+        obstructions = Obstructions(window)
+        unimpeded = [(flight, _unimpeded(flight, tree[flight.entry], window)) for flight in window.flights]
+        entry_s: dict[str, int] = {}
+        last_landing_s = min((trajectory.times_s[-1] for _, trajectory in unimpeded), default=0)
+        for flight, trajectory in sorted(unimpeded, key=lambda pair: (pair[1].times_s[-1], pair[0].id)):
+            in_turn_s = flight.planned_s + last_landing_s - trajectory.times_s[-1]
+            first_s = max(flight.planned_s, flight.earliest_s, in_turn_s)
+            time_s = _first_free_s(trajectory, first_s, window.step_s, obstructions)
+            if time_s <= flight.latest_s or window.overload == "hold":
+                flown = flight.fly(tree[flight.entry], time_s, window.grid.spacing_nm)
+                obstructions.add(flown)
+                entry_s[flight.id], last_landing_s = time_s, flown.times_s[-1]
+        left_out = tuple(flight.id for flight in window.flights if flight.id not in entry_s)
+        if left_out and window.overload == "refuse":
+            return Plan("unknown")
+        holds = any(entry_s.get(flight.id, flight.latest_s) > flight.latest_s for flight in window.flights)
+        return tree_plan(window, "feasible", tree, entry_s, relaxed=("holding",) * holds, left_out=left_out)
+
+    def _tree(self, window: Window) -> Tree:
+        key = window.grid.model_dump_json(), window.min_merge_distance_nm
+        if key not in self._trees:
+            self._trees[key] = shortest_tree(window.grid, window.min_merge_distance_nm)
+        return self._trees[key]
+
+
+def _unimpeded(flight: Flight, route: Route, window: Window) -> Trajectory:
+    profile, edges = flight.profile, len(route) - 1
+    has_no_times = isinstance(profile, LegTimes) and edges not in profile.by_edge_count
+    if has_no_times or window.grid.length_nm(route) > flight.max_route_nm:
+        raise InputError(
+            f"flight {flight.id} cannot fly the shortest tree's route from {flight.entry} "
+            f"({edges} edges, {window.grid.length_nm(route):.0f} NM) with profile {profile.name!r}"
+        )
+    return flight.fly(route, flight.planned_s, window.grid.spacing_nm)
+
+
+def _first_free_s(unimpeded: Trajectory, first_s: int, step_s: int, obstructions: Obstructions) -> int:
+    """The first entry time from `first_s` on that is a whole number of steps from the planned one."""
+
+    def next_step_s(time_s: int) -> int:
+        return unimpeded.times_s[0] + step_s * ceil((time_s - unimpeded.times_s[0]) / step_s)
+
+    time_s = next_step_s(first_s)
+    for start_s, end_s in obstructions.closed_times(unimpeded):
+        if start_s <= time_s <= end_s:
+            time_s = next_step_s(end_s + 1)
+    return time_s

@@ -1,0 +1,74 @@
+"""Each flight by itself: it lands once, as the tables say, and enters within its limits."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from sim.check.model import Track, Violation
+from sim.run import Run, unix_s
+
+
+def lost_or_repeated(run: Run, tracks: Sequence[Track]) -> Iterator[Violation]:
+    expected, left = set(run.day.arrivals.flight_id), set(run.left_out.flight_id)
+    flown = {track.id for track in tracks}
+    excused = left if run.scenario.rules.overload == "leave" else set()
+    for flight_id in sorted(expected - flown - excused):
+        yield Violation("lost", None, "", flight_id, detail="it is among the arrivals, but has no passages")
+    for flight_id in sorted((flown | left | set(run.flights.flight_id)) - expected):
+        yield Violation("record", None, "", flight_id, detail="it is not among the arrivals")
+    listed = Counter([*run.flights.flight_id, *run.left_out.flight_id])
+    for track in tracks:
+        if (landings := max(track.nodes.count(track.nodes[-1]), listed[track.id])) > 1:
+            detail = f"it is accounted for {landings} times"
+            yield Violation("landed-twice", track.times_s[-1], track.nodes[-1], track.id, detail=detail)
+
+
+def misreported(run: Run, tracks: Sequence[Track]) -> Iterator[Violation]:
+    """The figures come from the flights table, so it must tell what the passages do."""
+    flights = run.flights.assign(
+        entry_s=unix_s(run.flights.entry_time), landing_s=unix_s(run.flights.landing_time)
+    )
+    rows = {row.flight_id: row for row in flights.itertuples()}
+    wakes = run.passages.groupby("flight_id").wake.unique()
+    for track in tracks:
+        if (row := rows.get(track.id)) is None:
+            yield Violation(
+                "record", track.times_s[0], "", track.id, detail="it has no row in the flights table"
+            )
+            continue
+        for name, listed, flown in (
+            ("wake class", [row.wake], list(wakes[track.id])),
+            ("entry", row.entry, track.entry),
+            ("runway", row.runway, track.runway),
+            ("entry time", row.entry_s, track.times_s[0]),
+            ("landing time", row.landing_s, track.times_s[-1]),
+        ):
+            if listed != flown:
+                detail = f"its {name} in the flights table is not the one flown"
+                yield Violation("record", track.times_s[0], "", track.id, detail=detail)
+
+
+def shifts(run: Run, tracks: Sequence[Track]) -> Iterator[Violation]:
+    """Delay past the limit must be on record as holding, for the flight and for its window."""
+    scenario, arrivals = run.scenario, run.day.arrivals
+    real_s = dict(zip(arrivals.flight_id, unix_s(arrivals.entry_time), strict=True))
+    entered = {track.id: track for track in tracks if track.id in real_s}
+    may_hold = {window.window for window in run.windows.itertuples() if "holding" in window.relaxed}
+    for row, planned_s in zip(run.flights.itertuples(), unix_s(run.flights.planned_time), strict=True):
+        if (track := entered.get(row.flight_id)) is None:
+            continue
+        earliest_s, latest_s = row.earliest_shift_s, row.latest_shift_s
+        if not scenario.descent.entry_windows:
+            earliest_s = max(earliest_s, -scenario.rules.max_shift_s)
+            latest_s = min(latest_s, scenario.rules.max_shift_s)
+        latest_s += row.holding_s if row.window in may_hold else 0
+        shift_s = track.times_s[0] - planned_s - row.ground_delay_s
+        where = track.times_s[0], track.nodes[0], track.id
+        if not earliest_s <= shift_s <= latest_s:
+            detail = f"shifted by {shift_s:+d} s, outside {earliest_s:+d} to {latest_s:+d} s"
+            yield Violation("shift", *where, detail=detail)
+        if shift_s != row.shift_s:
+            yield Violation(
+                "record", *where, detail=f"shifted by {shift_s:+d} s, but listed with {row.shift_s:+d}"
+            )
+        if 2 * abs(planned_s - real_s[track.id]) > scenario.rules.step_s:
+            yield Violation("record", *where, detail="its planned time is not that of the arrivals")

@@ -1,0 +1,59 @@
+"""Flights in a closed area, or landing on a closed runway."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from scenarios.events import Event
+from sim.check.model import Violation
+from sim.flow import runway_closures_s
+from sim.run import Run, unix_s
+
+_ROUNDING_NM = 0.001  # positions are stored to a millionth of a degree
+
+
+def broken(run: Run) -> Iterator[Violation]:
+    """An event binds every flight that had not been let in by the time it was announced."""
+    passages = _with_next(run)
+    landings = passages[passages.next_s.isna()]
+    for first_s, last_s in runway_closures_s(run.scenario):
+        yield from _found(
+            landings[landings.time_s.between(first_s, last_s)], "lands outside the slots of a rate cut"
+        )
+    for event in run.scenario.events:
+        if event.kind == "runway-closure":
+            caught = landings[landings.time_s.between(event.start_s, event.end_s)]
+        else:
+            caught = _inside(event, passages, run)
+        yield from _found(caught[caught.let_in_s > event.announced_s], f"closed by {event.label}")
+
+
+def _with_next(run: Run) -> pd.DataFrame:
+    east, north = run.airspace.to_nm(run.passages.lat.to_numpy(), run.passages.lon.to_numpy())
+    passages = run.passages.assign(time_s=unix_s(run.passages.time), east=east, north=north)
+    passages = passages.sort_values("time_s", kind="stable")
+    flights = passages.groupby("flight_id")
+    late_s = passages.flight_id.map(dict(zip(run.flights.flight_id, run.flights.late_s, strict=True)))
+    return passages.assign(
+        next_s=flights.time_s.shift(-1),
+        next_east=flights.east.shift(-1),
+        next_north=flights.north.shift(-1),
+        let_in_s=flights.time_s.transform("min")
+        - late_s.fillna(0).clip(0, run.scenario.rules.separation_buffer_s),
+    )
+
+
+def _inside(event: Event, passages: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """The passages that begin a leg which touches the event's area while it is active."""
+    corners = np.column_stack(run.airspace.to_nm(*zip(*event.polygon, strict=True)))
+    area = shapely.make_valid(shapely.Polygon(corners)).buffer(-_ROUNDING_NM)
+    legs = passages[(passages.time_s <= event.end_s) & (passages.next_s >= event.start_s)]
+    ends = legs[["east", "north", "next_east", "next_north"]].to_numpy().reshape(-1, 2, 2)
+    return legs[shapely.intersects(area, shapely.linestrings(ends))]
+
+
+def _found(passages: pd.DataFrame, detail: str) -> Iterator[Violation]:
+    for row in passages.itertuples():
+        yield Violation("closure", row.time_s, row.node, row.flight_id, detail=detail)

@@ -1,0 +1,185 @@
+"""The run folder: writing it whole, and reading it back. docs/run-folder.md describes the files."""
+
+import json
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from scenarios.csv_text import read_csv, write_csv
+from scenarios.errors import InputError
+from scenarios.files import with_file_names
+from scenarios.folders import replacing
+from scenarios.scenario import Scenario
+from scenarios.scenario_file import read_scenario, require_known_version, to_toml
+from scenarios.settings import validated
+from sim import run as layout
+from sim.inputs import read_day, read_json, write_day
+from sim.run import FORMAT_VERSION, Run, kind_of
+
+MARKER = "passages.csv"
+
+_TABLES = {
+    "flights": layout.FLIGHT_COLUMNS,
+    "passages": layout.PASSAGE_COLUMNS,
+    "windows": layout.WINDOW_COLUMNS,
+    "instructions": layout.INSTRUCTION_COLUMNS,
+    "clearances": layout.CLEARANCE_COLUMNS,
+    "left_out": layout.LEFT_OUT_COLUMNS,
+    "violations": layout.VIOLATION_COLUMNS,
+}
+_MAY_BE_EMPTY = {"real_landing_time", "altitude_ft", "objective_nm", "bound_nm", "cost", "cost_bound"}
+_DAY, _DAY_WITH_DEMAND, _INPUTS, _REPORT = "day", "day-with-demand", "inputs", "report.html"
+
+
+class _Summary(BaseModel):
+    """What the checker and the report cannot do without."""
+
+    format_version: int
+    flights: int
+    landed: int
+    set_aside: int
+    violations: int
+    windows: int
+    windows_optimal: int
+    separation_s: dict[str, dict[str, int]]
+    notes: list[str]
+
+
+def save(run: Run, path: Path, write_report: Callable[[Run, Path], object] | None = None) -> None:
+    """An earlier run at `path` is replaced only once this one is complete."""
+    with replacing(path, MARKER, ours=(_DAY_WITH_DEMAND, _INPUTS, _REPORT)) as folder:
+        for name in (*_TABLES, "kpis"):
+            write_csv(getattr(run, name), folder / f"{name}.csv")
+        write_csv(run.day.set_aside, folder / "set_aside.csv")
+        _write_json(_geojson(run), folder / "trees.geojson", indent=None)
+        _write_json(run.summary, folder / "summary.json", indent=2)
+        write_day(run.day_as_read or run.day, run.scenario, folder / _DAY)
+        if run.day_as_read:
+            write_day(run.day, run.scenario, folder / _DAY_WITH_DEMAND)
+        (folder / "scenario.toml").write_text(
+            to_toml(_self_contained(run.scenario, folder)), encoding="utf-8"
+        )
+        if write_report:
+            write_report(run, folder / _REPORT)
+
+
+def load(path: Path) -> Run:
+    """Everything is read from the files as they are now, so that a check sees any edit."""
+    if not (path / "summary.json").is_file():
+        cause = (
+            "it has no summary.json"
+            if path.is_dir()
+            else "it is a file"
+            if path.exists()
+            else "it does not exist"
+        )
+        raise InputError(f"{path} is not a run folder: {cause}")
+    summary = read_json(path / "summary.json")
+    require_known_version(summary, FORMAT_VERSION, path / "summary.json")
+    summary |= validated(_Summary, summary, str(path / "summary.json")).model_dump()
+    scenario = read_scenario(path / "scenario.toml")
+    if scenario.airspace is None:
+        raise InputError(f"{path / 'scenario.toml'}: has no [airspace]")
+    day, _ = read_day(path / _DAY)
+    with_demand = read_day(path / _DAY_WITH_DEMAND)[0] if (path / _DAY_WITH_DEMAND).exists() else None
+    return Run(
+        scenario=scenario,
+        day=with_demand or day,
+        day_as_read=day if with_demand else None,
+        trees=_read_trees(path / "trees.geojson"),
+        kpis=_read_csv(path / "kpis.csv", text=("flight_id", "callsign", "type", "entry", "runway")),
+        summary=summary,
+        **{name: _read_table(path / f"{name}.csv", columns) for name, columns in _TABLES.items()},
+    )
+
+
+def _self_contained(scenario: Scenario, folder: Path) -> Scenario:
+    """Copies in the files that the settings name, but for the source's, for which the stored day stands."""
+    copies: dict[str, str] = {}
+
+    def copy_in(name: str) -> str:
+        if name not in copies and Path(name).is_absolute():
+            copy = f"{_INPUTS}/{Path(name).name}"
+            copies[name] = f"{_INPUTS}/{len(copies)}-{Path(name).name}" if copy in copies.values() else copy
+            (folder / _INPUTS).mkdir(exist_ok=True)
+            (shutil.copytree if Path(name).is_dir() else shutil.copyfile)(name, folder / copies[name])
+        return copies.get(name, name)
+
+    rest = scenario.model_copy(update={"source": Scenario().source, "stored_day": None})
+    return with_file_names(rest, copy_in).model_copy(update={"source": scenario.source, "stored_day": _DAY})
+
+
+def _write_json(document: Any, path: Path, indent: int | None) -> None:
+    path.write_text(json.dumps(document, indent=indent, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
+
+
+def _geojson(run: Run) -> dict[str, Any]:
+    routes: dict[tuple[int, str], list[Any]] = {}
+    for row in run.trees.itertuples():
+        routes.setdefault((row.window, row.entry), []).append(row)
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"window": window, "entry": entry, "nodes": [row.node for row in rows]},
+            "geometry": {"type": "LineString", "coordinates": [[row.lon, row.lat] for row in rows]},
+        }
+        for (window, entry), rows in routes.items()
+    ]
+    return {"type": "FeatureCollection", "features": features}
+
+
+def _read_trees(path: Path) -> pd.DataFrame:
+    document, rows, place = read_json(path), [], "features"
+    try:
+        for index, feature in enumerate(document["features"]):
+            about, place = feature["properties"], f"features[{index}]"
+            for node, (lon, lat) in zip(about["nodes"], feature["geometry"]["coordinates"], strict=True):
+                rows.append((int(about["window"]), str(about["entry"]), str(node), float(lat), float(lon)))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{path}: {place}: a route needs a window, an entry, and as many nodes as coordinates"
+        ) from None
+    return layout.table(rows, layout.TREE_COLUMNS)
+
+
+def _read_csv(path: Path, text: Sequence[str]) -> pd.DataFrame:
+    try:
+        return read_csv(path, text=text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not a CSV file in UTF-8: {str(error).strip()}") from None
+
+
+def _read_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
+    table = _read_csv(path, text=[name for name in columns if kind_of(name) in ("text", "time")])
+    for name in columns:
+        if name not in table:
+            raise InputError(f"{path}: has no column {name!r}")
+        if kind_of(name) != "text":
+            table[name] = _parsed(table[name], path)
+    return table[list(columns)]
+
+
+def _parsed(column: pd.Series, path: Path) -> pd.Series:
+    kind = kind_of(column.name)
+    if kind == "time":
+        values = pd.to_datetime(column, utc=True, format="ISO8601", errors="coerce")
+        bad, wanted = values.isna(), "a time in ISO 8601"
+    else:
+        values = pd.to_numeric(column, errors="coerce")
+        bad, wanted = ~np.isfinite(values), "a number"
+        if kind != "float64":
+            bad, wanted = bad | (values % 1 != 0), "a whole number"
+    cells = column.astype("string").fillna("")
+    if column.name in _MAY_BE_EMPTY or kind == "Int64" or path.stem == "violations":
+        bad &= cells != ""
+    if bad.any():
+        row = int(bad.to_numpy(bool).argmax())
+        raise InputError(f"{path}, line {row + 2}: {column.name} must be {wanted}, not {cells.iloc[row]!r}")
+    return values if kind == "time" else values.astype(kind)

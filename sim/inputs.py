@@ -1,0 +1,87 @@
+"""Getting a scenario's traffic: through ingest, or as a run folder stores it."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import ingest
+from scenarios.day import ARRIVAL_COLUMNS, SET_ASIDE_COLUMNS, TRACK_COLUMNS, Day
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from scenarios.settings import Settings, validated
+from scenarios.text import read_text
+
+_TABLES = {"arrivals": ARRIVAL_COLUMNS, "tracks": TRACK_COLUMNS, "set_aside": SET_ASIDE_COLUMNS}
+
+
+class _About(Settings):
+    account: dict[str, int]
+    notes: tuple[str, ...]
+    read_with: Scenario
+    """Only its source and airspace."""
+
+
+def load_day(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
+    """The scenario comes back with its airspace, and keeps `stored_day` only if that is what was read."""
+    if scenario.stored_day and data is None:
+        day, read_with = read_day(Path(scenario.stored_day))
+        if (read_with.source, read_with.airspace) == (scenario.source, scenario.airspace):
+            return scenario, day
+        if not scenario.source.files and not scenario.source.sample:
+            return scenario, _under_new_settings(day, scenario)
+    return ingest.load(scenario.model_copy(update={"stored_day": None}), data)
+
+
+def write_day(day: Day, scenario: Scenario, folder: Path) -> None:
+    folder.mkdir()
+    for name in _TABLES:
+        getattr(day, name).to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
+    read_with = scenario.model_dump(mode="json", include={"source", "airspace"})
+    about = {"account": day.account, "notes": day.notes, "read_with": read_with}
+    (folder / "day.json").write_text(json.dumps(about, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def read_day(folder: Path) -> tuple[Day, Scenario]:
+    """The day, and the source and airspace with which it was read."""
+    about = validated(_About, read_json(folder / "day.json"), str(folder / "day.json"))
+    tables = {name: _read_parquet(folder / f"{name}.parquet", columns) for name, columns in _TABLES.items()}
+    return Day(**tables, account=about.account, notes=about.notes), about.read_with
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: not a JSON object")
+    return document
+
+
+def _read_parquet(path: Path, columns: tuple[str, ...]) -> pd.DataFrame:
+    try:
+        table = pd.read_parquet(path)
+    except (OSError, ValueError):
+        raise InputError(f"{path}: missing or damaged") from None
+    if missing := [name for name in columns if name not in table]:
+        raise InputError(f"{path}: has no column {missing[0]!r}")
+    return table
+
+
+def _under_new_settings(day: Day, scenario: Scenario) -> Day:
+    """Traffic that came as a Python object cannot be read again, but may still fit an edited airspace."""
+    airspace = scenario.airspace
+    for column, known in (
+        ("entry", airspace and airspace.entries),
+        ("runway", airspace and airspace.runways),
+    ):
+        if missing := sorted(set(day.arrivals[column]) - set(known or ())):
+            raise InputError(
+                f"{scenario.stored_day}: its flights use {column} {missing[0]!r}, which the airspace lacks, "
+                "and there are no source files to read again"
+            )
+    note = "The source or airspace was edited, but the arrivals are as stored: there are no files to read."
+    return replace(day, notes=tuple(dict.fromkeys([*day.notes, note])))

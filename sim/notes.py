@@ -1,0 +1,49 @@
+"""What a replay assumed, in sentences for the reader of its report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from scenarios.events import Event
+from sim import flow, procedures
+from sim.run import Run, unix_s
+
+
+def notes_on(run: Run) -> Iterator[str]:
+    scenario, rules, uncertainty = run.scenario, run.scenario.rules, run.scenario.uncertainty
+    if any(time_s % rules.step_s for time_s in unix_s(run.day.arrivals.entry_time)):
+        yield f"Planned entry times are the real ones, rounded to the nearest {rules.step_s} s."
+    if rules.separation == "recat-eu":
+        speeds = ", ".join(
+            f"{name} {rules.approach_speed_kt[name]:g}" for name in sorted(set(run.flights.wake))
+        )
+        yield f"Separation is the RECAT-EU distance at one approach speed for each class ({speeds} kt)."
+    if not scenario.horizon.carry_over:
+        yield "Carry-over is off: each window was planned blind to the flights of earlier ones."
+    if uncertainty.entry_error_s:
+        yield (
+            f"Entry times predicted an hour ahead are out by {uncertainty.entry_error_s:g} s "
+            f"(one standard deviation; seed {scenario.seed})."
+        )
+    if uncertainty.popup_share:
+        yield (
+            f"About {uncertainty.popup_share:.0%} of the flights appear {uncertainty.popup_notice_min:g} min "
+            f"before entry and can only be delayed (seed {scenario.seed})."
+        )
+    if len(run.left_out):
+        yield f"{len(run.left_out)} of the flights are left to the controller, and are in no figure."
+    for event in scenario.events:
+        yield from _on_event(event, run.flights)
+    yield from flow.notes(scenario, run.day)
+    if scenario.planner == "procedures":
+        yield from procedures.notes(scenario)
+
+
+def _on_event(event: Event, flights: pd.DataFrame) -> Iterator[str]:
+    closed = "the runway" if event.kind == "runway-closure" else "its area"
+    yield f"{event.label} closes {closed} from {event.start:%Y-%m-%d %H:%M} to {event.end:%H:%M} UTC."
+    if not (flights.landing_time >= event.start).any() or not (flights.planned_time <= event.end).any():
+        yield f"{event.label} lies outside the time of the traffic, and so has no effect."
+    inside = flights.entry_time <= pd.Timestamp(event.announced_s, unit="s", tz="UTC")
+    if caught := int((inside & (flights.landing_time >= event.start)).sum()):
+        yield f"{caught} of the flights had entered before {event.label} was announced, and flew on."

@@ -1,0 +1,44 @@
+"""A run in a few lines, for the terminal and for notebooks."""
+
+from sim.kpis import HEADLINE, MEASURES
+from sim.run import Run
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def verdict(run: Run) -> list[str]:
+    """Sentences: who landed, how safely, and how well the windows were solved."""
+    flights, windows, set_aside = run.flights, run.windows, len(run.day.set_aside)
+    landed = [f"{len(flights)} of {counted(len(run.day.arrivals) + set_aside, 'flight')} landed"]
+    for count, what in (
+        (set_aside, "set aside"),
+        (len(run.left_out), "left to the controller"),
+        ((flights.holding_s > 0).sum(), "held before entry"),
+    ):
+        landed += [f"{count} {what}"] * bool(count)
+    solved = [counted(len(windows), "window")]
+    if run.scenario.planner != "fcfs":
+        solved.append(f"{(windows.status == 'optimal').sum()} proved optimal")
+    if redrawn := windows.relaxed.str.contains("consistency").sum():
+        solved.append(f"{redrawn} past the limit on changed edges")
+    sentences = [", ".join(landed), counted(len(run.violations), "violation"), ", ".join(solved)]
+    if replans := run.summary.get("replans"):
+        sentences.append(
+            f"{counted(replans, 're-plan')} changed {counted(windows.changed_plans.sum(), 'plan')}"
+        )
+    return [f"{sentence}." for sentence in sentences]
+
+
+def figures(run: Run) -> list[tuple[str, str, str]]:
+    """Label, real and replayed, for the main measures that this run has."""
+    headline = run.summary.get("headline", {})
+
+    def shown(key: str, side: str = "") -> str:
+        value = headline.get(side + key)
+        return "" if value is None else MEASURES[key].show(value)
+
+    delays = [key for key in ("shift_s", "holding_s", "ground_delay_s") if headline.get(key)]
+    keys = dict.fromkeys(["entry_to_landing_s", *HEADLINE, *delays])
+    return [(MEASURES[key].label, shown(key, "real_"), shown(key)) for key in keys if shown(key)]

@@ -1,0 +1,30 @@
+"""The planner that a scenario names, and the routes it plans on. Each is imported only when chosen."""
+
+from scenarios.airspace import Airspace
+from scenarios.day import Day
+from scenarios.scenario import Scenario
+from scenarios.window import Planner
+from sim import procedures
+from sim.network import Network, grid_network
+
+
+def planner_for(scenario: Scenario, day: Day) -> Planner:
+    match scenario.planner:
+        case "tree":
+            from optim.tree import TreePlanner
+
+            return TreePlanner(scenario.search)
+        case "fcfs":
+            from optim.fcfs import FirstComeFirstServed
+
+            return FirstComeFirstServed()
+        case "procedures":
+            return procedures.planner_for(scenario, day)
+        case "path-model" | "compact-model":
+            from optim.reference import CompactModel, PathModel
+
+            return (PathModel if scenario.planner == "path-model" else CompactModel)(scenario.search)
+
+
+def network_for(scenario: Scenario, airspace: Airspace) -> Network:
+    return procedures.network(scenario) if scenario.planner == "procedures" else grid_network(airspace)

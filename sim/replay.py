@@ -1,0 +1,132 @@
+"""A whole replay: from a scenario and its traffic to a checked and measured Run."""
+
+from dataclasses import replace
+
+from scenarios.airspace import Airspace
+from scenarios.day import Day
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from scenarios.window import Closure
+from sim import demand, flow, procedures, tables
+from sim.arrival import Arrival, draw, on_step
+from sim.check.checker import check
+from sim.desk import Desk, Notice
+from sim.fleet import Fleet
+from sim.kpis import measure
+from sim.network import Network, closure_of
+from sim.notes import notes_on
+from sim.planners import network_for, planner_for
+from sim.run import FORMAT_VERSION, VIOLATION_COLUMNS, Run, table, unix_s
+from sim.separation import separation_s, wake_classes
+from sim.simulation import Progress, Simulation
+
+_KNOWN_AHEAD_S = 3 * 3600
+
+
+def replay(scenario: Scenario, day: Day, progress: Progress | None = None) -> Run:
+    """`scenario` has its airspace, as it comes back from `sim.inputs.load_day`."""
+    if scenario.planner == "procedures":
+        scenario = procedures.pinned(scenario)
+    traffic = demand.apply(scenario, day)
+    run = fly(scenario, traffic, progress)
+    kpis = measure(run)
+    summary = run.summary | {"headline": kpis.headline, "kpis": kpis.summary}
+    if scenario.flow.enabled:
+        without = scenario.model_copy(update={"flow": scenario.flow.model_copy(update={"enabled": False})})
+        summary["flow"] = flow.comparison(run, fly(without, traffic, progress))
+    return replace(run, summary=summary, kpis=kpis.flights, day_as_read=None if traffic is day else day)
+
+
+def fly(scenario: Scenario, day: Day, progress: Progress | None = None) -> Run:
+    """Simulate and check, but measure nothing."""
+    airspace = scenario.airspace
+    if airspace is None or day.arrivals.empty:
+        raise InputError(f"{scenario.name}: there are no arrivals to replay")
+    fleet, network = Fleet(scenario, day), network_for(scenario, airspace)
+    wakes, wake_notes = wake_classes(scenario, day)
+    arrivals, notices = _arrivals(scenario, day, fleet, wakes), _notices(scenario, airspace, network)
+    desk = Desk(scenario, airspace, planner_for(scenario, day), fleet, notices)
+    simulation = Simulation(scenario, arrivals, desk, notices, progress)
+    simulation.run()
+
+    landed = sorted(
+        (arrival for arrival in arrivals if arrival.flown), key=lambda one: (one.flown[-1], one.id)
+    )
+    passages = tables.passages(landed, scenario, airspace, network, fleet)
+    run = Run(
+        scenario=scenario,
+        day=day,
+        flights=tables.flights(landed, day, passages, airspace),
+        passages=passages,
+        windows=tables.windows(desk.windows),
+        trees=tables.trees(desk.windows, network),
+        instructions=tables.instructions(landed),
+        clearances=tables.clearances(arrivals),
+        left_out=tables.left_out(arrivals),
+        violations=table((), VIOLATION_COLUMNS),
+        summary={"separation_s": separation_s(scenario.rules)},
+    )
+    run = replace(run, violations=check(run))
+    notes = [*day.notes, *wake_notes, *fleet.notes, *notes_on(run)]
+    more = {"notes": notes, "account": day.account, "substitutions": fleet.substitutions}
+    return replace(run, summary=_counts(run, simulation.replans) | run.summary | more)
+
+
+def _arrivals(scenario: Scenario, day: Day, fleet: Fleet, wakes: dict[str, str]) -> list[Arrival]:
+    """Times are rounded to the step, so that all flights share one lattice of entry times."""
+    step_s, horizon = scenario.rules.step_s, scenario.horizon
+    known_ahead_s = max(_KNOWN_AHEAD_S, horizon.lead_s(scenario.rules.max_shift_s) + horizon.window_s)
+    popup_notice_s = round(60 * scenario.uncertainty.popup_notice_min)
+    ground_delays_s = flow.ground_delays(scenario, day)
+    arrivals = []
+    for row, real_s in zip(day.arrivals.itertuples(), unix_s(day.arrivals.entry_time), strict=True):
+        error_s, pops_up = draw(scenario.uncertainty, scenario.seed, row.flight_id)
+        ground_delay_s = on_step(ground_delays_s.get(row.flight_id, 0), step_s)
+        due_s = on_step(real_s, step_s) + ground_delay_s
+        earliest_shift_s, latest_shift_s = fleet.shift_limits_s(row.flight_id)
+        arrivals.append(
+            Arrival(
+                id=row.flight_id,
+                entry=row.entry,
+                runway=row.runway,
+                wake=wakes[row.flight_id],
+                step_s=step_s,
+                due_s=due_s,
+                ground_delay_s=ground_delay_s,
+                appears_s=due_s - (popup_notice_s if pops_up else known_ahead_s),
+                earliest_shift_s=0 if pops_up else earliest_shift_s,
+                latest_shift_s=latest_shift_s,
+                error_s=error_s,
+            )
+        )
+    return arrivals
+
+
+def _notices(scenario: Scenario, airspace: Airspace, network: Network) -> list[Notice]:
+    events = (
+        Notice(one.announced_s, one.label, closure_of(one, network, airspace)) for one in scenario.events
+    )
+    cuts = (
+        Notice(0, "rate cut", Closure(*gap_s, network.runways)) for gap_s in flow.runway_closures_s(scenario)
+    )
+    return [*events, *cuts]
+
+
+def _counts(run: Run, replans: int) -> dict[str, int | str]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": run.scenario.name,
+        "airport": run.airspace.airport,
+        "planner": run.scenario.planner,
+        "flights": len(run.day.arrivals) + len(run.day.set_aside),
+        "landed": len(run.flights),
+        "set_aside": len(run.day.set_aside),
+        "left_to_controller": len(run.left_out),
+        "held": int((run.flights.holding_s > 0).sum()),
+        "violations": len(run.violations),
+        "windows": len(run.windows),
+        "windows_optimal": int((run.windows.status == "optimal").sum()),
+        "windows_relaxed": int((run.windows.relaxed != "").sum()),
+        "replans": replans,
+        "plans_changed": int(run.windows.changed_plans.sum()),
+    }

@@ -1,0 +1,46 @@
+import pytest
+
+from scenarios.errors import InputError
+from scenarios.rules import Rules
+from scenarios.scenario import Scenario
+from sim.separation import separation_s, wake_classes
+from tests.sim.replays import day_of
+
+
+def test_icao_time_is_three_minutes_only_for_a_light_behind_a_heavier():
+    table = separation_s(Rules(separation="icao-time"))
+    longer = {(leader, trailer) for leader, row in table.items() for trailer in row if row[trailer] != 120}
+    assert longer == {("M", "L"), ("H", "L"), ("J", "L")}
+    assert table["M"]["L"] == 180
+
+
+def test_recat_is_miles_over_the_trailers_speed_rounded_up():
+    table = separation_s(Rules(approach_speed_kt={"F": 120}))
+    assert (table["A"]["F"], table["B"]["D"], table["D"]["D"], table["F"]["A"]) == (240, 103, 78, 78)
+
+
+@pytest.mark.parametrize(
+    ("separation", "type_", "given", "expected", "assumed"),
+    [
+        ("recat-eu", "A388", "", "A", False),
+        ("recat-eu", "AT76", "M", "E", False),
+        ("recat-eu", "A320", "L", "F", True),
+        ("recat-eu", "", "H", "B", True),
+        ("recat-eu", "", "", "D", True),
+        ("icao-time", "B77W", "", "H", False),
+        ("icao-time", "", "C", "H", False),
+        ({"big": {"big": 90}}, "A320", "big", "big", False),
+    ],
+)
+def test_wake_classes(separation, type_, given, expected, assumed):
+    day = day_of(("X", "HMR", 0, {"type": type_, "wake": given}))
+    wakes, notes = wake_classes(Scenario(rules=Rules(separation=separation)), day)
+    assert (wakes, bool(notes)) == ({"X": expected}, assumed)
+
+
+def test_a_class_that_the_users_table_lacks_is_refused():
+    scenario = Scenario(rules=Rules(separation={"M": {"M": 90}}))
+    with pytest.raises(
+        InputError, match=r"flight X: wake class 'H' is not in rules\.separation, which has M"
+    ):
+        wake_classes(scenario, day_of(("X", "HMR", 0, {"type": "B77W", "wake": ""})))

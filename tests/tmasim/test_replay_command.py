@@ -1,0 +1,174 @@
+"""`tmasim replay`, `tmasim check` and their Python counterparts, through the run folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import tmasim
+from scenarios.scenario_file import BUNDLED
+
+STORED = Path(__file__).parents[1] / "stored" / "run-1"
+TABLES = ("flights", "passages", "windows", "trees", "instructions", "clearances", "left_out", "violations")
+
+
+def assert_same(one, other):
+    for name in TABLES:
+        tables = (getattr(run, name).drop(columns="solve_s", errors="ignore") for run in (one, other))
+        pd.testing.assert_frame_equal(*tables, obj=name)
+    assert one.summary == other.summary
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Path(shutil.copytree(STORED, tmp_path / "run"))
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new, 1))
+
+
+def test_replay_writes_a_run_that_checks_and_never_overwrites_unasked(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    done = cli("replay", "arlanda-2018")
+    assert done.status == 0
+    assert "33 of 33 flights landed" in done.out
+    summary = json.loads(Path("runs/arlanda-2018/summary.json").read_text())
+    assert (summary["flights"], summary["violations"], summary["separation_s"]["M"]["L"]) == (33, 0, 180)
+    assert Path("runs/arlanda-2018/report.html").stat().st_size > 10_000
+    assert cli("check", "runs/arlanda-2018").status == 0
+
+    unsafe = cli(
+        "replay", "runs/arlanda-2018", "--set", "horizon.carry_over=false", "--set", "horizon.window_min=30"
+    )
+    assert unsafe.status == 1
+    assert "separation" in unsafe.out
+    assert [cli("check", f"runs/arlanda-2018{suffix}").status for suffix in ("", "-2")] == [0, 1]
+
+
+def test_a_moved_run_repeats_from_its_folder_alone(tmp_path):
+    table = pd.read_csv(BUNDLED / "arlanda-2018.csv", dtype=str).drop(columns="profile").head(8)
+    table.loc[:2, "flight_id"] = ["=1+1", "NA", "007"]
+    wind = tmp_path / "wind.csv"
+    wind.write_text("from_deg,speed_kt\n200,35\n")
+    settings = {"descent.wind.file": wind, "demand.scale": 1.5, "uncertainty.entry_error_s": 60}
+    run = tmasim.replay("arlanda-2018", table, settings=settings)
+    moved = run.save(tmp_path / "first").rename(tmp_path / "moved")
+    wind.unlink()
+    assert {"=1+1", "NA", "007"} < set(run.flights.flight_id)
+    assert_same(tmasim.load(moved), run)
+    assert_same(tmasim.replay(moved / "scenario.toml"), run)
+
+
+def test_an_edited_source_is_read_again(tmp_path):
+    data = Path(shutil.copy(BUNDLED / "arlanda-2018.csv", tmp_path))
+    saved = tmasim.replay("arlanda-2018", data, settings={"planner": "fcfs"}).save(tmp_path / "run")
+    data.write_text("".join(data.read_text().splitlines(keepends=True)[:4]))
+    assert tmasim.replay(saved).summary["landed"] == 33
+    assert tmasim.replay(saved, settings={"source.default_type": "B738"}).summary["landed"] == 3
+
+
+def test_a_run_of_format_1_opens_checks_and_repeats(cli):
+    run = tmasim.load(STORED)
+    assert run.summary["landed"] == len(run.flights) == 6
+    assert cli("check", STORED).status == 0
+    pd.testing.assert_frame_equal(tmasim.replay(STORED / "scenario.toml").passages, run.passages)
+
+
+def test_a_notebook_shows_the_summary_with_text_as_text(folder):
+    edit(folder / "scenario.toml", 'name = "stored"', 'name = "<script>"')
+    shown = tmasim.load(folder)._repr_html_()
+    assert "6 of 6 flights landed" in shown
+    assert "<script>" not in shown
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "kind"),
+    [
+        ("passages.csv", "c5r7,2018-05-16T05:", "c5r7,2018-05-16T06:", "route"),
+        ("passages.csv", ",c5r7,", ",nowhere,", "route"),
+        ("passages.csv", ",M,", ",X,", "record"),
+        ("trees.geojson", '"c5r7"', '"c5r6"', "route"),
+        ("flights.csv", ",HMR,01,0,", ",HMR,01,9,", "route"),
+        ("scenario.toml", "max_shift_s = 420", "max_shift_s = 0", "shift"),
+    ],
+)
+def test_check_catches_an_edit(cli, folder, name, old, new, kind):
+    edit(folder / name, old, new)
+    checked = cli("check", folder)
+    assert checked.status == 1
+    assert f"\n{kind}: " in checked.out
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("passages.csv", "2018-05-16T05:", "five past ", "passages.csv, line 2: time must be a time"),
+        ("passages.csv", "node", "fix", "has no column 'node'"),
+        ("flights.csv", ",HMR,01,0,", ",HMR,01,,", "window must be a whole number"),
+        ("trees.geojson", '"nodes"', '"fixes"', "features[0]"),
+        ("summary.json", '"format_version": 1', '"format_version": 2', "needs a newer tmasim"),
+        ("summary.json", '"separation_s"', '"other"', "separation_s: this is required"),
+    ],
+)
+def test_check_refuses_a_damaged_folder(cli, folder, name, old, new, message):
+    edit(folder / name, old, new)
+    checked = cli("check", folder)
+    assert checked.status == 2
+    assert message in checked.err
+
+
+@pytest.mark.parametrize("name", ["passages.csv", "trees.geojson", "summary.json", "day/arrivals.parquet"])
+def test_check_refuses_an_emptied_or_missing_file(cli, folder, name):
+    (folder / name).write_bytes(b"")
+    assert cli("check", folder).status == 2
+    (folder / name).unlink()
+    assert cli("check", folder).status == 2
+
+
+WALL = "[[59.0, 15], [59.0, 21], [59.15, 21], [59.15, 15]]"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["missing.csv", "--airport", "ESSA"], "missing.csv: no such file"),
+        (["pariss"], "did you mean 'paris'"),
+        ([BUNDLED / "arlanda-2018.csv", "--airport", "ZZZZ"], "ZZZZ"),
+        (["arlanda-2018", "--set", "rules.max_shift=1"], "did you mean 'rules.max_shift_s'"),
+        (["arlanda-2018", "--set", "planner"], "--set takes KEY=VALUE"),
+        (["arlanda-2018", "empty.csv"], "empty.csv"),
+        (["arlanda-2018", "--set", f"airspace.obstacles.wall={WALL}"], "NILUG"),
+    ],
+)
+def test_bad_input_gets_one_message_and_spares_the_earlier_run(cli, folder, monkeypatch, arguments, message):
+    monkeypatch.chdir(folder.parent)
+    Path("empty.csv").write_text("flight_id,entry_time,entry\n")
+    before = (folder / "passages.csv").read_bytes()
+    refused = cli("replay", *arguments, "--out", folder)
+    assert refused.status == 2
+    assert message in refused.err
+    assert refused.err.count("\n") == 1
+    assert (folder / "passages.csv").read_bytes() == before
+
+
+def assert_all_land_in_proved_windows(run):
+    summary = run.summary
+    assert summary["landed"] + len(run.set_aside) == summary["flights"]
+    assert (summary["violations"], summary["windows_optimal"]) == (0, summary["windows"])
+    assert run.flights.runway.nunique() == 2
+
+
+def test_paris():
+    assert_all_land_in_proved_windows(tmasim.replay("paris"))
+
+
+def test_the_arlanda_day(real_data):
+    run = tmasim.replay(real_data / "arlanda-2018-01-01.so6", airport="ESSA")
+    assert_all_land_in_proved_windows(run)
+    assert run.summary["flights"] == 137
+    assert run.summary["landed"] >= 130

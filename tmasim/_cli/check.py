@@ -1,0 +1,38 @@
+"""`tmasim check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN_OF_EACH_KIND = 10
+
+
+def check(run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]) -> None:
+    """Check a run folder against every rule, from its files as they are now."""
+    from sim.check.checker import check as violations_in
+    from sim.folder import load
+    from sim.outcome import counted
+
+    stored = load(run)
+    violations = violations_in(stored)
+    flights = counted(stored.passages.flight_id.nunique(), "flight")
+    windows = counted(len(stored.windows), "window")
+    print(f"{run}: {counted(len(violations), 'violation')} in {flights} and {windows}.")
+    if len(violations):
+        show_violations(violations)
+        raise typer.Exit(1)
+
+
+def show_violations(violations: "pd.DataFrame") -> None:
+    times = violations.time.dt.strftime("%Y-%m-%d %H:%M:%S").fillna("")
+    for kind, found in violations.assign(time=times).groupby("kind", sort=False):
+        print(f"\n{kind}: {len(found)}")
+        for row in found.head(_SHOWN_OF_EACH_KIND).itertuples():
+            flights = " and ".join(filter(None, (row.flight_id, row.other_id)))
+            print("  " + "  ".join(filter(None, (row.time, row.place, flights, row.detail))))
+        if len(found) > _SHOWN_OF_EACH_KIND:
+            print(f"  and {len(found) - _SHOWN_OF_EACH_KIND} more")

@@ -1,0 +1,94 @@
+"""`tmasim replay`."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tmasim._cli.check import show_violations
+from tmasim._cli.options import Airport, Columns, Overrides, Sources, scenario_from
+
+if TYPE_CHECKING:
+    from scenarios.scenario import Scenario
+    from sim.run import Run
+
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="RUN", help="The run folder.", show_default="runs/NAME")
+]
+
+
+def replay(
+    sources: Sources,
+    airport: Airport = None,
+    columns: Columns = None,
+    overrides: Overrides = None,
+    out: Out = None,
+) -> None:
+    """Replay a day of arrivals, check it, and write a run folder with its report."""
+    from scenarios.folders import require_replaceable
+    from sim.folder import MARKER
+
+    scenario = scenario_from(sources, airport, columns, overrides)
+    out = out or _unused_folder(scenario.name)
+    require_replaceable(out, MARKER)
+    run = _replay_into(out, scenario)
+    _show(run, out)
+    if len(run.violations):
+        show_violations(run.violations)
+        raise typer.Exit(1)
+
+
+def _unused_folder(name: str) -> Path:
+    """Only a folder that the user names is ever replaced."""
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "replay"
+    folder, number = Path("runs", stem), 1
+    while folder.exists():
+        number += 1
+        folder = Path("runs", f"{stem}-{number}")
+    return folder
+
+
+def _replay_into(out: Path, scenario: "Scenario") -> "Run":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, highlight=False)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Reading", total=None)
+        from optim.tree import compile_kernels, is_compiled
+        from reports.run_report import write_report
+        from sim import folder
+        from sim.inputs import load_day
+        from sim.replay import replay as replay_day
+
+        scenario, day = load_day(scenario)
+        if scenario.stored_day:
+            console.print(f"Using the traffic stored in {scenario.stored_day}", markup=False, soft_wrap=True)
+        if scenario.planner in ("tree", "fcfs") and not is_compiled():
+            console.print("Compiling the planner. This happens once, and takes about a minute.")
+            progress.update(task, description="Compiling")
+            compile_kernels()
+        progress.update(task, description="Replaying")
+        run = replay_day(
+            scenario, day, lambda done, total: progress.update(task, completed=done, total=total + 1)
+        )
+        progress.update(task, description="Writing the report")
+        folder.save(run, out, write_report)
+    return run
+
+
+def _show(run: "Run", out: Path) -> None:
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from sim.outcome import figures, verdict
+
+    table = Table("", Column("real", justify="right"), Column("replayed", justify="right"), box=None)
+    for row in figures(run):
+        table.add_row(*map(Text, row))
+    print(f"{run.scenario.name}: {run.airspace.airport}, planner {run.scenario.planner}\n")
+    Console(highlight=False).print(table)
+    print("", *verdict(run), sep="\n")
+    print(f"Report, with all that was assumed: {out / 'report.html'}")

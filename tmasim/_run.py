@@ -1,0 +1,101 @@
+"""`tmasim.Run` and `tmasim.load`."""
+
+from copy import deepcopy
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import sim.run
+from sim import folder
+from sim.outcome import figures, verdict
+
+
+class Run:
+    """The outcome of a replay. Each table is a fresh DataFrame with the columns of its CSV file."""
+
+    def __init__(self, run: sim.run.Run) -> None:
+        """Get one from `tmasim.replay` or `tmasim.load`."""
+        self._run = run
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Counts, assumptions and KPIs, as in summary.json."""
+        return deepcopy(self._run.summary)
+
+    @property
+    def flights(self) -> pd.DataFrame:
+        """A row for each flight, in landing order."""
+        return self._run.flights.copy()
+
+    @property
+    def passages(self) -> pd.DataFrame:
+        """A row for each flight at each node of its route."""
+        return self._run.passages.copy()
+
+    @property
+    def windows(self) -> pd.DataFrame:
+        """A row for each planning window."""
+        return self._run.windows.copy()
+
+    @property
+    def trees(self) -> pd.DataFrame:
+        """A row for each node of each route of each window."""
+        return self._run.trees.copy()
+
+    @property
+    def kpis(self) -> pd.DataFrame:
+        """Each flight's real and replayed figures."""
+        return self._run.kpis.copy()
+
+    @property
+    def instructions(self) -> pd.DataFrame:
+        """What controllers tell flights on published procedures."""
+        return self._run.instructions.copy()
+
+    @property
+    def clearances(self) -> pd.DataFrame:
+        """Every plan issued, also those withdrawn later."""
+        return self._run.clearances.copy()
+
+    @property
+    def set_aside(self) -> pd.DataFrame:
+        """The arrivals that could not be replayed, with the reason."""
+        return self._run.day.set_aside.copy()
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        """The flights left to the controller."""
+        return self._run.left_out.copy()
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """What the checker found. Empty for a safe run."""
+        return self._run.violations.copy()
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write the run folder, report included. It replaces an earlier run there, and nothing else."""
+        from reports.run_report import write_report
+
+        place = Path(path).expanduser()
+        folder.save(self._run, place, write_report)
+        return place
+
+    def __repr__(self) -> str:
+        return f"<Run {self._run.scenario.name}: {' '.join(verdict(self._run))}>"
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame(figures(self._run), columns=["", "real", "replayed"])
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self._run.summary["notes"])
+        return (
+            f"<p><b>{escape(self._run.scenario.name)}</b>: {escape(' '.join(verdict(self._run)))}</p>"
+            f"{table.to_html(index=False, border=0)}"
+            f"<details><summary>Assumptions</summary><ul>{notes}</ul></details>"
+        )
+
+
+def load(path: str | PathLike[str]) -> Run:
+    """Open a run folder."""
+    return Run(folder.load(Path(path).expanduser()))
