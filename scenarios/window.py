@@ -6,7 +6,7 @@ from itertools import accumulate
 from math import inf
 from typing import Literal, Protocol
 
-from scenarios.grid import Grid, Node, Route, Tree
+from scenarios.grid import Grid, Node, Route, Tree, edges_of
 from scenarios.profiles import Profile
 
 Waypoint = Node | str
@@ -88,6 +88,10 @@ class Window:
     """What to do where no plan fits. `refuse`: say so. `hold`: give up consistency, then delay flights past
     their entry window. `leave`: give up consistency, then leave the fewest flights to the controller."""
 
+    def changed_edges(self, tree: Tree) -> int:
+        """The directed edges in only one of `tree` and the previous tree; 0 if there is no previous tree."""
+        return len(edges_of(tree) ^ edges_of(self.previous_tree)) if self.previous_tree else 0
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -100,6 +104,9 @@ class Plan:
     objective_nm: float | None = None
     bound_nm: float | None = None
     """No plan under the same relaxations has a lower objective."""
+    cost: float | None = None
+    """On published procedures, in place of the two above: weighted early and late landing, and instructions."""
+    cost_bound: float | None = None
     relaxed: tuple[Relaxation, ...] = ()
     holding_bound_s: int | None = None
     """With holding: no plan holds less in total."""

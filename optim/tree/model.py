@@ -1,0 +1,77 @@
+"""One window, turned into the arrays that the kernels read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from optim.tree.bands import Bands, new_bands
+from optim.tree.bounds import Bounds, new_bounds
+from optim.tree.lattice import Lattice, new_lattice
+from optim.tree.traffic import Traffic, new_traffic, queues_of
+from scenarios.errors import InputError
+from scenarios.window import Flight, Window
+
+MOST_ENTRIES = 10
+MOST_EDGES = 60
+MOST_NODES = 4096
+MOST_FLIGHTS = 400
+MOST_BOUNDS = 1 << 19
+"""Nodes times sets of entries, which sets the memory that the bounds take."""
+
+
+class Tables(NamedTuple):
+    lattice: Lattice
+    bounds: Bounds
+    bands: Bands
+    traffic: Traffic
+    min_merge_distance_nm: float
+
+
+@dataclass(frozen=True)
+class Model:
+    window: Window
+    entries: list[str]
+    """In the order of the tables: busiest first."""
+    flights: list[Flight]
+    """In the order of the tables."""
+    tables: Tables
+
+    @property
+    def work(self) -> int:
+        """What building the tables is charged, in search steps."""
+        return 10_000 + self.tables.bounds.cost_nm.size // 2
+
+
+def new_model(window: Window, weights: Mapping[str, int] | None = None) -> Model:
+    """`weights` count for each entry in place of its number of flights."""
+    _refuse_past_limits(window)
+    by_entry = {name: [f for f in window.flights if f.entry == name] for name in window.grid.entries}
+    by_entry = dict(sorted(by_entry.items(), key=lambda item: -len(item[1])))
+    queues = [queues_of(flights, window.step_s) for flights in by_entry.values()]
+    profiles = list(dict.fromkeys(flight.profile for flight in window.flights))
+    lattice = new_lattice(window.grid, list(by_entry))
+    bands = new_bands(window.grid, lattice, by_entry, profiles)
+    bounds = new_bounds(
+        window, lattice, [weights.get(name, 0) if weights else len(own) for name, own in by_entry.items()]
+    )
+    traffic = new_traffic(window, queues, profiles)
+    return Model(
+        window,
+        entries=list(by_entry),
+        flights=[flight for own in queues for queue in own for flight in queue],
+        tables=Tables(lattice, bounds, bands, traffic, float(window.min_merge_distance_nm)),
+    )
+
+
+def _refuse_past_limits(window: Window) -> None:
+    grid = window.grid
+    entries = min(len(grid.entries), MOST_ENTRIES)
+    for count, most, what in (
+        (len(grid.entries), MOST_ENTRIES, "entries"),
+        (grid.max_edges, MOST_EDGES, "edges in a route (max_edges)"),
+        (grid.columns * grid.rows, MOST_NODES, "grid nodes"),
+        (grid.columns * grid.rows, MOST_BOUNDS >> entries, f"grid nodes with {entries} entries"),
+        (len(window.flights), MOST_FLIGHTS, "flights in a window"),
+    ):
+        if count > most:
+            raise InputError(f"the tree planner's limit is {most:,} {what}, and this has {count:,}")

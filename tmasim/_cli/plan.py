@@ -1,0 +1,99 @@
+"""`tmasim plan`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from scenarios.errors import InputError
+from scenarios.search import Search
+from tmasim import _plan
+
+_VERDICTS = {
+    "optimal": "optimal, and proved so",
+    "feasible": "feasible, not proved optimal",
+    "infeasible": "infeasible: no plan keeps these rules. Try --overload hold or --overload leave",
+    "unknown": "unknown: the limit came before a plan or a proof that there is none",
+}
+
+
+def plan(
+    window: Annotated[Path, typer.Argument(metavar="WINDOW.json", help="One planning window.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+    planner: Annotated[
+        str, typer.Option(help="tree, or a published model: path-model, compact-model.")
+    ] = "tree",
+    overload: Annotated[
+        str, typer.Option(help="Where no plan fits: refuse, hold flights, or leave some to the controller.")
+    ] = "refuse",
+    work_limit: Annotated[int, typer.Option(help="Search steps for the tree planner.")] = _plan.WORK_LIMIT,
+    time_limit_s: Annotated[
+        float, typer.Option(help="Seconds for a published model.")
+    ] = Search().time_limit_s,
+    export: Annotated[
+        Path | None,
+        typer.Option(help="Write the published model to this .mps or .lp file, and solve nothing."),
+    ] = None,
+) -> None:
+    """Plan one window: a merge tree, and an entry time for each flight."""
+    if export is not None:
+        if planner == "tree":
+            raise InputError("--export needs --planner path-model or --planner compact-model")
+        _plan.published_model(planner, Search()).write(_plan.open_window(window, overload), export)
+        print(f"Wrote {export}", file=sys.stderr)
+        return
+    if planner == "tree":
+        _plan.open_window(window, overload)  # a fault in the file should not wait for the compiler
+        announce_compiling()
+    answer = _plan.plan(
+        window, planner=planner, overload=overload, work_limit=work_limit, time_limit_s=time_limit_s
+    )
+    if as_json:
+        print(json.dumps(answer))
+    else:
+        _show(answer)
+
+
+def announce_compiling() -> None:
+    from optim.tree import is_compiled
+
+    if not is_compiled():
+        print("Compiling the planner. This happens once, and takes about a minute.", file=sys.stderr)
+
+
+def _show(answer: dict[str, Any]) -> None:
+    facts = Table.grid(padding=(0, 2))
+    facts.add_row("Status", _VERDICTS[answer["status"]])
+    for key, label, form in (
+        ("objective_nm", "Objective", "{:,.2f} NM"),
+        ("bound_nm", "Lower bound", "{:,.2f} NM"),
+        ("total_shift_s", "Total shift", "{:,} s"),
+        ("changed_edges", "Changed edges", "{}"),
+        ("relaxed", "Relaxed", "{}"),
+        ("holding_bound_s", "Holding", "no plan holds less than {:,} s"),
+        ("least_shift_s", "Least shift limit", "{:,} s would have a plan"),
+        ("left_out", "Left to the controller", "{}"),
+        ("left_out_bound", "", "no plan leaves fewer than {}"),
+        ("solve_s", "Solved in", "{:.3f} s"),
+    ):
+        if key in answer:
+            value = ", ".join(answer[key]) if isinstance(answer[key], list) else answer[key]
+            facts.add_row(label, Text(form.format(value)))
+    console = Console(highlight=False)
+    console.print(facts)
+    if "tree" not in answer:
+        return
+    routes = Table("Entry", "Route (column,row)", box=None, pad_edge=False)
+    for entry, route in answer["tree"].items():
+        routes.add_row(Text(entry), " ".join(f"{column},{row}" for column, row in route))
+    flights = Table("Flight", box=None, pad_edge=False)
+    for heading in ("Shift (s)", "Lands at (s)"):
+        flights.add_column(heading, justify="right")
+    for name, landing_s in sorted(answer["landings_s"].items(), key=lambda item: item[1]):
+        flights.add_row(Text(name), f"{answer['shifts_s'][name]:+}", str(landing_s))
+    console.print("", routes, "", flights)

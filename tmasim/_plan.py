@@ -1,0 +1,91 @@
+"""Planning one window."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from time import perf_counter
+from typing import Any, get_args
+
+from scenarios.errors import InputError
+from scenarios.search import Search
+from scenarios.settings import suggest, validated
+from scenarios.window import Overload, Plan, Planner, Window
+from scenarios.window_file import parse_window, read_window
+
+WORK_LIMIT = 100_000_000
+"""One window asked for on its own gets more work than each of a day's."""
+
+PLANNERS = ("tree", "path-model", "compact-model")
+
+
+def plan(
+    window: str | PathLike[str] | Mapping[str, Any],
+    *,
+    planner: str = "tree",
+    overload: str = "refuse",
+    work_limit: int = WORK_LIMIT,
+    time_limit_s: float = Search().time_limit_s,
+) -> dict[str, Any]:
+    """Plan one window, given as a JSON file or as its content. Returns what `tmasim plan --json` prints.
+
+    `planner` is `tree`, which stops at `work_limit`, or a published model, `path-model` or `compact-model`,
+    which stops at `time_limit_s`. Where no plan fits, `overload` chooses between saying so (`refuse`),
+    holding flights (`hold`) and leaving some to the controller (`leave`).
+    """
+    problem = open_window(window, overload)
+    limits = validated(Search, {"work_limit": work_limit, "time_limit_s": time_limit_s}, "the limits")
+    solver = _planner(planner, limits)
+    started = perf_counter()
+    answer = solver.plan(problem)
+    return _describe(problem, answer, perf_counter() - started)
+
+
+def open_window(window: str | PathLike[str] | Mapping[str, Any], overload: Any) -> Window:
+    if overload not in get_args(Overload):
+        raise InputError(f"unknown overload {overload!r}; {suggest(overload, get_args(Overload))}")
+    problem = parse_window(dict(window)) if isinstance(window, Mapping) else read_window(Path(window))
+    return replace(problem, overload=overload)
+
+
+def published_model(name: str, limits: Search) -> Any:
+    from optim.reference import CompactModel, PathModel
+
+    if name not in PLANNERS:
+        raise InputError(f"unknown planner {name!r}; {suggest(name, PLANNERS)}")
+    return CompactModel(limits) if name == "compact-model" else PathModel(limits)
+
+
+def _planner(name: str, limits: Search) -> Planner:
+    if name != "tree":
+        return published_model(name, limits)
+    from optim.tree import TreePlanner, compile_kernels
+
+    compile_kernels()
+    return TreePlanner(limits)
+
+
+def _describe(window: Window, answer: Plan, solve_s: float) -> dict[str, Any]:
+    described: dict[str, Any] = {"status": answer.status, "solve_s": round(solve_s, 6)}
+    if answer.tree is not None:
+        planned_s = {
+            flight.id: flight.planned_s for flight in window.flights if flight.id in answer.trajectories
+        }
+        shifts_s = {name: answer.trajectories[name].times_s[0] - time_s for name, time_s in planned_s.items()}
+        described |= {
+            "objective_nm": answer.objective_nm,
+            "total_shift_s": sum(map(abs, shifts_s.values())),
+            "changed_edges": window.changed_edges(answer.tree) if window.previous_tree else None,
+            "tree": {entry: [list(node) for node in route] for entry, route in answer.tree.items()},
+            "shifts_s": shifts_s,
+            "landings_s": {name: answer.trajectories[name].times_s[-1] for name in planned_s},
+        }
+    described |= {
+        "bound_nm": answer.bound_nm,
+        "relaxed": list(answer.relaxed) or None,
+        "holding_bound_s": answer.holding_bound_s,
+        "least_shift_s": answer.least_shift_s,
+        "left_out": list(answer.left_out) or None,
+        "left_out_bound": answer.left_out_bound,
+    }
+    return {key: value for key, value in described.items() if value is not None}
