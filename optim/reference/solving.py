@@ -14,6 +14,7 @@ from scenarios.window import Plan, Relaxation, Window
 
 _TOLERANCE = 1e-5
 _FIRST_HOLDING_STEPS = 4
+_OPTIONS = {"presolve_rule_off": 1 << 15}  # no probing: on a real half hour HiGHS expects it to take hours
 
 
 class Solver:
@@ -55,7 +56,7 @@ class Solver:
             yield from self._holding(window, (*relaxed, "holding"))
 
     def _holding(self, window: Window, relaxed: tuple[Relaxation, ...]) -> Iterator[Plan]:
-        """No flight holds longer than all do together, so a total within the allowance is the least of all."""
+        """No flight holds longer than all do together, so a total within the allowance is the least."""
         allowed_s = _FIRST_HOLDING_STEPS * window.step_s
         while True:
             built = self._build(window, holding_s=allowed_s)
@@ -101,7 +102,7 @@ class Solver:
         """HiGHS is told to stop a little early, so that its best solution gets out in time."""
         built.model.cost.set_value(cost)
         left_s = max(0.9 * (self._deadline_s - monotonic() - self._overhead_s), 0)
-        return highs.solve(built.model, time_limit_s=left_s, warm_start=True)
+        return highs.solve(built.model, time_limit_s=left_s, warm_start=True, options=_OPTIONS)
 
 
 def _keep(built: Formulation, cost: Term) -> None:
