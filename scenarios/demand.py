@@ -18,7 +18,7 @@ class Demand(Settings):
     light_share: float | None = Field(default=None, ge=0, le=1)
     """The share of flights that are light aircraft, reached by changing as few flights as possible."""
     rate_per_hour: tuple[Annotated[float, Field(ge=0, le=200)], ...] = Field(default=(), max_length=168)
-    """Mean arrivals in each hour from `start`. Given this, generated flights take the place of the source's."""
+    """Mean arrivals in each hour from `start`. Given this, generated flights replace the source's."""
     start: datetime = datetime(2025, 1, 1, 6, tzinfo=UTC)
     """When generated traffic begins. UTC unless it names a zone."""
     entry_shares: dict[str, _Share] = {}

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from scenarios.aircraft import aircraft
 from scenarios.day import ARRIVAL_COLUMNS, Day
 from scenarios.demand import Demand
 from scenarios.errors import InputError
@@ -26,7 +27,7 @@ _BUNCH_GAP_S = 45
 def apply(scenario: Scenario, day: Day) -> Day:
     """The day to replay. With default settings, `day` itself."""
     demand = scenario.demand
-    generating, scaling, mixing = np.random.default_rng([abs(scenario.seed), *b"demand"]).spawn(3)
+    generating, scaling, mixing = np.random.default_rng([scenario.seed, *b"demand"]).spawn(3)
     if demand.generates:
         day = _generated(scenario, day, generating)
     if demand.scale != 1:
@@ -47,6 +48,9 @@ def _generated(scenario: Scenario, source: Day, random: Generator) -> Day:
     runway = demand.runway or max(runways, key=runways.__getitem__)
     _require_known("demand.entry_shares", entries, airspace.entries)
     _require_known("demand.runway", [runway], airspace.runways)
+    for name in demand.type_shares:
+        if aircraft(name) is None:
+            raise InputError(f"demand.type_shares: {name!r} is not a known ICAO type designator")
 
     timing, routing, typing = random.spawn(3)
     times_s = _entry_times_s(demand, timing)
@@ -98,8 +102,8 @@ def _scaled(day: Day, scale: float, random: Generator) -> Day:
         return _with_arrivals(replace(day, tracks=tracks), kept, note)
     copies = _copies(real, np.resize(order, wanted - len(real)), random)
     note = (
-        f"Traffic is scaled by {scale:g}: {len(copies)} copies were added to {len(real)} flights, each within "
-        f"{_COPY_WITHIN_S // 60} minutes of its original. The real figures are those of the lighter real day."
+        f"Traffic is scaled by {scale:g}: {len(copies)} copies were added to {len(real)} flights, each "
+        f"within {_COPY_WITHIN_S // 60} minutes of its original. Real figures are of the lighter real day."
     )
     return _with_arrivals(day, pd.concat([real, copies]), note)
 
@@ -139,7 +143,8 @@ def _with_light_share(day: Day, share: float, random: Generator) -> Day:
 
 
 def _is_light(designator: str, wake: str) -> bool:
-    return wake in ("L", "F")
+    known = aircraft(designator) if designator and not wake else None
+    return (known.wake if known else wake) in ("L", "F")
 
 
 def _with_arrivals(day: Day, arrivals: pd.DataFrame, note: str) -> Day:

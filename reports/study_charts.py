@@ -1,0 +1,156 @@
+"""The figures of a study report."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reports.charts import MUTED, REAL, REPLAYED, Chart, Panel, Trace, dots, joined, line, plain
+from sim.study.figures import FIGURES
+from sim.study.sample import CONFIDENCE, Sample, paired_difference
+
+TRADE_OFF = ("delay_s", "distance_nm", "changed_edges", "solve_s")
+
+_MAPPED = (*TRADE_OFF, "fuel_kg", "holding_s", "violations")
+_MOST_HEAT_MAPS = 6
+
+
+def worth_showing(means: pd.DataFrame, first: str) -> list[str]:
+    """The figures that were measured and are not zero throughout."""
+    return [key for key in dict.fromkeys((first, *FIGURES)) if means[key].fillna(0).any()]
+
+
+def heading(key: str) -> str:
+    measure = FIGURES[key]
+    return f"{measure.label} ({measure.unit})" if measure.unit else measure.label
+
+
+def against_factor(sample: Sample, factor: str, reference: Any, keys: Sequence[str]) -> Chart:
+    aid = "Means over all else that was varied."
+    if sample.unit_count > 1:
+        aid += (
+            f" A bar is the {CONFIDENCE:.0%} interval of the difference from {reference}, paired by "
+            f"{sample.unit}: where it does not reach the dotted line, the two differ."
+        )
+    return Chart(
+        f"Each indicator against {factor}", aid, [factor_panel(sample, factor, reference, k) for k in keys]
+    )
+
+
+def factor_panel(sample: Sample, factor: str, reference: Any, key: str) -> Panel:
+    runs, scale = sample.matched(factor), FIGURES[key].scale
+    table = sample.by_unit(factor, runs, key) * scale
+    levels = list(table.columns)
+    numeric = all(isinstance(level, int | float) for level in levels)
+    x = np.array(levels if numeric else range(len(levels)), float)
+    means, ends = table.mean().to_numpy(), [x.min(), x.max()]
+    hover = {"text": [plain(level) for level in levels], "hovertemplate": "%{text}: %{y:.4~g}<extra></extra>"}
+    traces = [dots(x, means, "", REPLAYED, 9, **hover)]
+    if numeric:
+        traces.append(line(np.sort(x), means[np.argsort(x)], "", REPLAYED, hoverinfo="skip"))
+    if len(table) > 1 and reference in table:
+        traces += _intervals(table, x, reference)
+    title = FIGURES[key].label
+    if f"real_{key}" in runs and runs[f"real_{key}"].notna().any():
+        real = sample.by_unit(factor, runs, f"real_{key}").mean().mean() * scale
+        if _is_near(real, means):
+            traces.append(line(ends, [real, real], "Real", REAL, style={"dash": "dash"}))
+        else:
+            title += f" (real: {FIGURES[key].show(real / scale)})"
+    layout = {"xaxis": _ticks(x, levels)}
+    return Panel(traces, plain(factor), FIGURES[key].unit, title, layout, height_px=260)
+
+
+def _is_near(real: float, means: np.ndarray) -> bool:
+    """A line far from the means would flatten them."""
+    known = means[~np.isnan(means)]
+    return len(known) > 0 and bool(np.abs(known - real).min() <= 3 * np.ptp(known))
+
+
+def _intervals(table: pd.DataFrame, x: np.ndarray, reference: Any) -> list[Trace]:
+    level = table[reference].mean()
+    spans = [level + np.array(paired_difference(table[one], table[reference])[1:]) for one in table]
+    return [
+        line(joined([[at, at] for at in x], 6), joined(spans, 4), "", REPLAYED, hoverinfo="skip"),
+        line([x.min(), x.max()], [level, level], "", MUTED, 1, style={"dash": "dot"}, hoverinfo="skip"),
+    ]
+
+
+def _ticks(places: Any, levels: Sequence[Any]) -> dict[str, Any]:
+    return {"tickvals": places, "ticktext": [plain(level) for level in levels], "zeroline": False}
+
+
+def heat_maps(sample: Sample, judge_by: str) -> Iterator[Chart]:
+    for across, up in list(combinations(sample.levels, 2))[:_MOST_HEAT_MAPS]:
+        means = sample.means([across, up])
+        keys = [key for key in dict.fromkeys((judge_by, *_MAPPED)) if means[key].nunique() > 1]
+        if keys:
+            aid = "Darker is more. An empty cell was impossible, or failed."
+            yield Chart(f"{across} and {up}", aid, [_heat_map(sample, means[key], key) for key in keys])
+
+
+def _heat_map(sample: Sample, means: pd.Series, key: str) -> Panel:
+    (across, up), measure = map(str, means.index.names), FIGURES[key]
+    columns, rows = sample.levels[across], sample.levels[up]
+    cells = {pair: value * measure.scale for pair, value in means.items()}
+    figure = f"%{{z:,.{measure.decimals + (key == 'time_s')}f}}"
+    trace = {
+        "type": "heatmap",
+        "z": [[cells.get((column, row)) for column in columns] for row in rows],
+        "colorscale": [[0, "#EEF5FA"], [1, REPLAYED]],
+        "showscale": False,
+        "texttemplate": figure,
+        "hovertemplate": f"{figure}<extra></extra>",
+        "hoverongaps": False,
+        "xgap": 2,
+        "ygap": 2,
+    }
+    layout = {
+        axis: _ticks(range(len(levels)), levels) | {"showgrid": False}
+        for axis, levels in (("xaxis", columns), ("yaxis", rows))
+    }
+    return Panel(
+        [trace], plain(across), plain(up), heading(key), layout, height_px=140 + 32 * min(len(rows), 15)
+    )
+
+
+def unbeaten(means: pd.DataFrame) -> np.ndarray:
+    """The sound rows that no other sound row equals in all of the trade-off and beats in a part."""
+    sound = ((means.violations == 0) & (means.left_to_controller == 0)).to_numpy()
+    costs = means[list(TRADE_OFF)].fillna(0).to_numpy()
+    rivals = costs[sound]
+    return sound & [not ((rivals <= own).all(axis=1) & (rivals < own).any(axis=1)).any() for own in costs]
+
+
+def trade_off(sample: Sample) -> Chart:
+    means = sample.means(list(sample.levels))
+    settings = means.index.to_frame(index=False).to_dict("records")
+    names = np.array(
+        ["<br>".join(plain(f"{key} = {value}") for key, value in one.items()) for one in settings]
+    )
+    best = unbeaten(means)
+    groups = [(best, "Unbeaten", REPLAYED, 10), (~best, "Beaten, or breaks a rule", "#9AA7B3", 7)]
+    keys = [key for key in TRADE_OFF if means[key].notna().any()]
+    panels = [
+        Panel(
+            [
+                dots(
+                    means[x][rows], means[y][rows], name, colour, size, text=names[rows], hoverinfo="text+x+y"
+                )
+                for rows, name, colour, size in groups
+                if rows.any()
+            ],
+            heading(x),
+            heading(y),
+            layout={"xaxis": {"zeroline": False}, "yaxis": {"zeroline": False}},
+            height_px=300,
+        )
+        for x, y in combinations(keys, 2)
+    ]
+    aid = (
+        "A dot for each combination of settings; point at it to see which. Down and left is better. "
+        "Unbeaten means that no other is at least as good in all four."
+    )
+    return Chart("Delay, distance, tree changes and solve time", aid, panels)

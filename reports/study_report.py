@@ -1,0 +1,171 @@
+"""The report of a study."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from reports import study_charts
+from reports.page import Block, Cell, Notes, Page, Section, Table, Tile, Verdict, counted, number, write_page
+from reports.study_charts import TRADE_OFF, heading
+from sim.study.figures import FIGURES, PLACE_COLUMNS
+from sim.study.findings import Finding, answer, findings_of
+from sim.study.running import Results
+from sim.study.sample import CONFIDENCE, Sample, paired_difference, samples_of
+
+_MOST_ROWS = 1000
+_MOST_ASSUMPTIONS = 100
+_PAIRED = ("delay_s", "distance_nm", "fuel_kg", "changed_edges")
+
+
+def write_report(results: Results, path: Path) -> None:
+    samples, judge_by = samples_of(results), results.design.judge_by
+    sections = [
+        Section(f"{sample.airport}: {section.title}" if len(samples) > 1 else section.title, section.blocks)
+        for sample in samples
+        for section in _sections(sample, judge_by)
+    ]
+    sections.append(Section("Runs", [*_runs(results), _assumptions(results)]))
+    first, *others = answer(samples, judge_by) or ["There are no two settings with results to compare."]
+    top: list[Block] = [_tiles(results), *map(Verdict, others), *_warnings(results), _reading(results)]
+    varied = ", ".join(factor.name for factor in results.design.factors)
+    write_page(Page(f"Study: {results.name}", f"Varies {varied}", first, top, sections), path)
+
+
+def _tiles(results: Results) -> list[Tile]:
+    table, distinct = results.table, results.table.drop_duplicates("key")
+    days = table[list(PLACE_COLUMNS)].drop_duplicates()
+    seeds = f", {counted(table.seed.nunique(), 'seed')}" if "seed" in table else ""
+    proved = f"{distinct.windows_optimal.sum():,} of {distinct.windows.sum():,}"
+    return [
+        Tile("Runs", f"{len(table):,}", f"{len(results.failed):,} failed"),
+        Tile("Days", f"{len(days):,}", ", ".join(days.airport.unique()) + seeds),
+        Tile("Windows proved optimal", proved),
+        Tile("Computing", f"{number(distinct.cpu_s.sum())} s", "of one core, all runs together"),
+    ]
+
+
+def _warnings(results: Results) -> Iterator[Verdict]:
+    table = results.table
+    if failed := len(results.failed):
+        yield Verdict(f"{counted(failed, 'run')} failed. The section Runs has the errors.", "worse")
+    if unsafe := int(((table.violations > 0) & (table.status == "ok")).sum()):
+        yield Verdict(
+            f"Without carry-over, the checker found violations in {counted(unsafe, 'run')}.", "worse"
+        )
+    if held := int((table.windows_relaxed > 0).sum()):
+        yield Verdict(f"In {counted(held, 'run')} a window had to give up tree consistency or hold flights.")
+
+
+def _reading(results: Results) -> Notes:
+    design = results.design
+    notes = [
+        *results.notices,
+        f"Best is judged by “{FIGURES[design.judge_by].label}”. Times and distances are means per flight.",
+        "The values of one setting are compared only on runs that are alike in all else.",
+    ]
+    if design.settings:
+        notes.append(f"Set in all runs: {', '.join(f'{k} = {v}' for k, v in design.settings.items())}.")
+    return Notes("What to know when reading this", notes)
+
+
+def _sections(sample: Sample, judge_by: str) -> Iterator[Section]:
+    for finding in findings_of(sample, judge_by):
+        if len(sample.matched(finding.factor)):
+            yield Section(finding.factor, list(_factor_blocks(sample, finding, judge_by)))
+    if maps := list(study_charts.heat_maps(sample, judge_by)):
+        yield Section("Two settings at a time", maps)
+    if sample.levels:
+        yield Section("Trade-off", [study_charts.trade_off(sample), _combinations(sample, judge_by)])
+
+
+def _factor_blocks(sample: Sample, finding: Finding, judge_by: str) -> Iterator[Block]:
+    factor = finding.factor
+    means = sample.means([factor], sample.matched(factor))
+    means = means.loc[[level for level in sample.levels[factor] if level in means.index]]
+    keys = study_charts.worth_showing(means, judge_by)
+    reference = finding.leader if finding.leader in means.index else means.index[0]
+    yield _indicators(factor, means, keys)
+    if sample.unit_count > 1:
+        yield _differences(sample, factor, reference, [k for k in keys if k in (judge_by, *_PAIRED)])
+    yield study_charts.against_factor(sample, factor, reference, keys)
+
+
+def _indicators(factor: str, means: pd.DataFrame, keys: Sequence[str]) -> Table:
+    real = means.mean().reindex([f"real_{key}" for key in keys])
+    columns = {"Indicator": [heading(key) for key in keys]}
+    if real.notna().any():
+        columns["Real"] = [_figure(key, value) for key, value in zip(keys, real, strict=True)]
+    for level, row in means.iterrows():
+        columns[f"{level} "] = [_figure(key, row[key]) for key in keys]
+    return Table(f"Means by {factor}", pd.DataFrame(columns), sortable=False)
+
+
+def _figure(key: str, value: float, signed: bool = False, more_digits: int = 0) -> str:
+    return number(value * FIGURES[key].scale, FIGURES[key].decimals + more_digits, signed)
+
+
+def _differences(sample: Sample, factor: str, reference: Any, keys: Sequence[str]) -> Table:
+    tables = {key: sample.by_unit(factor, sample.matched(factor), key) for key in keys}
+    levels = [level for level in sample.levels[factor] if level != reference]
+    columns: dict[str, list[Any]] = {factor: [str(level) for level in levels]}
+    for key, table in tables.items():
+        columns[heading(key)] = [_difference(key, table[level], table[reference]) for level in levels]
+    aid = (
+        f"Mean difference and its {CONFIDENCE:.0%} interval, paired over {sample.unit_count} {sample.unit}s. "
+        "▲ is clearly worse and ▼ clearly better; the others cannot be told apart."
+    )
+    return Table(f"Differences from {factor} = {reference}", pd.DataFrame(columns), aid, sortable=False)
+
+
+def _difference(key: str, values: pd.Series, others: pd.Series) -> Cell:
+    difference = paired_difference(values, others)
+    mean, low, high = (_figure(key, value, signed=True, more_digits=1) for value in difference)
+    text = f"{mean} ({low} to {high})"
+    if difference.low > 0:
+        return Cell(f"▲ {text}", tone="worse")
+    return Cell(f"▼ {text}", tone="better") if difference.high < 0 else Cell(text)
+
+
+def _combinations(sample: Sample, judge_by: str) -> Table:
+    means = sample.means(list(sample.levels))
+    keys = [judge_by, *TRADE_OFF, *(key for key in ("violations", "left_to_controller") if means[key].any())]
+    rows = (
+        means.assign(Unbeaten=study_charts.unbeaten(means)).sort_values(judge_by, kind="stable").reset_index()
+    )
+    return _table("Combinations", rows, [*sample.levels, "Unbeaten"], keys)
+
+
+def _runs(results: Results) -> Iterator[Table]:
+    table, factors = results.table, [factor.name for factor in results.design.factors]
+    labels = [*(name for name in PLACE_COLUMNS if table[name].nunique() > 1), *factors]
+    if len(results.failed):
+        yield _table("Failed runs", results.failed, [*labels, "error"], [])
+    yield _table("All runs", table, labels, [results.design.judge_by, *TRADE_OFF, "held", "violations"])
+
+
+def _table(title: str, rows: pd.DataFrame, labels: Sequence[str], keys: Sequence[str]) -> Table:
+    shown = rows.head(_MOST_ROWS)
+    columns: Mapping[str, Any] = {
+        **{name: shown[name] if name == "Unbeaten" else shown[name].map(_label) for name in labels},
+        **{heading(key): shown[key].astype(float) * FIGURES[key].scale for key in keys},
+    }
+    decimals = {heading(key): FIGURES[key].decimals + (key == "time_s") for key in keys if FIGURES[key].unit}
+    aid = f"The first {_MOST_ROWS:,} of {len(rows):,}; results.csv has every run." * (len(rows) > _MOST_ROWS)
+    return Table(title, pd.DataFrame(columns), aid, decimals, searchable=len(rows) > 20)
+
+
+def _label(level: Any) -> Cell:
+    return Cell(f"{level:g}", level) if isinstance(level, float) else Cell(str(level))
+
+
+def _assumptions(results: Results) -> Notes:
+    total = len(results.table)
+    notes = [
+        note if count == total else f"{note} ({counted(count, 'run')})"
+        for note, count in sorted(results.assumptions.items(), key=lambda item: -item[1])
+    ]
+    if len(notes) > _MOST_ASSUMPTIONS:
+        notes[_MOST_ASSUMPTIONS:] = [f"{len(notes) - _MOST_ASSUMPTIONS:,} more are in the files in runs/."]
+    return Notes("What the runs assumed", notes, folded=True)

@@ -1,0 +1,104 @@
+"""Having Dask do the runs. Everything goes over its connections, so workers need no shared disk."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from itertools import islice
+from typing import Any
+from uuid import uuid4
+
+from dask.system import CPU_COUNT
+from distributed import Client, KilledWorker, as_completed
+
+from scenarios.errors import InputError
+from sim.study.job import Cargo, Job, Outcome, describe, perform
+from sim.study.local import local_cluster
+
+_CONNECT_S = 10
+_LEAST_BACKLOG = 64
+
+
+@contextmanager
+def connected(
+    scheduler: Any, workers: int | None, jobs: Sequence[Job], say: Callable[[str], None]
+) -> Iterator[Any]:
+    """A client of `scheduler`, which is an address or a Client, or else of a new local cluster."""
+    with ExitStack() as stack:
+        if scheduler is None:
+            _compile_for(jobs, say)
+            scheduler = stack.enter_context(local_cluster(min(workers or CPU_COUNT, len(jobs))))
+        client = scheduler if isinstance(scheduler, Client) else stack.enter_context(_client(scheduler))
+        if not client.nthreads():
+            say(f"The scheduler at {client.scheduler.address} has no workers yet. Waiting for one.")
+        yield client
+
+
+def _client(scheduler: Any) -> Any:
+    try:
+        return Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+
+
+def _compile_for(jobs: Sequence[Job], say: Callable[[str], None]) -> None:
+    """Once here, and not in every worker."""
+    if any(job.scenario.planner in ("tree", "fcfs") for job in jobs):
+        from optim.tree import compile_kernels, is_compiled
+
+        if not is_compiled():
+            say("Compiling the planner. This happens once, and takes about a minute.")
+            compile_kernels()
+
+
+def outcomes(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+    """As they finish. Only a backlog is submitted at a time, so the scheduler holds few days at once."""
+    submissions = _submissions(client, jobs)
+    running: dict[str, Job] = {}
+    finishing = as_completed(loop=client.loop)
+
+    def top_up() -> None:
+        backlog = max(_LEAST_BACKLOG, 3 * sum(client.nthreads().values()))
+        for future, job in islice(submissions, max(backlog - len(running), 0)):
+            running[future.key] = job
+            finishing.add(future)
+
+    try:
+        top_up()
+        for future in finishing:
+            yield running.pop(future.key), _outcome(future)
+            future.release()
+            if len(running) < len(jobs):
+                top_up()
+    except (CancelledError, OSError):
+        raise InputError(
+            "the connection to the Dask scheduler was lost; run the study again to go on"
+        ) from None
+
+
+def _submissions(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Any, Job]]:
+    by_cargo: dict[Cargo, list[Job]] = {}
+    for job in jobs:
+        by_cargo.setdefault(job.cargo, []).append(job)
+    for cargo, sharing in by_cargo.items():
+        # A task and not scattered data: the scheduler can then hand it out again when a worker is lost.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            packed = client.submit(bytes, cargo.packed(), key=f"day-{uuid4().hex}")
+        for job in sharing:
+            yield (
+                client.submit(perform, job.scenario, packed, version("tmasim"), key=f"run-{uuid4().hex}"),
+                job,
+            )
+
+
+def _outcome(future: Any) -> Outcome:
+    try:
+        return future.result()
+    except KilledWorker:
+        return Outcome(error="every worker that took this run died; it may need more memory than they have")
+    except (CancelledError, OSError):
+        raise
+    except Exception as error:
+        return Outcome(error=describe(error))

@@ -1,0 +1,93 @@
+"""The days of a study: its sources as scenarios, each read once and cut into days if it holds several."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.day import Day
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from scenarios.scenario_file import bundled_names, resolve
+from scenarios.study import Design
+from sim.inputs import load_day
+
+_LONGEST_DAY = pd.Timedelta(hours=36)
+
+
+def scenarios_of(design: Design) -> tuple[list[Scenario], Any]:
+    """One for each scenario named, or one for all the data; and the Traffic or DataFrame, if one is given."""
+    names = [source for source in design.sources if isinstance(source, str | PathLike)]
+    data = [source for source in design.sources if not isinstance(source, str | PathLike)]
+    apart = len(names) > 1 and all(map(_is_scenario, names))
+    if len(data) > 1 or (data and apart):
+        raise InputError("a study takes one Traffic, Flight or DataFrame, with one scenario at most")
+    groups = [[name] for name in dict.fromkeys(names)] if apart else [names]
+    scenarios = [resolve(group, design.airport, design.columns) for group in groups]
+    if data:
+        source = scenarios[0].source.model_copy(update={"files": (), "sample": None})
+        scenarios = [scenarios[0].model_copy(update={"source": source})]
+    return scenarios, data[0] if data else None
+
+
+def _is_scenario(name: str | PathLike[str]) -> bool:
+    path = Path(name).expanduser()
+    return name in bundled_names() or path.suffix.lower() == ".toml" or (path / "scenario.toml").is_file()
+
+
+class Reader:
+    """Ingests once for all the scenarios that would read the same."""
+
+    def __init__(self, data: Any) -> None:
+        self._data = data
+        self._read: dict[str, tuple[Scenario, list[Day]]] = {}
+
+    def days(self, scenario: Scenario) -> tuple[Scenario, list[Day]]:
+        """The scenario comes back with its airspace, and no longer names the files that were read."""
+        key = scenario.model_dump_json(include={"source", "airspace", "stored_day"})
+        if scenario.airspace is None:
+            key += str(scenario.rules.min_merge_distance_nm)  # the airspace is drawn so that a tree fits
+        if not (scenario.source.files or scenario.source.sample):
+            key += str(scenario.demand.generates)
+        if key not in self._read:
+            loaded, day = load_day(scenario, self._data)
+            self._read[key] = loaded, list(split(day))
+        loaded, days = self._read[key]
+        source = loaded.source.model_copy(update={"files": ()})
+        return scenario.model_copy(
+            update={"airspace": loaded.airspace, "source": source, "stored_day": None}
+        ), days
+
+
+def split(day: Day) -> Iterator[Day]:
+    """Traffic of more than a day and a half is cut at its quietest hour of the day."""
+    times = day.arrivals.entry_time
+    if times.empty or times.max() - times.min() <= _LONGEST_DAY:
+        yield day
+        return
+    hour = int(np.bincount(times.dt.hour, minlength=24).argmin())
+    note = (
+        f"The source holds several days. They are cut at {hour:02d}:00 UTC and replayed apart; the "
+        f"{len(day.set_aside)} arrivals that were set aside are counted in none of them."
+    )
+    dates = (times - pd.Timedelta(hours=hour)).dt.date
+    track_dates = day.tracks.flight_id.map(dict(zip(day.arrivals.flight_id, dates, strict=True)))
+    track_rows = day.tracks.groupby(track_dates).indices
+    for date, arrivals in day.arrivals.groupby(dates):
+        yield replace(
+            day,
+            arrivals=arrivals.reset_index(drop=True),
+            tracks=day.tracks.iloc[track_rows.get(date, [])].reset_index(drop=True),
+            set_aside=day.set_aside.iloc[:0],
+            notes=(*day.notes, note),
+        )
+
+
+def date_of(day: Day) -> str:
+    """The date of its middle flight; empty where all the traffic is yet to be generated."""
+    times = day.arrivals.entry_time
+    return "" if times.empty else f"{times.iloc[len(times) // 2]:%Y-%m-%d}"

@@ -1,0 +1,107 @@
+"""Which value of a setting did best, or that the data cannot tell, in plain words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from sim.study.figures import FIGURES
+from sim.study.sample import CONFIDENCE, Difference, Sample, paired_difference
+
+_WINDOWS = ("horizon.window_min", "horizon.window_flights")
+
+
+@dataclass(frozen=True)
+class Finding:
+    factor: str
+    text: str
+    leader: Any = None
+    """The level with the best mean, where there is one."""
+    clear: bool = False
+    """Whether the leader beats every other level, by an interval that leaves out zero."""
+
+
+def findings_of(sample: Sample, judge_by: str) -> list[Finding]:
+    """One for each factor, the window's first."""
+    factors = sorted(sample.levels, key=lambda name: name not in _WINDOWS)
+    return [_finding(sample, factor, judge_by) for factor in factors]
+
+
+def _finding(sample: Sample, factor: str, key: str) -> Finding:
+    runs, caveat = _contenders(sample, factor)
+    label = FIGURES[key].label
+    table = sample.by_unit(factor, runs, key).dropna() if len(runs) else pd.DataFrame()
+    if table.empty:
+        return Finding(factor, f"The values of {factor} have no like runs to compare by “{label}”.{caveat}")
+    ranked = list(table.mean().sort_values(kind="stable").index)
+    text, clear = _statement(sample, factor, key, table[ranked])
+    return Finding(factor, text + caveat, ranked[0], clear)
+
+
+def _contenders(sample: Sample, factor: str) -> tuple[pd.DataFrame, str]:
+    """A run that breaks a rule or leaves flights out is quick for the wrong reason, and may not win."""
+    runs = sample.runs
+    sound = (runs.violations == 0) & (runs.left_to_controller == 0)
+    tainted = [level for level in sample.levels[factor] if level in set(runs[factor][~sound])]
+    if not tainted:
+        return sample.matched(factor), ""
+    if len(tainted) < len(sample.levels[factor]):
+        caveat = f" Not in the running, for violations or flights left out: {_listed(tainted)}."
+        return sample.matched(factor, runs[~runs[factor].isin(tainted)]), caveat
+    return sample.matched(factor, runs[sound]), " Runs with violations or flights left out are not counted."
+
+
+def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> tuple[str, bool]:
+    """`ranked` has a row for each unit, and the best level in its first column."""
+    measure, (best, *rest), count = FIGURES[key], ranked.columns, len(ranked)
+    means = ranked.mean()
+    figure = f"“{measure.label}” is {_shown(key, means[best])}"
+    if not rest:
+        return f"Only {factor} = {best} can be judged: {figure}.", False
+    if (ranked.sub(ranked[best], axis="index").abs() < 1e-9).all(axis=None):
+        return f"{factor} makes no difference: {figure} with {_listed(list(ranked.columns))} alike.", False
+    worst = f"against {_shown(key, means[rest[-1]])} with {rest[-1]}"
+    if count == 1:
+        leaders = [level for level in ranked if abs(means[level] - means[best]) < 1e-9]
+        return (
+            f"{factor} = {_listed(leaders)} did best on this one {sample.unit}: {figure}, {worst}. "
+            f"One {sample.unit} cannot tell whether that holds on others; "
+            "add days, or seeds with prediction error."
+        ), False
+    behind = {level: paired_difference(ranked[level], ranked[best]) for level in rest}
+    close = [level for level in rest if behind[level].low <= 0 <= behind[level].high]
+    over = f"over {count} {sample.unit}s" + (" of one day" if sample.unit == "seed" else "")
+    if not close:
+        margin = f"The next, {rest[0]}, is behind by {_interval(key, behind[rest[0]])}."
+        return f"{factor} = {best} did best {over}: {figure}, {worst}. {margin}", True
+    beaten = [level for level in rest if level not in close]
+    text = f"The data cannot tell {factor} = {_listed([best, *close])} apart {over}."
+    text += f" With {best}, {figure}, {worst}."
+    return text + (f" {best} is clearly better than {_listed(beaten)}." if beaten else ""), False
+
+
+def _shown(key: str, value: float) -> str:
+    """A digit more than a run's report gives, since settings differ less than days do."""
+    measure = FIGURES[key]
+    return f"{value * measure.scale:,.{measure.decimals + 1}f} {measure.unit}".strip()
+
+
+def _interval(key: str, difference: Difference) -> str:
+    low, high = sorted(map(abs, difference[1:]))
+    ends = f"{_shown(key, low)} to {_shown(key, high)}"
+    return f"{_shown(key, abs(difference.mean))} ({CONFIDENCE:.0%} interval {ends})"
+
+
+def _listed(levels: Sequence[Any]) -> str:
+    names = [str(level) for level in levels]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def answer(samples: Sequence[Sample], judge_by: str) -> list[str]:
+    """Every finding, with its airport where there are several."""
+    return [
+        f"{sample.airport}: {finding.text}" if len(samples) > 1 else finding.text
+        for sample in samples
+        for finding in findings_of(sample, judge_by)
+    ]

@@ -1,0 +1,167 @@
+"""One run of a study, with all that a worker needs to do it, and the key under which its result is kept."""
+
+import hashlib
+import pickle
+import time
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import Lock
+from typing import Any
+
+import pandas as pd
+
+from scenarios.day import Day
+from scenarios.errors import InputError
+from scenarios.files import with_file_names
+from scenarios.scenario import Scenario
+from sim.run import Run
+
+COUNTS = (
+    "flights",
+    "landed",
+    "set_aside",
+    "left_to_controller",
+    "held",
+    "violations",
+    "windows",
+    "windows_optimal",
+    "windows_relaxed",
+    "replans",
+    "plans_changed",
+)
+
+_one_at_a_time = Lock()  # Pyomo is not safe in threads, and solve times would mean nothing
+
+
+@dataclass(frozen=True)
+class Outcome:
+    figures: Mapping[str, float | None] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    error: str = ""
+    """Empty unless the run failed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cargo:
+    """What runs share, and a worker cannot read for itself: the day, and the files that settings name."""
+
+    day: Day
+    files: Mapping[str, bytes]
+
+    @cached_property
+    def digest(self) -> str:
+        digest = hashlib.sha256()
+        for table in (self.day.arrivals, self.day.tracks, self.day.set_aside):
+            digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+        for content in self.files.values():
+            digest.update(hashlib.sha256(content).digest())
+        return digest.hexdigest()
+
+    def packed(self) -> bytes:
+        return zlib.compress(pickle.dumps(self), level=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    scenario: Scenario
+    cargo: Cargo
+
+    @cached_property
+    def key(self) -> str:
+        """Of the input, the settings that can matter and the program. What files are called is no part."""
+        files = list(self.cargo.files)
+        scenario = with_file_names(
+            self.scenario, lambda name: str(files.index(name)) if name in files else name
+        )
+        text = scenario.model_dump_json(exclude=_without_effect(scenario)) + self.cargo.digest + _program()
+        return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def files_named(scenario: Scenario) -> tuple[str, ...]:
+    """Those that a replay opens. A name that is not a whole path stands for bundled data."""
+    names: list[str] = []
+
+    def note(name: str) -> str:
+        names.append(name)
+        return name
+
+    with_file_names(scenario, note)
+    return tuple(name for name in dict.fromkeys(names) if Path(name).is_absolute())
+
+
+def _without_effect(scenario: Scenario) -> dict[str, Any]:
+    """Runs that differ only in these settings are one run."""
+    unused: dict[str, Any] = {
+        "name": True,
+        "source": set(type(scenario.source).model_fields) - {"default_type"},
+    }
+    horizon, demand, uncertainty = scenario.horizon, scenario.demand, scenario.uncertainty
+    if horizon.policy != "count":
+        unused["horizon"] = {"window_flights", "commit_flights"}
+    if not horizon.consistency:
+        unused["rules"] = {"max_changed_edges"}
+    drawn = demand.generates or demand.scale != 1 or demand.light_share not in (None, 0, 1)
+    if not (drawn or uncertainty.entry_error_s or uncertainty.popup_share):
+        unused["seed"] = True
+    return unused
+
+
+@cache
+def _program() -> str:
+    """The version, and the code itself, which in a checkout changes while the version does not."""
+    digest = hashlib.sha256(" ".join(map(version, ("tmasim", "openap", "highspy"))).encode())
+    root = Path(__file__).parents[2]
+    for package in ("scenarios", "optim", "sim"):
+        for path in sorted((root / package).rglob("*")):
+            if path.suffix in (".py", ".csv", ".toml"):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def perform(scenario: Scenario, packed_cargo: bytes, wanted_version: str) -> Outcome:
+    """What a worker does. Any fault of the run comes back as its outcome."""
+    from sim.replay import replay
+
+    if version("tmasim") != wanted_version:
+        return Outcome(error=f"the worker has tmasim {version('tmasim')}, and the study has {wanted_version}")
+    cargo: Cargo = pickle.loads(zlib.decompress(packed_cargo))
+    with _one_at_a_time, TemporaryDirectory(prefix="tmasim-") as folder:
+        copies = {name: Path(folder, str(index), Path(name).name) for index, name in enumerate(cargo.files)}
+        for name, copy in copies.items():
+            copy.parent.mkdir()
+            copy.write_bytes(cargo.files[name])
+
+        def as_the_user_knows(text: str) -> str:
+            for name, copy in copies.items():
+                text = text.replace(str(copy), name)
+            return text
+
+        started_s = time.process_time()
+        try:
+            run = replay(with_file_names(scenario, lambda name: str(copies.get(name, name))), cargo.day)
+        except Exception as error:
+            return Outcome(error=as_the_user_knows(describe(error)))
+    figures = _figures(run) | {"cpu_s": round(time.process_time() - started_s, 2)}
+    unsafe = len(run.violations) and scenario.horizon.carry_over  # without it, violations are the finding
+    fault = f"the checker found {len(run.violations)} violations" if unsafe else ""
+    return Outcome(figures, tuple(map(as_the_user_knows, run.summary["notes"])), fault)
+
+
+def describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _figures(run: Run) -> dict[str, float | None]:
+    delay_s = run.flights.shift_s.clip(lower=0) + run.flights.ground_delay_s
+    return {
+        **{name: run.summary[name] for name in COUNTS},
+        "delay_s": round(float(delay_s.mean()), 2) if len(delay_s) else None,
+        **run.summary["headline"],
+        "solve_s": round(float(run.windows.solve_s.sum()), 3),
+        "slowest_solve_s": round(float(run.windows.solve_s.max()), 3),
+    }

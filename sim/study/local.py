@@ -1,0 +1,67 @@
+"""A Dask cluster on this machine, run as `python -m sim.study.local WORKERS`.
+
+It has a process of its own because Dask's workers import the main module again, which would rerun a user's
+script. It prints its address, and closes when its input does: so it never outlives a study that was killed.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from scenarios.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_CONFIG = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.scheduler.worker-ttl": None,  # a long search does not stop to send heartbeats
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,  # it slows numpy and pandas
+}
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[str]:
+    """Gives the scheduler's address."""
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, str(workers)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        start_new_session=True,  # Ctrl-C is for the study, which then closes this in good order
+    ) as process:
+        assert process.stdout
+        if not (address := process.stdout.readline().strip()):
+            raise InputError("the local Dask cluster did not start; its own message is above")
+        yield address
+
+
+def _serve(workers: int) -> None:
+    import dask
+    from distributed import LocalCluster
+
+    to_study = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads what the workers would print there
+    dask.config.set(_CONFIG)
+    with LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+    ) as cluster:
+        print(cluster.scheduler_address, file=to_study, flush=True)
+        sys.stdin.read()
+        for nanny in cluster.workers.values():  # what they are doing is no longer wanted
+            cluster.sync(nanny.close, timeout=0.1)
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))

@@ -1,0 +1,108 @@
+"""The runs at one airport, and paired comparisons between them.
+
+The unit of evidence is a day. Only where there is one day are its seeds the units: seeds of one day share its
+traffic, so they are no evidence about other days.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan, sqrt
+from typing import Any, NamedTuple
+
+import pandas as pd
+from scipy.special import stdtrit
+
+from sim.study.figures import FIGURES
+from sim.study.running import Results
+
+CONFIDENCE = 0.95
+
+_REPEATS = ("seed", "source.files")
+"""Varying these repeats an experiment; there is no best value of them."""
+
+
+class Difference(NamedTuple):
+    """A mean of paired differences. With one pair, the ends of its interval are NaN."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def paired_difference(values: pd.Series, others: pd.Series) -> Difference:
+    """Student's t interval."""
+    differences = (values - others).dropna()
+    count, mean = len(differences), float(differences.mean())
+    if count < 2:
+        return Difference(mean, nan, nan)
+    half = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * differences.std() / sqrt(count))
+    return Difference(mean, mean - half, mean + half)
+
+
+@dataclass(frozen=True)
+class Sample:
+    airport: str
+    runs: pd.DataFrame
+    """Those that have figures."""
+    levels: dict[str, list[Any]]
+    """Each factor that offers a choice, with its levels."""
+    repeats: tuple[str, ...]
+
+    @cached_property
+    def _units(self) -> tuple[list[str], str]:
+        days = ["source", "day", *(name for name in self.repeats if name != "seed")]
+        if "seed" in self.repeats and len(self.runs[days].drop_duplicates()) == 1:
+            seeds_matter = self.runs.groupby("seed").key.agg(frozenset).nunique() > 1
+            if seeds_matter:
+                return ["seed"], "seed"
+        return days, "day"
+
+    @property
+    def unit(self) -> str:
+        return self._units[1]
+
+    @property
+    def unit_count(self) -> int:
+        return len(self.runs[self._units[0]].drop_duplicates())
+
+    def matched(self, factor: str, runs: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The runs that have a partner, alike in all else, at each level of `factor` that has runs at all."""
+        runs = self.runs if runs is None else runs
+        others = ["source", "day", *self.repeats, *(name for name in self.levels if name != factor)]
+        partners = runs.groupby(others, sort=False)[factor].transform("size")
+        return runs[partners == runs[factor].nunique()]
+
+    def by_unit(self, factor: str, runs: pd.DataFrame, key: str) -> pd.DataFrame:
+        """The mean of one figure, with a row for each unit and a column for each level."""
+        means = (
+            runs[key]
+            .astype(float)
+            .groupby([runs[name] for name in (*self._units[0], factor)], sort=False)
+            .mean()
+        )
+        table = means.unstack(factor, sort=False)
+        return table[[level for level in self.levels[factor] if level in table]]
+
+    def means(self, factors: list[str], runs: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Every figure, real ones too, for each combination of these factors. Each unit has equal weight."""
+        runs = self.runs if runs is None else runs
+        keys = [name for key in FIGURES for name in (key, f"real_{key}") if name in runs]
+        groups = [runs[name] for name in (*factors, *self._units[0])]
+        by_unit = runs[keys].astype(float).groupby(groups, sort=False).mean()
+        return by_unit.groupby(factors, sort=False).mean()
+
+
+def samples_of(results: Results) -> list[Sample]:
+    """Airports are never pooled: what suits one need not suit another."""
+    measured = results.table[results.table.landed.fillna(0) > 0]
+    repeats = tuple(factor.name for factor in results.design.factors if factor.name in _REPEATS)
+    samples = []
+    for airport, runs in measured.groupby("airport", sort=False):
+        levels = {
+            factor.name: [level for level in factor.levels if level in set(runs[factor.name])]
+            for factor in results.design.factors
+            if factor.name not in repeats
+        }
+        choices = {name: present for name, present in levels.items() if len(present) > 1}
+        samples.append(Sample(str(airport), runs, choices, repeats))
+    return samples

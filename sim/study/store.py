@@ -1,0 +1,64 @@
+"""The study folder: study.json, results.csv, report.html, and in runs/ a small file for each finished run."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scenarios.csv_text import write_csv
+from scenarios.errors import InputError
+from scenarios.folders import require_replaceable
+from scenarios.scenario_file import require_known_version
+from scenarios.study import FORMAT_VERSION
+from sim.inputs import read_json
+from sim.study.job import Outcome
+
+MARKER = "study.json"
+RESULTS = "results.csv"
+REPORT = "report.html"
+
+
+class Store:
+    """Every file is written whole or not at all, so a study may be stopped at any moment."""
+
+    def __init__(self, folder: Path) -> None:
+        require_replaceable(folder, MARKER)
+        if (folder / MARKER).exists():
+            require_known_version(read_json(folder / MARKER), FORMAT_VERSION, folder / MARKER)
+        self.folder = folder
+
+    def begin(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if not (self.folder / MARKER).exists():
+            self._write_json(MARKER, {"format_version": FORMAT_VERSION})
+        (self.folder / "runs").mkdir(exist_ok=True)
+
+    def recall(self, key: str) -> Outcome | None:
+        """None unless that run finished. One whose file is damaged is simply done again."""
+        try:
+            kept = read_json(self.folder / "runs" / f"{key}.json")
+            return Outcome(dict(kept["figures"]), tuple(kept["notes"]))
+        except (InputError, KeyError, TypeError, ValueError):
+            return None
+
+    def keep(self, key: str, outcome: Outcome) -> None:
+        """A failed run is not kept, so that the next attempt tries it again."""
+        if not outcome.error:
+            self._write_json(f"runs/{key}.json", asdict(outcome))
+
+    def finish(self, results: pd.DataFrame, summary: Mapping[str, Any]) -> None:
+        self._write(RESULTS, lambda draft: write_csv(results, draft))
+        self._write_json(MARKER, {"format_version": FORMAT_VERSION, **summary})
+
+    def _write_json(self, name: str, document: Mapping[str, Any]) -> None:
+        text = json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+        self._write(name, lambda draft: draft.write_text(text, encoding="utf-8"))
+
+    def _write(self, name: str, write: Callable[[Path], object]) -> None:
+        draft = self.folder / f".draft-{os.getpid()}"
+        write(draft)
+        draft.replace(self.folder / name)

@@ -1,0 +1,142 @@
+"""`tmasim study`."""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scenarios.errors import InputError
+from tmasim._cli.options import Airport, Columns, Overrides, parse_columns, parse_pairs
+
+if TYPE_CHECKING:
+    from scenarios.study import Design
+    from sim.study.running import Results
+    from sim.study.sample import Sample
+
+Sources = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="SOURCE...",
+        help="As for replay; or several scenarios, each a day; or a study: a TOML file, or hajizadeh.",
+        show_default=False,
+    ),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=A,B,C", help="A setting and the values to try; 1..5 is a range. Repeatable."),
+]
+JudgeBy = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="What decides which is best.", show_default="time_s")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="The study folder. Runs in it are reused.", show_default="runs/NAME-study"
+    ),
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local workers.", show_default="one a core")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+_MOST_ROWS = 30
+_MOST_ERRORS = 5
+
+
+def study(
+    sources: Sources,
+    vary: Vary = None,
+    airport: Airport = None,
+    columns: Columns = None,
+    overrides: Overrides = None,
+    judge_by: JudgeBy = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Replay every combination of the varied settings, and report which did best."""
+    from reports.study_report import write_report
+    from scenarios.study import design_of
+    from sim.study.store import REPORT, RESULTS
+
+    varied = parse_pairs(vary or (), "--vary", "KEY=A,B,C")
+    if len(varied) < len(vary or ()):
+        raise InputError("--vary names a setting twice; give all its values in one list")
+    settings = parse_pairs(overrides or (), "--set", "KEY=VALUE")
+    design = design_of(sources, varied, airport, parse_columns(columns), settings, judge_by)
+    out = out or Path("runs", re.sub(r"[^\w-]+", "-", design.name or Path(sources[0]).stem)[:80] + "-study")
+    results = _run(design, out, scheduler, workers)
+    write_report(results, out / REPORT)
+    _show(results)
+    print(f"Results: {out / RESULTS}\nReport: {out / REPORT}")
+    if len(results.failed):
+        _show_failures(results)
+        raise typer.Exit(1)
+
+
+def _run(design: "Design", out: Path, scheduler: str | None, workers: int | None) -> "Results":
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from sim.study.running import run_study
+
+    console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Reading", total=None)
+
+        def progress(done: int, total: int) -> None:
+            bar.update(task, description="Replaying", completed=done, total=total)
+
+        try:
+            return run_study(
+                design, out, scheduler=scheduler, workers=workers, say=console.print, progress=progress
+            )
+        except KeyboardInterrupt:
+            console.print(
+                f"Stopped. The finished runs are kept in {out}; the same command goes on from there."
+            )
+            raise typer.Exit(130) from None
+
+
+def _show(results: "Results") -> None:
+    from sim.study.findings import answer
+    from sim.study.sample import samples_of
+
+    runs, distinct = len(results.table), results.table.key.nunique()
+    counts = [f"{results.performed} replayed now", f"{distinct - results.performed} kept from before"]
+    counts += [f"{runs - distinct} the same as another"] * (runs > distinct)
+    print(f"{results.name}: {runs} runs ({', '.join(counts)}), {len(results.failed)} failed\n")
+    samples = samples_of(results)
+    for sample in samples:
+        if sample.levels:
+            _show_means(sample, results.design.judge_by)
+    for line in answer(samples, results.design.judge_by):
+        print(line, end="\n\n")
+
+
+def _show_means(sample: "Sample", judge_by: str) -> None:
+    """Each combination, or where they are many each level of the first setting."""
+    from sim.study.figures import FIGURES
+
+    means = sample.means(list(sample.levels))
+    if len(means) > _MOST_ROWS:
+        means = sample.means(list(sample.levels)[:1])
+    keys = dict.fromkeys([judge_by, "delay_s", "distance_nm", "changed_edges", "solve_s"])
+    keys |= dict.fromkeys(key for key in ("violations", "left_to_controller") if means[key].any())
+    table = means.index.to_frame(index=False).astype(str)
+    for key in keys:
+        table[key] = [f"{value:.{FIGURES[key].decimals}f}" for value in means[key]]
+    real = means.mean().reindex([f"real_{key}" for key in keys])
+    if real.notna().any():
+        figures = (f"{value:.{FIGURES[key].decimals}f}" for key, value in zip(keys, real, strict=True))
+        table.loc[len(table)] = [f"real {sample.airport}", *[""] * (means.index.nlevels - 1), *figures]
+    print(table.replace("nan", "–").to_string(index=False), end="\n\n")
+
+
+def _show_failures(results: "Results") -> None:
+    factors = [factor.name for factor in results.design.factors]
+    for error, runs in list(results.failed.groupby("error", sort=False))[:_MOST_ERRORS]:
+        which = " ".join(f"{name}={runs[name].iloc[0]}" for name in factors)
+        more = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
+        print(f"failed: {which}{more}: {error}", file=sys.stderr)

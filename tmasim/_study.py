@@ -1,0 +1,68 @@
+"""`tmasim.study`."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from reports.study_report import write_report
+from scenarios.study import design_of
+from sim.study.findings import answer
+from sim.study.running import run_study
+from sim.study.sample import samples_of
+from sim.study.store import REPORT
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study that has been run."""
+
+    answer: str
+    """Which value of each setting did best, or that the data cannot tell; a line for each."""
+    failed: int
+    """The rows of `results` that have an error."""
+    path: Path | None
+    """The study folder, if one was named."""
+    results: pd.DataFrame = field(repr=False)
+    """A row for each run, as in results.csv."""
+
+
+def study(
+    *sources: Any,
+    vary: Mapping[str, Any] | None = None,
+    airport: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    judge_by: str | None = None,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> Study:
+    """Replay every combination of the varied settings, on Dask, and say which did best.
+
+    Args:
+        sources: As for `replay`; or several scenarios, each a day; or a study, bundled or a TOML file.
+        vary: Dotted keys and the values to try: `{"horizon.window_min": [30, 45, 60]}`.
+        airport, columns, settings: As for `replay`.
+        judge_by: The column of the results that decides what is best. By default `time_s`.
+        out: The folder for results.csv and report.html. Runs that it already holds are not done again.
+        workers: The processes of the local cluster. By default one for each core.
+        scheduler: An existing cluster, as its address or a `distributed.Client`.
+
+    Raises:
+        InputError: Before anything runs. A run that fails is a row with its error, and a warning.
+    """
+    given = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
+    design = design_of(given, vary or {}, airport, columns, settings, judge_by)
+    folder = None if out is None else Path(out).expanduser()
+    results = run_study(design, folder, scheduler=scheduler, workers=workers, say=warnings.warn)
+    if folder:
+        write_report(results, folder / REPORT)
+    if failed := len(results.failed):
+        first = results.failed.error.iloc[0]
+        warnings.warn(f"{failed} of {len(results.table)} runs failed, the first with: {first}", stacklevel=2)
+    return Study("\n".join(answer(samples_of(results), design.judge_by)), failed, folder, results.table)
