@@ -64,19 +64,29 @@ class ProfilePoint(Settings):
     fuel_flow_kg_s: float | None = Field(default=None, ge=0, le=20)
 
 
-class Performance(Settings):
-    """How aircraft descend."""
+class Flying(Settings):
+    """All that an optimal descent depends on, besides the aircraft, the airport and the wind."""
 
-    cost_index_kg_min: float = Field(default=10, ge=0, le=999)
-    """The fuel that a minute is worth. Higher is faster."""
+    cost_index_kg_min: float | None = Field(default=None, ge=0, le=999)
+    """The fuel that a minute is worth. Higher is faster. Unset, it is 1 for every 6 tonnes of aircraft."""
     landing_mass_share: float = Field(default=0.9, ge=0.6, le=1)
     """Each aircraft's mass, as a share of its maximum landing mass."""
     limit_250_kt: bool = True
     """At most 250 kt below FL100."""
     final_height_ft: float = Field(default=2_000, ge=500, le=5_000)
     """Above the airport. The idle descent ends here at approach speed, and a 3 degree glide path follows."""
-    min_descent_ft_min: float = Field(default=0, ge=0, le=400)
-    """The least rate of descent. At 0 aircraft slow down in level flight; above 300 they never fly level."""
+    min_descent_ft_min: float = Field(default=350, ge=0, le=400)
+    """The least rate of descent, which keeps it continuous. At 0, aircraft slow down in level flight."""
+
+    @property
+    def flying(self) -> "Flying":
+        """These settings alone, which can be a key."""
+        return Flying(**{name: getattr(self, name) for name in Flying.model_fields})
+
+
+class Performance(Flying):
+    """How aircraft descend."""
+
     entry_windows: bool = False
     """Shift each flight as far as its earliest and latest descents reach, in place of rules.max_shift_s."""
     lead_distance_nm: float = Field(default=250, ge=0, le=1_000)

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from math import atan2, degrees, hypot, inf, sqrt
 from typing import Any
 
@@ -20,6 +20,7 @@ from optim.descent.wind import CALM, WindColumn, Winds
 from optim.descent.windows import Descents, EntryWindow, RouteLengths, entry_window
 from scenarios.day import Day
 from scenarios.errors import InputError
+from scenarios.performance import Flying
 from scenarios.profiles import Descent, Floats, LegTimes, Profile
 from scenarios.scenario import Scenario
 from scenarios.settings import suggest
@@ -49,6 +50,15 @@ class _Conditions:
     track_deg: float
 
 
+# A replay, its KPIs and its report each build a Fleet, and a study builds many.
+@lru_cache(maxsize=128)
+def _envelope(model: Match, flying: Flying, elevation_ft: float) -> Envelope:
+    return Envelope(model.name, model.airframe(flying.landing_mass_share), flying, elevation_ft)
+
+
+_nominal = lru_cache(maxsize=2_048)(Envelope.nominal)
+
+
 class Fleet:
     """Descents are solved on first use, so a day on the user's leg times never loads OpenAP."""
 
@@ -57,14 +67,13 @@ class Fleet:
             raise ValueError("a Fleet needs the scenario's airspace")
         self._scenario, self._airspace = scenario, scenario.airspace
         self._settings = with_tables(scenario.descent)
+        self._flying = self._settings.flying
         self.winds = Winds(self._settings.wind)
         self._leg_times = {name: LegTimes(name, table) for name, table in self._settings.leg_times.items()}
         self._own_by_type = {name.upper(): name for name in self._settings.profiles}
         self._arrivals = {str(row.flight_id): self._arrival(row) for row in day.arrivals.itertuples()}
         self._longest_nm = self._airspace.max_edges * self._airspace.spacing_nm * sqrt(2)
         self._reach_nm = max(self._longest_nm, _PROCEDURE_REACH_NM * (scenario.planner == "procedures"))
-        self._envelopes: dict[tuple[str, float], Envelope] = {}
-        self._curves: dict[_Conditions, Curve] = {}
         self._descents: dict[_Conditions, Descent] = {}
         self._windows: dict[tuple[_Conditions, str], EntryWindow] = {}
 
@@ -72,11 +81,7 @@ class Fleet:
         """One shared object for alike flights. `at_s` is Unix seconds, for the wind of that hour."""
         if leg_times := self._leg_times.get(self._arrivals[flight_id].profile):
             return leg_times
-        conditions = self._conditions(flight_id, at_s)
-        if conditions not in self._descents:
-            curve = self.curve(flight_id, at_s).cut(self._reach_nm)
-            self._descents[conditions] = curve.descent(conditions.name, conditions.wind)
-        return self._descents[conditions]
+        return self._descent(flight_id, at_s)
 
     def shift_limits_s(self, flight_id: str) -> tuple[int, int]:
         """How much earlier (negative) and later than planned the flight may enter."""
@@ -91,37 +96,20 @@ class Fleet:
         miles = np.asarray(to_go_nm, dtype=float)
         if self.on_leg_times(flight_id):
             return np.full_like(miles, np.nan)
-        curve = self.curve(flight_id, at_s)
-        return np.interp(miles, curve.to_go_nm, curve.altitude_ft)
+        descent = self._descent(flight_id, at_s)
+        return np.interp(miles, descent.to_go_nm, descent.altitude_ft)
 
     def on_leg_times(self, flight_id: str) -> bool:
         return self._arrivals[flight_id].profile in self._leg_times
 
-    def curve(self, flight_id: str, at_s: float) -> Curve:
-        """The descent of a flight that is not on leg times, flown straight in from its entry."""
-        conditions = self._conditions(flight_id, at_s)
-        if not conditions.profile:
-            return self.nominal(flight_id, at_s)
-        if conditions not in self._curves:
-            points, airframe = self._settings.profiles[conditions.profile], self.envelope(flight_id).airframe
-            air = conditions.wind, conditions.track_deg
-            self._curves[conditions] = own_curve(conditions.name, points, airframe, *air)
-        return self._curves[conditions]
-
     def nominal(self, flight_id: str, at_s: float) -> Curve:
-        """The optimal descent of the flight's type, also where it flies the user's profile."""
-        conditions = replace(self._conditions(flight_id, at_s), profile="")
-        if conditions not in self._curves:
-            self._curves[conditions] = self.envelope(flight_id).nominal(conditions.wind, conditions.track_deg)
-        return self._curves[conditions]
+        """The optimal descent of the flight's type, straight in, also where it flies the user's profile."""
+        conditions = self._conditions(flight_id, at_s)
+        return _nominal(self.envelope(flight_id), conditions.wind, conditions.track_deg)
 
     def envelope(self, flight_id: str) -> Envelope:
         model = self._matches[self._arrivals[flight_id].type]
-        key = model.flown_as, model.approach_kt
-        if key not in self._envelopes:
-            airframe = model.airframe(self._settings.landing_mass_share)
-            self._envelopes[key] = Envelope(model.name, airframe, self._settings, self._airspace.elevation_ft)
-        return self._envelopes[key]
+        return _envelope(model, self._flying, self._airspace.elevation_ft)
 
     @property
     def substitutions(self) -> list[dict[str, Any]]:
@@ -155,6 +143,17 @@ class Fleet:
         codes = {one.type for one in self._arrivals.values() if one.profile not in self._leg_times}
         default_type = self._scenario.source.default_type
         return {code: match(code, self._settings.stand_ins, default_type) for code in sorted(codes)}
+
+    def _descent(self, flight_id: str, at_s: float) -> Descent:
+        conditions = self._conditions(flight_id, at_s)
+        if conditions not in self._descents:
+            name, wind = conditions.name, conditions.wind
+            if points := self._settings.profiles.get(conditions.profile):
+                curve = own_curve(name, points, self.envelope(flight_id).airframe, wind, conditions.track_deg)
+            else:
+                curve = self.nominal(flight_id, at_s)
+            self._descents[conditions] = curve.cut(self._reach_nm).descent(name, wind)
+        return self._descents[conditions]
 
     def _conditions(self, flight_id: str, at_s: float) -> _Conditions:
         arrival = self._arrivals[flight_id]

@@ -15,6 +15,7 @@ from scenarios.airspace import Airspace
 from scenarios.profiles import Floats
 from sim.fleet import Fleet
 from sim.run import Run
+from sim.tracks import Track, tracks_of
 
 CO2_PER_FUEL = 3.16
 RADIUS_NM = 200
@@ -45,33 +46,6 @@ _SLOWING_FT = 4_000
 """Above the final approach altitude. Higher up, a track that seems to need flaps has cut a corner."""
 
 
-@dataclass(frozen=True)
-class _Track:
-    time_s: Floats
-    east_nm: Floats
-    north_nm: Floats
-    altitude_ft: Floats
-
-    @property
-    def range_nm(self) -> Floats:
-        return np.hypot(self.east_nm, self.north_nm)
-
-    def at(self, time_s: Floats) -> "_Track":
-        columns = self.east_nm, self.north_nm, self.altitude_ft
-        return _Track(time_s, *(np.interp(time_s, self.time_s, column) for column in columns))
-
-    def between(self, start_s: float, end_s: float) -> "_Track":
-        inner_s = self.time_s[(self.time_s > start_s) & (self.time_s < end_s)]
-        return self.at(np.concatenate([[start_s], inner_s, [end_s]]))
-
-    def until_within(self, range_nm: float) -> "_Track":
-        """Up to where the track comes this near to the airport for the last time."""
-        outside = np.flatnonzero(self.range_nm > range_nm)[-1]
-        pair = slice(outside, outside + 2)
-        end_s = np.interp(-range_nm, -self.range_nm[pair], self.time_s[pair])
-        return self.between(self.time_s[0], float(end_s))
-
-
 def fuel_kg(run: Run) -> pd.DataFrame:
     """A row for each flight, with COLUMNS. Compare only flights that have both figures."""
     airspace = run.scenario.airspace
@@ -93,30 +67,16 @@ def fuel_kg(run: Run) -> pd.DataFrame:
     return table.assign(**co2).round(1)
 
 
-def _tracks(points: pd.DataFrame, airspace: Airspace) -> dict[str, _Track]:
-    """By flight, for those with two points or more. Altitudes are filled in between those given."""
-    points = points.dropna(subset=["time", "lat", "lon"]).drop_duplicates(["flight_id", "time"], keep="last")
-    if points.empty:
-        return {}
-    points = points.sort_values("time", kind="stable")
-    time_s = (points["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
-    east_nm, north_nm = airspace.to_nm(points["lat"].to_numpy(float), points["lon"].to_numpy(float))
-    altitude_ft = points["altitude_ft"].to_numpy(float)
-    tracks = {}
-    for name, rows in points.groupby("flight_id").indices.items():
-        known = rows[~np.isnan(altitude_ft[rows])]
-        if len(known) > 1:
-            rows = rows[(rows >= known[0]) & (rows <= known[-1])]
-            filled_ft = np.interp(time_s[rows], time_s[known], altitude_ft[known])
-            tracks[str(name)] = _Track(time_s[rows], east_nm[rows], north_nm[rows], filled_ft)
-    return tracks
+def _tracks(points: pd.DataFrame, airspace: Airspace) -> dict[str, Track]:
+    tracks = tracks_of(points, airspace)
+    return {name: track for name, track in tracks.items() if np.isfinite(track.altitude_ft).all()}
 
 
-def _inside(track: _Track | None, flight: Any) -> _Track | None:
-    """The real track from the boundary to the landing, if it gets far enough in to be compared."""
+def _inside(track: Track | None, flight: Any) -> Track | None:
+    """The real track from the boundary to the landing."""
     if track is None:
         return None
-    start_s, end_s = track.time_s[0], track.time_s[-1]
+    start_s, end_s = track.start_s, track.end_s
     if pd.notna(flight.real_entry_time):
         start_s = max(start_s, flight.real_entry_time.timestamp())
     if pd.notna(flight.real_landing_time):
@@ -124,7 +84,18 @@ def _inside(track: _Track | None, flight: Any) -> _Track | None:
     return track.between(start_s, end_s) if end_s > start_s else None
 
 
-def _flight_kg(flight: Any, fleet: Fleet, real: _Track | None, replayed: _Track) -> dict[str, float | str]:
+def _range_nm(track: Track) -> Floats:
+    return np.hypot(track.east_nm, track.north_nm)
+
+
+def _until_within(track: Track, range_nm: float) -> Track:
+    """Up to where the track comes this near to the airport for the last time."""
+    ranges_nm = _range_nm(track)
+    pair = np.flatnonzero(ranges_nm > range_nm)[-1] + np.arange(2)
+    return track.between(track.start_s, float(np.interp(-range_nm, -ranges_nm[pair], track.time_s[pair])))
+
+
+def _flight_kg(flight: Any, fleet: Fleet, real: Track | None, replayed: Track) -> dict[str, float | str]:
     name, at_s = str(flight.flight_id), flight.planned_time.timestamp()
     meter = _Meter(fleet.envelope(name), fleet.nominal(name, at_s), fleet.winds.at(at_s))
     holding_kg_s = meter.holding_kg_s(replayed.altitude_ft[0])
@@ -133,16 +104,16 @@ def _flight_kg(flight: Any, fleet: Fleet, real: _Track | None, replayed: _Track)
         holding_kg_s * flight.holding_s,
     )
     row: dict[str, float | str] = {"shift_kg": shift_kg, "holding_kg": holding_kg}
-    end_nm = replayed.range_nm[-1]
+    end_nm = _range_nm(replayed)[-1]
     if real is None:
         row["note"] = "no real track with altitudes"
     else:
-        common_nm = max(end_nm, real.range_nm[-1], _RUNWAY_NM)
-        if min(real.range_nm[0], replayed.range_nm[0]) < common_nm + _LEAST_TRACK_NM:
+        common_nm = max(end_nm, _range_nm(real)[-1], _RUNWAY_NM)
+        if min(_range_nm(real)[0], _range_nm(replayed)[0]) < common_nm + _LEAST_TRACK_NM:
             row["note"] = "the real track is too short to compare"
         else:
-            end_nm, replayed = common_nm, replayed.until_within(common_nm)
-            row["real_kg"] = meter.stretch_kg(real.until_within(end_nm))
+            end_nm, replayed = common_nm, _until_within(replayed, common_nm)
+            row["real_kg"] = meter.stretch_kg(_until_within(real, end_nm))
     return row | {"replayed_kg": meter.stretch_kg(replayed) + shift_kg + holding_kg, "end_nm": end_nm}
 
 
@@ -158,17 +129,17 @@ class _Meter:
         speed_kt = float(self.envelope.slowest_kt(np.array(altitude_ft)))
         return self.envelope.airframe.level_flow_kg_s(speed_kt, altitude_ft)
 
-    def stretch_kg(self, track: _Track) -> float:
+    def stretch_kg(self, track: Track) -> float:
         """From cruise at RADIUS_NM to the nominal descent at the range where the track ends."""
-        steps = max(round((track.time_s[-1] - track.time_s[0]) / _STEP_S), 2)
-        even = track.at(np.linspace(track.time_s[0], track.time_s[-1], steps + 1))
+        steps = max(round((track.end_s - track.start_s) / _STEP_S), 2)
+        even = track.at(np.linspace(track.start_s, track.end_s, steps + 1))
         tas_kt = self._airspeed_kt(track, even)
         flow_kg_s = fuel_flow_kg_s(self.envelope.airframe, even.time_s, even.altitude_ft, tas_kt)
         ends = [0, -1]
         before_kg, after_kg = self._off_nominal_kg(
-            even.range_nm[ends], energy_ft(even.altitude_ft, tas_kt)[ends]
+            _range_nm(even)[ends], energy_ft(even.altitude_ft, tas_kt)[ends]
         )
-        lead_in_kg = self.nominal.fuel_to_go_kg(RADIUS_NM) - self.nominal.fuel_to_go_kg(even.range_nm[0])
+        lead_in_kg = self.nominal.fuel_to_go_kg(RADIUS_NM) - self.nominal.fuel_to_go_kg(_range_nm(even)[0])
         return float(lead_in_kg + before_kg + np.trapezoid(flow_kg_s, even.time_s) - after_kg)
 
     def _off_nominal_kg(self, range_nm: Floats, energy_ft: Floats) -> Floats:
@@ -181,7 +152,7 @@ class _Meter:
         descent_kg = nominal.fuel_to_go_kg(range_nm) - nominal.fuel_to_go_kg(usual_nm)
         return descent_kg + (usual_nm - range_nm) * nominal.last_kg_nm
 
-    def _airspeed_kt(self, track: _Track, even: _Track) -> Floats:
+    def _airspeed_kt(self, track: Track, even: Track) -> Floats:
         """From positions alone, since many tracks have no speeds. Kept within what the aircraft can fly."""
         east_kt, north_kt = self.wind.at((track.altitude_ft[1:] + track.altitude_ft[:-1]) / 2)
         hours = np.diff(track.time_s) / 3600

@@ -21,7 +21,7 @@ from optim.descent.airframe import (
 )
 from optim.descent.curve import Curve, ground_speed_kt, require_flyable
 from optim.descent.wind import CALM, WindColumn
-from scenarios.performance import Performance
+from scenarios.performance import Flying
 from scenarios.profiles import Floats
 
 STEEPEST_DEG = 7.0
@@ -34,6 +34,10 @@ _CANDIDATES = 24
 _INSTANT_NM = 1e-6
 """The distance over which the thrust changes."""
 _LEAST_DESCENT_FT = 2_000
+_FLAP_STEPS_FT = 4_000
+"""Flaps and gear come out over as many steps as this much energy takes elsewhere."""
+_MASS_PER_COST_INDEX_KG = 6_000
+"""Chosen so that small and large jets alike descend at about the speeds of real ones."""
 _DIVE_MARGIN = 0.998
 """Covers the error of reading the drag between candidates."""
 _SINK_ROUNDS = 8
@@ -44,7 +48,7 @@ class Envelope:
     """Every state that one aircraft may be in on its way down to one airport."""
 
     def __init__(
-        self, name: str, airframe: Airframe, settings: Performance, elevation_ft: float, step_ft: float = 200
+        self, name: str, airframe: Airframe, settings: Flying, elevation_ft: float, step_ft: float = 200
     ) -> None:
         self.name = name
         self.airframe = airframe
@@ -52,6 +56,8 @@ class Envelope:
         self.final_ft = elevation_ft + settings.final_height_ft
         self.cruise_ft = max(airframe.cruise_ft, self.final_ft + _LEAST_DESCENT_FT)
         self.glide_path_nm = settings.final_height_ft / tan(radians(GLIDE_PATH_DEG)) / FT_PER_NM
+        given = settings.cost_index_kg_min
+        self.cost_index_kg_min = airframe.mass_kg / _MASS_PER_COST_INDEX_KG if given is None else given
         self._settings = settings
         limits_kt = self.slowest_kt(np.array(self.cruise_ft)), self.fastest_kt(np.array(self.cruise_ft))
         self.cruise_tas_kt = float(np.clip(airframe.cruise_tas_kt, *limits_kt))
@@ -72,7 +78,7 @@ class Envelope:
 
     def nominal(self, wind: WindColumn = CALM, track_deg: float = 0) -> Curve:
         """The least fuel plus cost index times time."""
-        return self._solve(1, self._settings.cost_index_kg_min / 60, wind, track_deg)
+        return self._solve(1, self.cost_index_kg_min / 60, wind, track_deg)
 
     def earliest(self, wind: WindColumn = CALM, track_deg: float = 0) -> Curve:
         return self._solve(0, 1, wind, track_deg)
@@ -88,7 +94,7 @@ class Envelope:
         corner_ft = np.array([final_ft, SPEED_LIMIT_BELOW_FT - 1e-6])
         corners_ft = np.clip(energy_ft(corner_ft, self.fastest_kt(corner_ft)), clean_ft, top_ft)
         edges_ft = np.unique([clean_ft, *corners_ft, top_ft])
-        parts = [np.linspace(low_ft, clean_ft, ceil(3 * (clean_ft - low_ft) / step_ft) + 1)]
+        parts = [np.linspace(low_ft, clean_ft, ceil(_FLAP_STEPS_FT / step_ft) + 1)]
         for start_ft, end_ft in pairwise(edges_ft):
             parts.append(np.linspace(start_ft, end_ft, ceil((end_ft - start_ft) / step_ft) + 1)[1:])
         return np.concatenate(parts)
