@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from reports.charts import PALETTE, REAL, Chart, Panel, line, plain
-from reports.page import Block, Cell, Notes, Page, Section, Table, Tile, Verdict, counted
-from reports.run.indicators import value_cell
+from reports.page import Block, Notes, Page, Section, Table, Tile, Verdict, counted
+from reports.run.indicators import MARKS_AID, keys_of, value_cell
 from reports.run.subject import PLANNERS, Subject
 from reports.run.summary import change, checker_verdict, listed
 from reports.scenery import map_panel, track_lines
@@ -146,18 +146,15 @@ def _notes(runs: Mapping[str, Run], columns: list[Column]) -> list[str]:
 
 
 def _indicators(columns: list[Column]) -> Table:
-    keys = [key for key in MEASURES if any(column.figures.get(key) for column in columns)]
-    cells: dict[str, list[Any]] = {"Indicator": [MEASURES[key].label for key in keys]}
-    for column in columns:
-        cells[f"{column.name} "] = [
-            _marked(value_cell(key, column.figures.get(key), column.real(key))) for key in keys
-        ]
-    aid = "Means per flight, but for the sequencing figures and the counts. ▼ is better than real, ▲ worse."
-    return Table("All indicators", pd.DataFrame(cells), aid, sortable=False)
-
-
-def _marked(cell: Cell) -> Cell:
-    return replace(cell, text={"better": "▼ ", "worse": "▲ ", "neutral": ""}[cell.tone] + cell.text)
+    wanted = {key for column in columns for key in keys_of(column.subject)}
+    keys = [key for key in MEASURES if key in wanted]
+    rows = [
+        [MEASURES[key].label, *(value_cell(key, one.figures.get(key), one.real(key)) for one in columns)]
+        for key in keys
+    ]
+    table = pd.DataFrame(rows, columns=["Indicator", *(column.name for column in columns)])
+    aid = f"Means per flight, except the sequencing figures and the counts. {MARKS_AID}"
+    return Table("All indicators", table, aid, sortable=False)
 
 
 def _distributions(columns: list[Column]) -> Chart:
@@ -194,7 +191,7 @@ def _routes(columns: list[Column]) -> Chart:
 
 def _settings(runs: Mapping[str, Run]) -> list[Block]:
     documents = [run.scenario.model_dump(mode="json", exclude={"name", "airspace"}) for run in runs.values()]
-    settings = pd.json_normalize(documents, max_level=1).map(str).set_axis([f"{name} " for name in runs]).T
+    settings = pd.json_normalize(documents, max_level=1).map(str).set_axis(list(runs)).T
     differing = settings[settings.nunique(axis="columns") > 1].rename_axis("Setting").reset_index()
     if differing.empty:
         return ["The runs have the same settings, their airspace aside."]

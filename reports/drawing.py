@@ -91,7 +91,14 @@ def _scatter(axes: Axes, trace: Trace) -> None:
     elif "lines" in trace["mode"]:
         style = trace["line"]
         width, dashes = style["width"] * _POINTS_PER_PX, "--" if "dash" in style else "-"
-        axes.plot(x, y, dashes, color=_colour(style["color"]), linewidth=width, label=label)
+        axes.plot(
+            x,
+            y,
+            dashes,
+            color=_colour(style["color"]),
+            linewidth=width,
+            label=None if "markers" in trace["mode"] else label,
+        )
     if "markers" in trace["mode"]:
         marker = trace["marker"]
         size, symbol = marker["size"] * _POINTS_PER_PX, _MARKERS.get(marker.get("symbol"), "o")

@@ -110,16 +110,15 @@ class Page:
 
 def write_page(page: Page, path: Path) -> None:
     blocks = [*page.top, *(block for section in page.sections for block in section.blocks)]
-    scripts = ["tables", *sorted({block.name for block in blocks if isinstance(block, Widget)})]
-    has_charts = any(isinstance(block, Chart) for block in blocks)
+    scripts = ["tables", "charts", *sorted({block.name for block in blocks if isinstance(block, Widget)})]
     template = _templates().get_template("page.html")
     html = template.render(
         page=page,
         version=version("tmasim"),
         palette=PALETTE,
         style=_asset("page.css"),
-        scripts=[*map(_asset, (f"{name}.js" for name in scripts))]
-        + ([_plotly(), _asset("charts.js")] if has_charts else []),
+        scripts=[_asset(f"{name}.js") for name in scripts],
+        plotly=_plotly() if any(isinstance(block, Chart) for block in blocks) else "",
     )
     with written_aside(path) as draft:
         draft.write_text(html, encoding="utf-8", newline="\n")

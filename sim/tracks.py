@@ -1,4 +1,4 @@
-"""A flight's track in miles from the airport, the one form in which real and replayed flights are measured."""
+"""A flight's track in miles from the airport, the one form in which all flights are measured."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -14,10 +14,18 @@
   }
 
   const axis = (text) => ({
-    title: { text, standoff: 8 }, automargin: true, gridcolor: "#e9edf1", zerolinecolor: "#9aa7b3", linecolor: "#c9d1d9",
+    title: { text, standoff: 8, font: { size: 12 } }, automargin: true, gridcolor: "#e9edf1", zerolinecolor: "#9aa7b3", linecolor: "#c9d1d9",
   });
 
+  // Starting Plotly takes longer than all the rest of the page, so it waits for the first chart.
+  function startPlotly() {
+    const script = document.createElement("script");
+    script.textContent = document.getElementById("plotly-source").textContent;
+    document.body.append(script);
+  }
+
   function draw(plot, width) {
+    if (!window.Plotly) startPlotly();
     const panel = JSON.parse(plot.nextElementSibling.textContent);
     const layout = {
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#36434f" },

@@ -39,11 +39,20 @@
     add(map, "text", { x: left, y: bottom - 6 }, "10 NM");
   }
 
+  function drawProcedures(map) {
+    add(map, "path", { class: "leg", d: day.procedures.legs.map(trace).join("") });
+    for (const [name, place] of Object.entries(day.procedures.fixes)) {
+      const [x, y] = toPx(...place);
+      add(add(map, "rect", { class: "fix", x: x - 2.5, y: y - 2.5, width: 5, height: 5 }), "title", {}, name);
+    }
+  }
+
   function drawMap(map, side) {
     map.setAttribute("viewBox", [-HALF_PX, -HALF_PX, 2 * HALF_PX, 2 * HALF_PX].join(" "));
     add(map, "path", { class: "boundary", d: trace(day.scenery.boundary) });
     const lines = side.flights.map((flight) => trace([flight.east, flight.north]));
     if (side.replayed) {
+      if (day.procedures) drawProcedures(map);
       add(map, "path", { d: lines.join(""), stroke: side.colour, opacity: day.trees.length ? 0.2 : 0.7 });
     } else {
       const tracks = add(map, "g", { stroke: side.colour, "stroke-opacity": lines.length > 200 ? 0.25 : 0.5 });
@@ -54,7 +63,7 @@
     return { side, under, over: add(map, "g"), status: map.parentNode.querySelector(".status") };
   }
 
-  function drawAircraft(parent, flight, now, labelled) {
+  function drawAircraft(parent, flight, now) {
     const after = now - flight.start_s;
     const next = Math.max(1, flight.after_s.findIndex((time) => time >= after));
     const share = (after - flight.after_s[next - 1]) / (flight.after_s[next] - flight.after_s[next - 1] || 1);
@@ -63,12 +72,22 @@
     const level = flight.level[0] === null ? "" : String(Math.round(at(flight.level))).padStart(3, "0");
     const label = `${flight.name} ${level}`;
     add(add(parent, "circle", { cx, cy, r: 4.5 }), "title", {}, label);
-    // A label that would cover another is left to the tooltip.
-    const width = 6.5 * label.length;
-    const x = cx + 7 + width > HALF_PX ? cx - 7 - width : cx + 7;
-    if (labelled.some((other) => Math.abs(other.cy - cy) < 11 && x < other.end && other.x < x + width)) return;
-    labelled.push({ x, end: x + width, cy });
-    add(parent, "text", { x, y: cy - 4 }, label);
+    return { cx, cy, label };
+  }
+
+  function drawLabels(parent, aircraft) {
+    const taken = aircraft.map(({ cx, cy }) => ({ x: cx - 4, y: cy + 4, width: 8 }));
+    const isFree = (box) =>
+      box.x > -HALF_PX && box.x + box.width < HALF_PX &&
+      taken.every((other) => Math.abs(other.y - box.y) > 10 || box.x > other.x + other.width || other.x > box.x + box.width);
+    for (const { cx, cy, label } of aircraft) {
+      const width = 6.3 * label.length;
+      const corners = [cy - 6, cy + 15].flatMap((y) => [cx + 5, cx - 5 - width].map((x) => ({ x, y, width })));
+      const box = corners.find(isFree); // with no room, the label is left to the tooltip
+      if (!box) continue;
+      taken.push(box);
+      add(parent, "text", { x: box.x, y: box.y }, label);
+    }
   }
 
   function drawPlan(parent, now) {
@@ -89,8 +108,7 @@
       over.replaceChildren();
       const flying = side.flights.filter((flight) => flight.start_s <= now && now <= endOf(flight));
       const holding = side.flights.filter((flight) => flight.start_s - flight.held_s <= now && now < flight.start_s);
-      const labelled = [];
-      for (const flight of flying) drawAircraft(over, flight, now, labelled);
+      drawLabels(over, flying.map((flight) => drawAircraft(over, flight, now)));
       const counts = [`${flying.length} in the TMA`, ...(holding.length ? [`${holding.length} holding`] : [])];
       status.textContent = [...counts, ...(side.replayed ? drawPlan(under, now) : [])].join(" · ");
     }

@@ -71,11 +71,8 @@ def _flight(name: str, designator: str, route: pd.DataFrame, elevation_ft: float
     )
     # A wait at the entry fix delays the start; a later one is left to the required times.
     start_s = at_s[first]
-    place = f"{lat[first]:.6f},{lon[first]:.6f}"
-    yield (
-        start_s,
-        f"CRE {name},{designator},{place},{tracks_deg[first] % 360:.0f},{altitudes_ft[first]:.0f},{cas_kt:.0f}",
-    )
+    motion = f"{tracks_deg[first] % 360:.0f},{altitudes_ft[first]:.0f},{cas_kt:.0f}"
+    yield start_s, f"CRE {name},{designator},{lat[first]:.6f},{lon[first]:.6f},{motion}"
     for index in moving + 1:
         yield start_s, f"ADDWPT {name},{route['fix'].iloc[index]},{altitudes_ft[index]:.0f}"
     for index in moving + 1:

@@ -27,12 +27,12 @@ def shifts(subject: Subject, run: Run) -> list[Block]:
         dots(own["planned_time"], own["minutes"], f"{name}: {len(own)}", colour, style={"symbol": symbol})
         | {"text": [plain(subject.callsigns[flight_id]) for flight_id in own["flight_id"]]}
         for name, colour, symbol, own in (
-            ("Within the limit", REPLAYED, "circle", flights[~held]),
+            ("Within the window", REPLAYED, "circle", flights[~held]),
             ("With holding", WORSE, "diamond", flights[held]),
         )
         if len(own)
     ]
-    width_min = max(1, round((flights["minutes"].max() - flights["minutes"].min()) / 30))
+    width_min = max(0.5, round((flights["minutes"].max() - flights["minutes"].min()) / 30))
     bins = (flights["minutes"] / width_min).round().astype(int)
     every = pd.Series(range(bins.min(), bins.max() + 1))
     counts = [
@@ -43,8 +43,7 @@ def shifts(subject: Subject, run: Run) -> list[Block]:
         Panel(traces, "Planned entry (UTC)", "Entry shift (min)", "Through the day"),
         Panel(counts, "Entry shift (min)", "Flights", "How many", {"barmode": "stack"}),
     ]
-    limit_min = run.scenario.rules.max_shift_s / 60
-    aid = f"Above zero a flight enters later than planned. Delay beyond what it can absorb, at most {limit_min:g} min, is holding."
+    aid = "Above zero a flight enters later than planned. Delay beyond its entry window is holding."
     return [Chart("Entry shifts and holding", aid, panels)]
 
 
@@ -74,10 +73,12 @@ def _flow_finding(flow: Mapping[str, Any]) -> str:
     def effect(amount: float, unit: str, what: str) -> str:
         return f"{'saves' if amount >= 0 else 'costs'} {number(abs(amount))} {unit} of {what}"
 
-    delay = f"{number(flow['with']['ground_delay_s'] / 60)} min"
-    finding = f"Keeping flights on the ground for {delay} in all {effect(flow['holding_saved_s'] / 60, 'min', 'holding')}"
+    delay_min = number(flow["with"]["ground_delay_s"] / 60)
+    holding = effect(flow["holding_saved_s"] / 60, "min", "holding")
+    finding = f"Keeping flights on the ground for {delay_min} min in all {holding}"
     if flow["fuel_saved_kg"] is not None:
-        finding += f" and {effect(flow['fuel_saved_kg'], 'kg', 'fuel')} ({number(abs(flow['co2_saved_kg']))} kg of CO₂)"
+        co2_kg = number(abs(flow["co2_saved_kg"]))
+        finding += f" and {effect(flow['fuel_saved_kg'], 'kg', 'fuel')} ({co2_kg} kg of CO₂)"
     return f"{finding}. Ground delay burns no fuel, but counts in the replayed time."
 
 
@@ -85,18 +86,18 @@ def _flow_chart(flow: Mapping[str, Any]) -> list[Block]:
     hours = pd.DataFrame(flow["by_hour"])
     if hours.empty:
         return []
-    middles = pd.to_datetime(hours["hour"]) + pd.Timedelta(minutes=30)
+    starts = pd.to_datetime(hours["hour"])
     series = {
         "holding_without_s": ("Holding without it", FAINT),
         "holding_with_s": ("Holding with it", WORSE),
         "ground_delay_s": ("Ground delay", PALETTE[1]),
     }
-    traces = [bars(middles, (hours[key] / 60).round(1), *how) for key, how in series.items()]
+    traces = [bars(starts, (hours[key] / 60).round(1), *how) for key, how in series.items()]
     aid = "Where a grey bar gives way to a green one, waiting moved from the air to the ground."
     return [
         Chart(
             "Ground delay instead of holding",
             aid,
-            [Panel(traces, "Planned entry (UTC)", "Minutes in the hour")],
+            [Panel(traces, "Hour of planned entry (UTC)", "Minutes")],
         )
     ]

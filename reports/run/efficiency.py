@@ -64,7 +64,7 @@ def _over_day(subject: Subject, key: str, pair: pd.DataFrame) -> Panel:
             (pair[shown.key] * measure.scale).round(1),
             shown.name,
             shown.colour,
-            5,
+            6,
             text=_names(subject, pair),
         )
         for shown in subject.sides

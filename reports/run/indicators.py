@@ -10,46 +10,51 @@ from reports.run.subject import Subject
 from reports.run.summary import change
 from sim.kpis import MEASURES
 
-_SAME_WITHOUT_REPLAY = ("time_s",)
+_MARKS = {"better": "▼ ", "worse": "▲ ", "neutral": ""}
+MARKS_AID = "▼ is better than real, and ▲ is worse."
 
 
 def blocks(subject: Subject) -> list[Block]:
+    if not subject.sides:
+        return []
     summary = subject.kpis.summary
-    aid = "Means per flight, but for the sequencing figures and the counts. Less is better where a change is coloured."
-    tables: list[Block] = [Table("All runway directions", _overall(subject), aid, sortable=False)]
+    aid = "Means per flight, except the sequencing figures and the counts."
+    tables: list[Block] = [Table("All flights", _overall(subject), aid, sortable=False)]
     if len(summary["by_runway"]) > 1:
-        aid = "Each direction's flights on their own."
+        aid = MARKS_AID if subject.compares else "Each direction's flights on their own."
         tables.append(Table("By runway direction", _by_runway(subject), aid, sortable=False))
     return [*tables, *(_time_account(summary) if subject.compares else [])]
 
 
 def value_cell(key: str, value: float | None, real: float | None = None) -> Cell:
-    """Coloured by how it stands against `real`."""
+    """Marked by how it stands against `real`."""
     if value is None:
         return Cell(MISSING)
-    return Cell(MEASURES[key].show(value), value, "neutral" if real is None else change(key, real, value)[1])
+    tone = "neutral" if real is None else change(key, real, value)[1]
+    return Cell(_MARKS[tone] + MEASURES[key].show(value), value, tone)
 
 
-def _keys(subject: Subject) -> list[str]:
+def keys_of(subject: Subject) -> list[str]:
+    """The KPIs that are worth a row."""
     figures = [subject.kpis.summary[shown.key] for shown in subject.sides]
-    return [
-        key
-        for key in MEASURES
-        if any(side.get(key) is not None for side in figures)
-        and (subject.run or key not in _SAME_WITHOUT_REPLAY)
-        and (key not in ("ground_delay_s", "instructions") or figures[-1][key])
-    ]
+    idle = [key for key in ("ground_delay_s", "instructions") if not any(side.get(key) for side in figures)]
+    if subject.kpis.basis != "times" or not subject.run:
+        idle.append("entry_to_landing_s")  # a real track may end anywhere on short final
+    if not subject.run:
+        idle.append("time_s")  # the same as the time in the TMA
+    return [key for key in MEASURES if key not in idle and any(side.get(key) is not None for side in figures)]
 
 
 def _overall(subject: Subject) -> pd.DataFrame:
     summary = subject.kpis.summary
     rows = []
-    for key in _keys(subject):
+    for key in keys_of(subject):
         row: dict[str, Any] = {"Indicator": MEASURES[key].label}
         row |= {shown.name: value_cell(key, summary[shown.key].get(key)) for shown in subject.sides}
         if subject.compares:
             row["Change"] = _change_cell(key, summary["real"].get(key), summary["replayed"].get(key))
-        rows.append(row | {"Flights": summary["flights"].get(key)})
+        count = summary["flights"].get(key)
+        rows.append(row | {"Flights": Cell("" if count is None else number(count), count)})
     return pd.DataFrame(rows)
 
 
@@ -61,14 +66,14 @@ def _change_cell(key: str, real: float | None, replayed: float | None) -> Cell:
 
 
 def _by_runway(subject: Subject) -> pd.DataFrame:
-    keys = [key for key in _keys(subject) if key not in ("changed_edges", "instructions")]
+    keys = [key for key in keys_of(subject) if key not in ("changed_edges", "instructions")]
     columns: dict[str, list[Any]] = {"Indicator": ["Flights", *(MEASURES[key].label for key in keys)]}
     for runway, figures in subject.kpis.summary["by_runway"].items():
         count = figures["flights"]["time_s"]
         for shown in subject.sides:
             against = figures["real"] if shown.key == "replayed" else {}
             cells = [value_cell(key, figures[shown.key].get(key), against.get(key)) for key in keys]
-            columns[f"{runway} {shown.key}"] = [Cell(number(count), count), *cells]
+            columns[f"Runway {runway}, {shown.key}"] = [Cell(number(count), count), *cells]
     return pd.DataFrame(columns)
 
 
@@ -77,7 +82,7 @@ def _time_account(summary: Mapping[str, Any]) -> list[Block]:
     lead_in_s = replayed["lead_in_s"] or 0
     steps_s = {
         "From the entry point onwards": replayed["tma_time_s"] - lead_in_s,
-        "Between the boundary and the entry point": lead_in_s,
+        "From the boundary to the entry point (negative if that lies outside)": lead_in_s,
         "Absorbed before entry: slowing, holding, ground delay": replayed["absorbed_s"],
         "Gained before entry by arriving early": -replayed["gained_s"],
         "Replayed in all": replayed["time_s"],
@@ -92,10 +97,11 @@ def _time_account(summary: Mapping[str, Any]) -> list[Block]:
     if replayed["snap_nm"] is None:
         return [table]
     effect = "adds {} NM to" if replayed["snap_nm"] >= 0 else "takes {} NM off"
+    moved_nm, snap_nm = number(replayed["entry_moved_nm"], 1), number(abs(replayed["snap_nm"]), 1)
     snapping = (
-        f"Snapping to the grid: replayed flights cross the boundary {number(replayed['entry_moved_nm'], 1)} NM from "
-        "where they really did, on average. With the fixed final approach, that alone "
-        f"{effect.format(number(abs(replayed['snap_nm']), 1))} the straight distance to the final point, before "
-        "any routing. This is part of the differences above, and no merit or fault of the planner."
+        f"Snapping to fixed entries: on average, replayed flights cross the boundary {moved_nm} NM from "
+        f"where they really did. With the fixed final approach, that alone {effect.format(snap_nm)} the "
+        "straight distance to the final point. It is part of the differences above, and no merit or fault "
+        "of the planner."
     )
     return [table, snapping]

@@ -1,65 +1,64 @@
 """The runway's side of the day: landings per hour, and the sequence as an arrival manager shows it."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 
-from reports.charts import FAINT, Chart, Panel, Trace, bars, dots, joined, line, plain
-from reports.page import Block
+from reports.charts import FAINT, PALETTE, Chart, Panel, Trace, bars, dots, joined, line, plain
+from reports.page import Block, counted
 from reports.run.subject import Subject, clock
 from sim.kpis.efficiency import peak_per_hour
 
 _LABELS_ON_A_PAGE = 52
 _PAGE_LENGTHS_MIN = (60, 30, 20, 10)
-_LADDER_X, _LABEL_X = 0.4, 0.62
+_LADDER_X, _LABEL_X = 0.4, 0.58
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up")
 
 
 def blocks(subject: Subject) -> list[Block]:
-    landings_s = subject.kpis.paired("landing_s").dropna(axis="columns", how="all")
+    landings_s = pd.DataFrame({shown.key: shown.side.flights["landing_s"] for shown in subject.sides})
+    landings_s = landings_s.dropna(axis="columns", how="all")
     if landings_s.empty:
         return ["The source has no landing times."]
-    everyone_s = {shown.key: shown.side.flights["landing_s"].dropna() for shown in subject.sides}
-    return [
-        _per_hour(subject, landings_s),
-        _timeline(subject, {k: v for k, v in everyone_s.items() if len(v)}),
-    ]
+    unknown = int(landings_s["real"].isna().sum()) if "real" in landings_s else 0
+    gaps = [f"The real landing time is not known for {counted(unknown, 'flight')}."] if unknown else []
+    return [*gaps, _per_hour(subject, landings_s), _timeline(subject, landings_s)]
 
 
 def _per_hour(subject: Subject, landings_s: pd.DataFrame) -> Chart:
-    hours = (landings_s // 3600).astype(int)
-    every = pd.Series(range(hours.min().min(), hours.max().max() + 1))
+    hours = landings_s // 3600
+    every = pd.Series(np.arange(hours.min().min(), hours.max().max() + 1))
+    counts = hours.apply(lambda own: own.value_counts()).reindex(every).fillna(0)
     traces = [
-        bars(
-            clock(every * 3600 + 1800),
-            every.map(hours[shown.key].value_counts()).fillna(0),
-            shown.name,
-            shown.colour,
-        )
-        | {"hovertemplate": "%{y}"}
+        bars(clock(every * 3600), counts[shown.key], shown.name, shown.colour)
         for shown in subject.sides
-        if shown.key in hours
+        if shown.key in counts
     ]
-    aid = "Landings in each clock hour. A replayed bar that is lower at a peak means the peak was spread out."
-    return Chart("Landings per hour", aid, [Panel(traces, "Time (UTC)", "Landings", height_px=280)])
+    ticks = {"tickvals": clock(every * 3600), "ticktext": clock(every * 3600).dt.strftime("%H:%M")}
+    layout = {"xaxis": ticks} if len(every) < 8 else {}
+    panel = Panel(traces, "Hour beginning (UTC)", "Landings", layout=layout, height_px=280)
+    return Chart(
+        "Landings per hour", "Where a replayed bar is lower at a peak, the peak was spread out.", [panel]
+    )
 
 
-def _timeline(subject: Subject, landings_s: dict[str, pd.Series]) -> Chart:
+def _timeline(subject: Subject, landings_s: pd.DataFrame) -> Chart:
     """The vertical axis is minutes from the first page, later times higher, as on a controller's screen."""
-    peak = max(peak_per_hour(times_s) for times_s in landings_s.values())
+    peak = landings_s.apply(peak_per_hour).max()
     page_min = next((n for n in _PAGE_LENGTHS_MIN if peak * n / 60 < 0.8 * _LABELS_ON_A_PAGE), 5)
-    zero_s = min(times_s.min() for times_s in landings_s.values()) // 3600 * 3600
-    minutes = pd.DataFrame({key: (times_s - zero_s) / 60 for key, times_s in landings_s.items()})
+    zero_s = landings_s.min().min() // 3600 * 3600
+    minutes = (landings_s - zero_s) / 60
     sides = {key: -1 if key == "real" else 1 for key in minutes}
     traces = [
         trace for key in minutes for trace in _ladder(subject, minutes[key].dropna(), sides[key], page_min)
     ]
-    flights = (subject.kpis.replayed or subject.kpis.real).flights
-    for entry, colour in subject.entry_colours.items():
-        own = minutes[flights["entry"].reindex(minutes.index) == entry].to_numpy()
+    entries = (subject.kpis.replayed or subject.kpis.real).flights["entry"]
+    for (entry, own), colour, symbol in zip(minutes.groupby(entries), cycle(PALETTE), cycle(_SYMBOLS)):
         x = joined([[_LADDER_X * side for side in sides.values()]] * len(own), 2)
-        traces.append(
-            line(x, joined(list(own), 2), entry, colour, 1.4, mode="lines+markers", hoverinfo="skip")
-        )
-        traces[-1]["marker"] = {"color": colour, "size": 6, "opacity": 1}
+        marker = {"color": colour, "size": 7, "opacity": 1, "symbol": symbol}
+        links = line(x, joined(list(own.to_numpy()), 2), entry, colour, 1.4, hoverinfo="skip")
+        traces.append(links | {"mode": "lines+markers", "marker": marker})
     layout = _paged_axis(minutes.stack(), zero_s, page_min) | {
         "xaxis": {
             "range": [-1.3 if "real" in sides else 0, 1.3 if "replayed" in sides else 0],
@@ -70,7 +69,7 @@ def _timeline(subject: Subject, landings_s: dict[str, pd.Series]) -> Chart:
             "gridcolor": "#9AA7B3",
         },
     }
-    aid = "Landing times, coloured by entry. Lines that cross are flights that swapped places. The busiest stretch is shown first."
+    aid = "Landings by entry, from the busiest stretch; the menu has the rest. Crossing lines swapped places."
     return Chart(
         "Landing sequence", aid, [Panel(traces, "", "Landing time (UTC)", layout=layout, height_px=800)]
     )

@@ -9,6 +9,8 @@ from reports.charts import Chart
 from reports.page import Block, Widget
 from reports.run.subject import Shown, Subject
 from reports.scenery import map_panel, outline, thinned, track_lines
+from scenarios.procedures_scheme import HOLD_EXIT
+from sim import procedures
 from sim.run import Run
 from sim.tracks import Track, unix_s
 
@@ -22,6 +24,7 @@ def blocks(subject: Subject) -> list[Block]:
         "scenery": vars(scenery),
         "sides": [_side(subject, shown) for shown in subject.tracked],
         "trees": _trees(subject, run) if run else [],
+        "procedures": _procedures(run) if run and run.scenario.planner == "procedures" else None,
         "events": _events(subject) if run else [],
         "busiest_s": _busiest_s(subject.tracked[-1].side.tracks),
     }
@@ -31,7 +34,9 @@ def blocks(subject: Subject) -> list[Block]:
 
 def routes_chart(subject: Subject) -> Chart:
     panels = [
-        map_panel(subject.scenery, [track_lines(shown.side.tracks.values(), "", shown.colour)], shown.name)
+        map_panel(
+            subject.scenery, [track_lines(shown.side.tracks.values(), "", shown.colour, 0.8)], shown.name
+        )
         for shown in subject.tracked
     ]
     return Chart("Tracks", "Every flight of the day.", panels)
@@ -75,6 +80,15 @@ def _trees(subject: Subject, run: Run) -> list[dict[str, Any]]:
         for window, from_s in first_s.items()
         if window in routes
     ]
+
+
+def _procedures(run: Run) -> dict[str, Any]:
+    network = procedures.network(run.scenario)
+    places = {name: np.round(run.airspace.to_nm(*at), 2) for name, at in network.positions.items()}
+    return {
+        "legs": [np.column_stack([places[tail], places[head]]) for tail, head in sorted(network.legs)],
+        "fixes": {name: place for name, place in places.items() if not str(name).endswith(HOLD_EXIT)},
+    }
 
 
 def _events(subject: Subject) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reports.charts import Chart, Panel, Trace, band, line
-from reports.page import Block, Table
+from reports.page import Block, Cell, Table, number
 from reports.run.subject import Shown, Subject
 from reports.scenery import map_panel
 from sim.kpis.sequencing import BEFORE_FINAL_S, CELL_NM, Sequencing
@@ -14,11 +14,16 @@ from sim.kpis.sequencing import BEFORE_FINAL_S, CELL_NM, Sequencing
 _PRESSURE_BIN_S = 30
 _FEWEST_SAMPLES = 12
 _SPREADS = {
-    "min_time_to_final_s": "Minimum time to final (s)",
-    "spacing_deviation_s": "Spacing deviation (s)",
-    "sequence_pressure": "Sequence pressure",
-    "cell_pressure": "Same-cell pressure",
+    "min_time_to_final_s": ("Minimum time to final (s)", 0),
+    "spacing_deviation_s": ("Spacing deviation (s)", 0),
+    "sequence_pressure": ("Sequence pressure", 2),
+    "cell_pressure": ("Same-cell pressure", 2),
 }
+_STATISTICS = {"min": "minimum", "max": "maximum", "mean": "mean", "std": "standard deviation"}
+_ONE_STREAM = (
+    "Parallel runways count as one stream. Real flights that landed side by side raise the real pressure, "
+    "though they were safely apart."
+)
 
 Part = tuple[Shown, Sequencing]
 
@@ -28,12 +33,13 @@ def blocks(subject: Subject) -> list[Block]:
     if not subject.tracked:
         return [*missing]
     parts = _by_runway(subject)
-    return [*missing, _time_to_final(subject, parts), _spacing(parts), _pressure(parts), _spread(subject)]
+    charts = [_time_to_final(subject, parts), _spacing(parts), _pressure(parts)]
+    return [*missing, *charts, *([] if missing else [_ONE_STREAM]), _spread(subject)]
 
 
 def _by_runway(subject: Subject) -> dict[str, list[Part]]:
     parts: dict[str, list[Part]] = {}
-    for runway in subject.airspace.runways:
+    for runway in subject.kpis.summary["by_runway"]:
         for shown in subject.tracked:
             if shown.side.sequencing and len((part := shown.side.sequencing.of_runway(runway)).cells):
                 parts.setdefault(runway, []).append((shown, part))
@@ -71,7 +77,7 @@ def _heat_map(cells: pd.DataFrame, top_min: float) -> Trace:
         "zmin": 0,
         "zmax": top_min,
         "colorscale": "Viridis",
-        "colorbar": {"title": {"text": "min"}, "thickness": 10, "len": 0.7, "outlinewidth": 0},
+        "colorbar": {"title": {"text": "min"}, "thickness": 10, "len": 0.7, "outlinewidth": 0, "xpad": 2},
         "showlegend": False,
         "hoverongaps": False,
         "hovertemplate": "%{z} min<extra></extra>",
@@ -86,14 +92,17 @@ def _spacing(parts: dict[str, list[Part]]) -> Chart | str:
     ]
     if not panels:
         return "Too few flights land one after another to show their spacing deviation."
-    aid = "How far each pair still was from its final spacing. The earlier the band closes, the earlier the order was set."
+    aid = (
+        "How far pairs were from their final spacing; the line is the median. "
+        "The sooner the band closes, the sooner the order was set."
+    )
     return Chart("Spacing deviation", aid, panels)
 
 
 def _spacing_traces(shown: Shown, part: Sequencing) -> Iterator[Trace]:
     if len(spread := part.band().round()):
         yield band(spread.index, spread["low_s"], spread["high_s"], f"{shown.name}, 5–95 %", shown.colour)
-        yield line(spread.index, spread["median_s"], f"{shown.name}, median", shown.colour)
+        yield line(spread.index, spread["median_s"], "", shown.colour, text=shown.name)
 
 
 def _pressure(parts: dict[str, list[Part]]) -> Chart:
@@ -101,7 +110,10 @@ def _pressure(parts: dict[str, list[Part]]) -> Chart:
         _against_time(runway, [trace for part in own for trace in _pressure_traces(*part)], "Flights")
         for runway, own in parts.items()
     ]
-    aid = "Flights within 60 s of one flight's minimum time to final, itself included. At 1 it has its slot to itself."
+    aid = (
+        "Flights within 60 s of a flight's minimum time to final, itself included: at 1 it is alone. "
+        "Solid is the mean, dotted the highest."
+    )
     return Chart("Sequence pressure", aid, panels)
 
 
@@ -109,11 +121,9 @@ def _pressure_traces(shown: Shown, part: Sequencing) -> Iterator[Trace]:
     bins_s = (part.samples["to_final_s"] // _PRESSURE_BIN_S + 0.5) * _PRESSURE_BIN_S
     pressure = part.samples.groupby(bins_s)["pressure"].agg(["mean", "max", "size"]).round(2)
     pressure = pressure[pressure["size"] >= min(_FEWEST_SAMPLES, pressure["size"].median())]
-    yield line(pressure.index, pressure["mean"], f"{shown.name}, mean", shown.colour, width=2.5)
+    yield line(pressure.index, pressure["mean"], shown.name, shown.colour, width=2.5)
     dotted = {"dash": "dot", "shape": "hvh"}
-    yield line(
-        pressure.index, pressure["max"], f"{shown.name}, highest", shown.colour, width=1.2, style=dotted
-    )
+    yield line(pressure.index, pressure["max"], "", shown.colour, width=1.2, style=dotted)
 
 
 def _against_time(runway: str, traces: list[Trace], y: str) -> Panel:
@@ -122,15 +132,14 @@ def _against_time(runway: str, traces: list[Trace], y: str) -> Panel:
 
 
 def _spread(subject: Subject) -> Table:
-    rows = [
-        [label, runway, shown.name, *figures[shown.key]["spread"][key].values()]
-        for key, label in _SPREADS.items()
-        for runway, figures in subject.kpis.summary["by_runway"].items()
-        for shown in subject.tracked
-    ]
-    numbers = ["Minimum", "Maximum", "Mean", "Standard deviation"]
-    table = pd.DataFrame(rows, columns=["Indicator", "Runway", "Flights", *numbers])
-    table = table.astype(dict.fromkeys(numbers, float))
+    rows = []
+    for key, (label, decimals) in _SPREADS.items():
+        for runway, figures in subject.kpis.summary["by_runway"].items():
+            row: dict[str, str | Cell] = {"Indicator": label, "Runway": runway}
+            for shown in subject.tracked:
+                for name, value in figures[shown.key]["spread"][key].items():
+                    places = decimals if name in ("mean", "std") else 0
+                    row[f"{shown.name} {_STATISTICS[name]}"] = Cell(number(value, places), value)
+            rows.append(row)
     aid = "Same-cell pressure counts the flights that pass one square mile within 60 s of each other."
-    decimals = dict(zip(numbers, (0, 0, 2, 2), strict=True))
-    return Table("The sequencing indicators in numbers", table, aid, decimals, sortable=False)
+    return Table("The sequencing indicators in numbers", pd.DataFrame(rows), aid, sortable=False)

@@ -1,12 +1,11 @@
 """What a report is about: a replay, or real flights alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import cycle
 
 import pandas as pd
 
-from reports.charts import PALETTE, REAL, REPLAYED
+from reports.charts import REAL, REPLAYED
 from reports.page import counted
 from reports.scenery import Scenery, scenery_of
 from scenarios.airspace import Airspace
@@ -74,7 +73,14 @@ class Subject:
 
     @cached_property
     def scenery(self) -> Scenery:
-        return scenery_of(self.airspace, self.kpis.replayed.tracks.values() if self.kpis.replayed else ())
+        if not (replayed := self.kpis.replayed):
+            return scenery_of(self.airspace)
+        scenery = scenery_of(self.airspace, replayed.tracks.values())
+        if self.scenario.planner != "procedures":
+            return scenery
+        # Procedures start at fixes of their own, and not at the grid's entry nodes.
+        starts = {entry: replayed.tracks[name].point(0) for name, entry in replayed.flights["entry"].items()}
+        return replace(scenery, entries={entry: (at.real, at.imag) for entry, at in starts.items()})
 
     @cached_property
     def callsigns(self) -> dict[str, str]:
@@ -82,10 +88,6 @@ class Subject:
         flights = self.run.flights if self.run else self.day.arrivals
         pairs = zip(flights["flight_id"], flights["callsign"].fillna(""), strict=True)
         return {flight_id: callsign or flight_id for flight_id, callsign in pairs}
-
-    @property
-    def entry_colours(self) -> dict[str, str]:
-        return dict(zip(self.airspace.entries, cycle(PALETTE)))
 
     @property
     def period(self) -> str:

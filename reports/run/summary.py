@@ -1,14 +1,15 @@
 """The top of the report: the answer, the headline numbers, the verdicts and the assumptions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from reports.page import Block, Notes, Tile, Tone, Verdict, counted, number
+from reports.run.notes import notes
 from reports.run.subject import Subject
 from sim.kpis import HEADLINE, MEASURES
 from sim.run import Run
 
-TONES: dict[int, Tone] = {1: "better", -1: "worse", 0: "neutral"}
+_TONES: dict[int, Tone] = {1: "better", -1: "worse", 0: "neutral"}
 
 _TILE_LABELS = {
     "time_s": "Time per flight",
@@ -16,6 +17,18 @@ _TILE_LABELS = {
     "fuel_kg": "Fuel per flight",
     "level_s": "Level flight per flight",
 }
+_WATCHED = {
+    "time_s": "time",
+    "distance_nm": "distance",
+    "fuel_kg": "fuel",
+    "level_s": "level flight",
+    "additional_s": "additional time",
+    "min_time_to_final_s": "minimum time to final",
+    "spacing_band_s": "spacing deviation",
+    "sequence_pressure": "sequence pressure",
+    "cell_pressure": "same-cell pressure",
+}
+_REASONS_SHOWN = 3
 _SPARE_TILES = ("additional_s", "peak_landings_per_hour", "shift_s", "holding_s")
 # For each KPI in the answer: how to say less of it, and more.
 _CHANGES = {
@@ -33,29 +46,27 @@ def answer(subject: Subject) -> str:
         said = [form.format(MEASURES[key].show(own[key])) for key, form in _AMOUNTS.items() if own[key]]
         if not said:
             return f"The source gives no more than the entry times of its {subject.arrivals}."
-        opening = "Replayed" if replayed else "As really flown"
+        opening = "in this replay" if replayed else "as really flown"
         ending = " There are no real flights to compare with." if replayed else ""
-        return f"{opening}, the average flight of {subject.arrivals} {listed(said)}.{ending}"
+        return f"Of {subject.arrivals} {opening}, the average one {listed(said)}.{ending}"
     by_gain: dict[int, list[str]] = {1: [], 0: [], -1: []}
     for key, (less, more) in _CHANGES.items():
         if real[key] is not None and replayed[key] is not None:
             gain = MEASURES[key].gain(real[key], replayed[key])
-            amount = MEASURES[key].show(abs(replayed[key] - real[key]))
+            difference = abs(replayed[key] - real[key])
+            amount = MEASURES[key].for_change(difference).show(difference)
             by_gain[gain].append((less if gain > 0 else more).format(amount))
     changes = ", but ".join(listed(by_gain[gain]) for gain in (1, -1) if by_gain[gain])
     finding = f"{changes} than it really did" if changes else "does as it really did"
-    return f"In this replay of {subject.arrivals}, the average flight {finding}."
+    unsafe = " But the replay breaks the rules." if subject.run and len(subject.run.violations) else ""
+    return f"In this replay of {subject.arrivals}, the average flight {finding}.{unsafe}"
 
 
 def top(subject: Subject) -> list[Block]:
     blocks: list[Block] = [tiles(subject.kpis.summary)]
     if subject.run:
         blocks += [checker_verdict(subject.run), *_worse(subject), *_unfinished(subject.run)]
-    notes = [
-        *_method_notes(subject),
-        *(subject.run.summary.get("notes", ()) if subject.run else subject.day.notes),
-    ]
-    return [*blocks, *_set_aside(subject), Notes("What to know when reading this", notes)]
+    return [*blocks, *_set_aside(subject), Notes("What to know when reading this", list(notes(subject)))]
 
 
 def tiles(summary: Mapping[str, Any]) -> list[Tile]:
@@ -68,11 +79,11 @@ def tiles(summary: Mapping[str, Any]) -> list[Tile]:
 
 def change(key: str, real: float, replayed: float) -> tuple[str, Tone]:
     """The difference with its percentage, and what it means."""
-    measure = MEASURES[key]
+    measure = MEASURES[key].for_change(replayed - real)
     if not measure.rounded(replayed - real):
         return "no change", "neutral"
     share = f" ({number(100 * (replayed / real - 1), signed=True)} %)" if real > 0 else ""
-    return measure.show(replayed - real, signed=True) + share, TONES[measure.gain(real, replayed)]
+    return measure.show(replayed - real, signed=True) + share, _TONES[measure.gain(real, replayed)]
 
 
 def checker_verdict(run: Run) -> Verdict:
@@ -83,10 +94,12 @@ def checker_verdict(run: Run) -> Verdict:
             f"The independent checker found {found} ({kinds}). These plans are not safe to fly.", "worse"
         )
     proved = int((run.windows["status"] == "optimal").sum())
-    windows = f"{proved} of {counted(len(run.windows), 'window')} proved optimal."
+    windows = f" {proved} of {counted(len(run.windows), 'window')} proved optimal."
+    if run.scenario.planner == "fcfs":
+        windows = ""
     landed = f"{counted(len(run.flights), 'flight')} landed"
     return Verdict(
-        f"The independent checker found no violation: {landed} with separation kept. {windows}", "better"
+        f"The independent checker found no violation: {landed} with separation kept.{windows}", "better"
     )
 
 
@@ -106,23 +119,24 @@ def _tile(key: str, real: float | None, replayed: float | None, was_replayed: bo
 
 def _worse(subject: Subject) -> list[Block]:
     summary = subject.kpis.summary
-
-    def worse_in(figures: Mapping[str, Any], keys: Sequence[str]) -> dict[str, str]:
-        pairs = {key: (figures["real"].get(key), figures["replayed"].get(key)) for key in keys}
-        return {
-            key: f"{MEASURES[key].label.lower()} ({MEASURES[key].show(replayed - real, signed=True)})"
-            for key, (real, replayed) in pairs.items()
-            if real is not None and replayed is not None and MEASURES[key].gain(real, replayed) < 0
-        }
-
-    overall = worse_in(summary, [key for key in MEASURES if key != "co2_kg"])
+    overall = _losses(summary, _WATCHED)
     sentences = (
-        [f"The replay is worse than the real day in: {'; '.join(overall.values())}."] if overall else []
+        [f"The replay is worse than the real day in {listed([*overall.values()])}."] if overall else []
     )
     for runway, figures in summary["by_runway"].items():
-        if own := worse_in(figures, [key for key in HEADLINE if key not in overall]):
-            sentences.append(f"On runway {runway} alone the replay is worse in: {'; '.join(own.values())}.")
+        if own := _losses(figures, [key for key in HEADLINE if key not in overall]):
+            sentences.append(f"On runway {runway} alone, the replay is worse in {listed([*own.values()])}.")
     return [Verdict(" ".join(sentences), "worse")] if sentences else []
+
+
+def _losses(figures: Mapping[str, Any], keys: Iterable[str]) -> dict[str, str]:
+    losses = {}
+    for key in keys:
+        real, replayed = figures["real"].get(key), figures["replayed"].get(key)
+        if real is not None and replayed is not None and MEASURES[key].gain(real, replayed) < 0:
+            amount = MEASURES[key].for_change(replayed - real).show(replayed - real, signed=True)
+            losses[key] = f"{_WATCHED[key]} ({amount})"
+    return losses
 
 
 def _unfinished(run: Run) -> list[Block]:
@@ -134,8 +148,8 @@ def _unfinished(run: Run) -> list[Block]:
     held_s = run.flights.loc[run.flights["holding_s"] > 0, "holding_s"]
     if len(held_s):
         sentences.append(
-            f"{counted(len(held_s), 'flight')} had to hold before entry, for {number(held_s.mean() / 60, 1)} min "
-            f"on average and {number(held_s.max() / 60, 1)} min at most."
+            f"{counted(len(held_s), 'flight')} had to hold before entry, for "
+            f"{number(held_s.mean() / 60, 1)} min on average and {number(held_s.max() / 60, 1)} min at most."
         )
     if redrawn := int(run.windows["relaxed"].fillna("").str.contains("consistency").sum()):
         sentences.append(f"The limit on redrawing the tree was lifted in {counted(redrawn, 'window')}.")
@@ -146,38 +160,7 @@ def _set_aside(subject: Subject) -> list[Block]:
     reasons = subject.day.set_aside["reason"].value_counts()
     if reasons.empty:
         return []
-    commonest = f"{reasons.index[0]} ({reasons.iloc[0]})"
-    count = counted(int(reasons.sum()), "further arrival")
-    return [Verdict(f"Set aside, and listed under Assumptions: {count}. The commonest reason: {commonest}.")]
-
-
-def _method_notes(subject: Subject) -> list[str]:
-    summary, real = subject.kpis.summary, subject.kpis.real
-    notes = []
-    if subject.kpis.basis == "tracks":
-        notes.append(
-            f"Flights are measured from the boundary to the final point, {summary['final_nm']:g} NM from the airport."
-        )
-        if short := int((real.flights["short_nm"] > 0.5).sum()):
-            notes.append(f"Measured only as far as the real track goes: {counted(short, 'flight')}.")
-        if missing := len(real.flights) - len(real.spans):
-            notes.append(
-                f"Left out of the comparison for want of a real track: {counted(missing, 'flight')}."
-            )
-    elif subject.kpis.basis == "times":
-        notes.append(
-            "The source has landing times but no tracks, so time is measured from the boundary to landing."
-        )
-    if subject.run:
-        absorbed, gained = (
-            MEASURES["shift_s"].show(summary["replayed"][key]) for key in ("absorbed_s", "gained_s")
-        )
-        notes.append(
-            f"Replayed time runs from the planned entry: it includes {absorbed} a flight absorbed before entry, "
-            f"less {gained} gained by entering early."
-        )
-    if summary["replayed"].get("fuel_kg") is not None:
-        notes.append(
-            "Fuel is modelled on both sides, not measured, and includes the flight before the boundary."
-        )
-    return notes
+    said = [f"{reason} ({count})" for reason, count in reasons.head(_REASONS_SHOWN).items()]
+    said += ["other reasons"] * (len(reasons) > _REASONS_SHOWN)
+    count = counted(int(reasons.sum()), "more arrival")
+    return [Verdict(f"{count} had to be set aside: {'; '.join(said)}. See Assumptions for the list.")]

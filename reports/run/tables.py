@@ -20,35 +20,31 @@ _WINDOWS = {
     "status": "Status",
     "objective_nm": "Objective (NM)",
     "bound_nm": "Bound (NM)",
+    "cost": "Cost",
+    "cost_bound": "Cost bound",
     "changed_edges": "Changed edges",
     "relaxed": "Relaxed",
-    "solve_s": "Solve time (s)",
-}
-_WINDOWS_IF_ANY = {
     "holding_s": "Holding (s)",
     "holding_bound_s": "Holding bound (s)",
     "least_shift_s": "Least shift limit (s)",
     "left_out": "Left out",
     "cause": "Re-planned for",
     "changed_plans": "Plans changed",
+    "solve_s": "Solve time (s)",
 }
+_ONLY_IF_ANY = ("holding_s", "holding_bound_s", "least_shift_s", "left_out", "cause", "changed_plans")
 
 
 def windows(run: Run) -> list[Block]:
-    extra = {
-        key: name for key, name in _WINDOWS_IF_ANY.items() if run.windows[key].dropna().astype(bool).any()
-    }
-    aid = "An optimal window is proved best. A feasible one is safe, and no plan can beat its bound."
-    decimals = {"Objective (NM)": 1, "Bound (NM)": 1, "Solve time (s)": 2}
-    table = Table("Planning windows", _named(run.windows, _WINDOWS | extra), aid, decimals)
-    replans = run.windows[run.windows["cause"].fillna("") != ""]
+    idle = [key for key in _ONLY_IF_ANY if not run.windows[key].dropna().astype(bool).any()]
+    rows = _named(run.windows.drop(columns=idle), _WINDOWS).dropna(axis="columns", how="all")
+    aid = "An optimal plan is proved best. A feasible one keeps every rule, and no plan beats its bound."
+    table = Table("Planning windows", rows, aid, {"Objective (NM)": 1, "Bound (NM)": 1, "Solve time (s)": 2})
+    replans = run.windows[run.windows["cause"] != ""]
     if replans.empty:
         return [table]
-    changed = counted(int(replans["changed_plans"].sum()), "plan")
-    return [
-        f"The planner had to plan again {counted(len(replans), 'time')}, which changed {changed} already issued.",
-        table,
-    ]
+    times, changed = counted(len(replans), "time"), counted(int(replans["changed_plans"].sum()), "plan")
+    return [f"The planner had to plan again {times}, which changed {changed} already issued.", table]
 
 
 def flights(subject: Subject) -> list[Block]:
@@ -65,6 +61,10 @@ def flights(subject: Subject) -> list[Block]:
     if run:
         rows["Really landed"] = clock(subject.kpis.real.flights["landing_s"])
         rows = rows.join(_named(table, {"shift_s": "Shift (s)", "holding_s": "Holding (s)"}))
+        if len(run.instructions):
+            rows["Instructions"] = (
+                run.instructions["flight_id"].value_counts().reindex(rows.index, fill_value=0)
+            )
         if table["ground_delay_s"].any():
             rows["Ground delay (s)"] = table["ground_delay_s"]
     for key, name, scale in (
@@ -117,7 +117,7 @@ def assumptions(subject: Subject) -> list[Block]:
     ]
     if subject.kpis.summary["replayed"].get("fuel_kg") is not None:
         blocks.insert(0, METHOD)
-    return [*blocks, Notes("Settings", _settings(subject), folded=True)]
+    return [*blocks, Notes("Main settings", _settings(subject), folded=True)] if run else blocks
 
 
 def _named(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
@@ -153,7 +153,7 @@ def _separation(matrix: Mapping[str, Mapping[str, int]]) -> pd.DataFrame:
 
 
 def _settings(subject: Subject) -> list[str]:
-    groups = ("source", "rules", "horizon") if subject.run else ("source",)
+    groups = ("rules", "horizon", "uncertainty")
     settings = subject.scenario.model_dump(mode="json")
     return [
         f"{group}.{key} = {value}"

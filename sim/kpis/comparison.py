@@ -13,7 +13,7 @@ from sim.kpis.efficiency import peak_per_hour
 from sim.kpis.flown import flown_tracks, fuel_of
 from sim.kpis.measures import MEASURES
 from sim.kpis.sequencing import Sequencing
-from sim.kpis.sides import Basis, Side, basis_of, both_sides, real_side
+from sim.kpis.sides import SPARSE_S, Basis, Side, basis_of, both_sides, gap_s, real_side
 from sim.kpis.spans import FINAL_NM
 from sim.run import Run
 
@@ -30,6 +30,8 @@ PAIRED = (
     "level_s",
 )
 """The KPIs that a single flight has, really and in the replay."""
+_MOST = 0.9
+"""The share of landing times that must be known for a landing rate to mean anything."""
 _BEFORE_ENTRY = ("absorbed_s", "gained_s", "holding_s", "ground_delay_s")
 _SNAPPING = ("lead_in_s", "lead_in_nm", "entry_moved_nm", "snap_nm")
 
@@ -111,14 +113,17 @@ def _figures(real: Side, replayed: Side | None, runway: str | None) -> dict[str,
     among = flights.index if runway is None else flights.index[flights["runway"] == runway]
     pairs = {key: _paired(real, replayed, key) for key in PAIRED}
     pairs = {key: pair[pair.index.isin(among)] for key, pair in pairs.items()}
-    landed = _paired(real, replayed, "landing_s")
     figures: dict[str, Any] = {"flights": {key: len(pair) for key, pair in pairs.items()}, "replayed": {}}
     for name, side in (("real", real), ("replayed", replayed)):
         if side:
             values = {key: pair[name].mean() for key, pair in pairs.items()}
-            values["peak_landings_per_hour"] = peak_per_hour(landed.loc[landed.index.isin(among), name])
-            figures[name] = {key: _plain(value) for key, value in values.items()}
+            landings_s = side.flights.loc[among, "landing_s"]
+            if not real.spans or landings_s[among.isin(real.spans)].notna().mean() >= _MOST:
+                values["peak_landings_per_hour"] = peak_per_hour(landings_s)
+            figures[name] = {key: _plain(values.get(key)) for key in (*PAIRED, "peak_landings_per_hour")}
             figures[name] |= _sequencing_figures(side.sequencing, runway)
+    if gap_s(real.tracks) > SPARSE_S:
+        figures["real"]["closest_nm"] = None
     if replayed:
         counted = replayed.flights.loc[pairs["time_s"].index]
         means = counted[[*_BEFORE_ENTRY, *_SNAPPING]].astype(float).mean()

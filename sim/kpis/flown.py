@@ -13,11 +13,11 @@ from sim.tracks import Track, tracks_of
 
 
 def flown_tracks(run: Run, airspace: Airspace) -> dict[str, Track]:
-    """The replayed flights. Straight lines between nodes would hide where a descent levels off to slow down."""
+    """The replayed flights. Straight lines between nodes would hide where a descent levels off."""
     passed = tracks_of(run.passages, airspace)
     tracks = {name: passed[name] for name in run.flights["flight_id"] if name in passed}
     descending = [name for name, track in tracks.items() if not np.isnan(track.altitude_ft[0])]
-    if descending:
+    if descending and run.scenario.planner != "procedures":
         fleet = Fleet(run.scenario, run.day)
         for name in descending:
             profile = fleet.profile(name, int(tracks[name].start_s))

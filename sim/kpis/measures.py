@@ -1,6 +1,6 @@
 """What each KPI is called, and how its value is shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isnan
 
 
@@ -11,8 +11,8 @@ class Measure:
     """The unit shown, which `scale` converts to from the unit in the KPI's key."""
     decimals: int = 1
     scale: float = 1
-    better: int = -1
-    """-1 where less is better, +1 where more is, and 0 where neither is."""
+    less_is_better: bool = True
+    """Otherwise a change is neither better nor worse."""
 
     def show(self, value: float | None, signed: bool = False) -> str:
         if value is None or isnan(value):
@@ -24,10 +24,15 @@ class Measure:
     def rounded(self, value: float) -> float:
         return round(value * self.scale, self.decimals) + 0.0
 
+    def for_change(self, change: float) -> "Measure":
+        """A small change of time reads better in seconds."""
+        small = self.unit == "min" and abs(change) < 99.5
+        return replace(self, unit="s", scale=1, decimals=0) if small else self
+
     def gain(self, real: float, replayed: float) -> int:
         """+1 where the replay is better, -1 where it is worse, 0 where the change is too small to show."""
-        change = self.rounded(replayed - real)
-        return self.better * ((change > 0) - (change < 0))
+        change = self.for_change(replayed - real).rounded(replayed - real)
+        return (change < 0) - (change > 0) if self.less_is_better else 0
 
 
 _MINUTES = 1 / 60
@@ -35,7 +40,7 @@ _MINUTES = 1 / 60
 MEASURES = {
     "time_s": Measure("Time, with delay before entry", "min", scale=_MINUTES),
     "tma_time_s": Measure("Time in the TMA", "min", scale=_MINUTES),
-    "entry_to_landing_s": Measure("Planned entry to landing", "min", scale=_MINUTES),
+    "entry_to_landing_s": Measure("Planned entry to landing", "min", scale=_MINUTES, less_is_better=False),
     "additional_s": Measure("Additional time", "min", scale=_MINUTES),
     "distance_nm": Measure("Distance in the TMA", "NM"),
     "fuel_kg": Measure("Fuel", "kg", decimals=0),
@@ -45,8 +50,8 @@ MEASURES = {
     "spacing_band_s": Measure("Spacing deviation, widest band", "s", decimals=0),
     "sequence_pressure": Measure("Sequence pressure", "", decimals=2),
     "cell_pressure": Measure("Same-cell pressure", "", decimals=2),
-    "closest_nm": Measure("Closest approach", "NM", better=0),
-    "peak_landings_per_hour": Measure("Landings in the busiest hour", "", decimals=0, better=0),
+    "closest_nm": Measure("Closest approach", "NM", less_is_better=False),
+    "peak_landings_per_hour": Measure("Landings in the busiest hour", "", decimals=0, less_is_better=False),
     "shift_s": Measure("Entry shift, either way", "s", decimals=0),
     "holding_s": Measure("Holding before entry", "s", decimals=0),
     "ground_delay_s": Measure("Ground delay", "s", decimals=0),

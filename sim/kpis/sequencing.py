@@ -38,7 +38,7 @@ class Sequencing:
         return Sequencing(*(table[table["runway"] == runway] for table in tables))
 
     def band(self) -> pd.DataFrame:
-        """The deviation's low_s (5 %), median_s and high_s (95 %) by before_final_s, where pairs are enough."""
+        """low_s (5 %), median_s and high_s (95 %) by before_final_s, where there are enough pairs."""
         by_moment = self.deviations.groupby("before_final_s")["deviation_s"]
         shares = {"low_s": 0.05, "median_s": 0.5, "high_s": 0.95}
         band = pd.DataFrame({name: by_moment.quantile(share) for name, share in shares.items()})
@@ -86,7 +86,7 @@ def _samples(spans: Mapping[str, Span], runways: Mapping[str, str]) -> pd.DataFr
 
 
 def _neighbours(table: pd.DataFrame, group: list[str], seconds: str) -> NDArray:
-    """For each row, the rows of its group, itself included, whose `seconds` are within the pressure window."""
+    """For each row, the rows of its group, itself included, whose `seconds` are within the window."""
     values_ms = ((table[seconds] - table[seconds].min()) * 1000).round().to_numpy(np.int64)
     window_ms = round(PRESSURE_WINDOW_S * 1000)
     # Groups are laid end to end on one line, too far apart for a window to span two.

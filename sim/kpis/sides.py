@@ -11,12 +11,15 @@ from scenarios.airspace import Airspace
 from scenarios.day import Day
 from sim.kpis.efficiency import additional_s, transits
 from sim.kpis.sequencing import Sequencing, sequencing
-from sim.kpis.spans import Boundary, Span, alike, final_point, to_final
+from sim.kpis.spans import FINAL_NM, Boundary, Span, alike, final_point, to_final
 from sim.run import Run
 from sim.tracks import Track, tracks_of, unix_s
 
 Basis = Literal["tracks", "times", "none"]
 """What is known of the real flights. Without tracks, time and distance are measured to the runway."""
+
+SPARSE_S = 45
+"""Real tracks whose points are further apart than this say nothing of level flight or closest approach."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,11 @@ def both_sides(run: Run, flown: Mapping[str, Track], airspace: Airspace) -> tupl
     return real_flights, Side(table, flown, compared, _sequencing(sequenced, flights["runway"]))
 
 
+def gap_s(tracks: Mapping[str, Track]) -> float:
+    """The usual time between two points of a track."""
+    return float(np.median([np.diff(track.time_s).mean() for track in tracks.values()] or [0]))
+
+
 def basis_of(real: Side) -> Basis:
     if real.spans:
         return "tracks"
@@ -82,6 +90,10 @@ def _real(
     airspace: Airspace, arrivals: pd.DataFrame, tracks: Mapping[str, Track], spans: Mapping[str, Span]
 ) -> Side:
     table = arrivals[["entry", "runway"]].join(transits(spans, airspace.elevation_ft))
+    for name, span in spans.items():
+        table.at[name, "runway"] = _direction_flown(span, table.at[name, "runway"], airspace)
+    if gap_s(tracks) > SPARSE_S:
+        table["level_s"] = np.nan
     table["short_nm"] = pd.Series({name: span.short_nm for name, span in spans.items()}, dtype=float)
     table["landing_s"] = unix_s(arrivals["landing_time"])
     table["entry_to_landing_s"] = table["landing_s"] - unix_s(arrivals["entry_time"])
@@ -89,7 +101,19 @@ def _real(
         table["tma_time_s"] = table["transit_s"] = table["entry_to_landing_s"]
     table["time_s"] = table["tma_time_s"]
     table["additional_s"] = additional_s(table)
-    return Side(table, tracks, spans, _sequencing(spans, arrivals["runway"]))
+    return Side(table, tracks, spans, _sequencing(spans, table["runway"]))
+
+
+def _direction_flown(span: Span, replayed: str, airspace: Airspace) -> str:
+    """A flight that landed against the direction in use would spoil that direction's minimum times."""
+    off_nm = {
+        name: abs(span.track.point(-1) - final_point(runway.track_deg))
+        for name, runway in airspace.runways.items()
+    }
+    if span.short_nm or off_nm[replayed] < FINAL_NM:
+        return replayed
+    nearest = min(off_nm, key=off_nm.__getitem__)
+    return nearest if off_nm[nearest] < FINAL_NM else "other"
 
 
 def _add_times(table: pd.DataFrame, flights: pd.DataFrame, among: pd.Series) -> None:

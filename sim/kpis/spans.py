@@ -2,7 +2,7 @@
 
 import cmath
 from dataclasses import dataclass, replace
-from math import pi, radians
+from math import pi, radians, sqrt
 
 import numpy as np
 import shapely
@@ -61,8 +61,13 @@ class Boundary:
         depths_nm = self.depth_nm(fine.east_nm, fine.north_nm)
         if depths_nm[0] > depth_nm:
             return self._led_in(track, depth_nm)
-        start_s = _first_reaching(depth_nm, depths_nm, fine.time_s)
-        return track if start_s is None else track.between(start_s, track.end_s)
+        crossing_s = _first_reaching(depth_nm, depths_nm, fine.time_s)
+        if crossing_s is None:
+            return track
+        # A detour or a hold outside the boundary must not drop out of the count.
+        slanting_nm = sqrt(2) * (depth_nm - depths_nm[0])
+        latest_s = float(np.interp(slanting_nm, track.flown_nm, track.time_s))
+        return track.between(min(crossing_s, latest_s), track.end_s)
 
     def _led_in(self, track: Track, depth_nm: float) -> Track:
         first = track.point(0)

@@ -32,7 +32,7 @@ def report(
     json: Json = False,
 ) -> None:
     """Rebuild a run's report, compare several runs, or report on real flights alone."""
-    from sim.kpis import MEASURES
+    from sim.kpis import HEADLINE, MEASURES
     from tmasim import _report
 
     written = _report.report(
@@ -47,7 +47,7 @@ def report(
         print(written.kpis.to_json(indent=2))
         return
     print(written.answer, end="\n\n")
-    if len(written.kpis):
-        shown = written.kpis.apply(lambda row: row.map(MEASURES[row.name].show), axis="columns")
+    if len(headline := written.kpis.filter(HEADLINE, axis="index")):
+        shown = headline.apply(lambda row: row.map(MEASURES[row.name].show), axis="columns")
         print(shown.rename(lambda key: MEASURES[key].label).to_string(), end="\n\n")
     print(f"Report: {written.path}")

@@ -1,4 +1,4 @@
-"""Small days and runs built by hand. Points are (seconds, NM east, NM north[, feet]); flights land northbound."""
+"""Small days and runs. Points are (seconds, NM east, NM north[, feet]), and flights land northbound."""
 
 import numpy as np
 import pandas as pd

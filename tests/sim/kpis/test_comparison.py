@@ -118,7 +118,7 @@ def test_altitudes_between_nodes_follow_the_descent():
 
 
 def test_a_change_too_small_to_show_is_neither_better_nor_worse():
-    assert [MEASURES["time_s"].gain(600, replayed_s) for replayed_s in (590, 602, 610)] == [1, 0, -1]
+    assert [MEASURES["time_s"].gain(600, replayed_s) for replayed_s in (598, 600.4, 610)] == [1, 0, -1]
 
 
 def curved_day(step_s):

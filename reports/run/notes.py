@@ -1,0 +1,44 @@
+"""What a reader must know to judge the figures, a sentence each."""
+
+from collections.abc import Iterator
+
+from reports.page import counted, number
+from reports.run.subject import Subject
+from sim.kpis import Side
+from sim.kpis.sides import SPARSE_S, gap_s
+from sim.kpis.spans import FINAL_NM
+
+_SHORT_NM = 0.5
+
+
+def notes(subject: Subject) -> Iterator[str]:
+    replayed = subject.kpis.summary["replayed"]
+    if subject.kpis.basis == "tracks":
+        yield from _on_tracks(subject.kpis.real)
+    elif subject.kpis.basis == "times":
+        yield "The source has landing times but no tracks, so time runs from the boundary to the landing."
+    else:
+        yield "With no real flights to match, time and distance run from the entry to the runway."
+    if subject.run:
+        absorbed_s, gained_s = number(replayed["absorbed_s"]), number(replayed["gained_s"])
+        yield (
+            f"Replayed time runs from the planned entry. Per flight it includes {absorbed_s} s absorbed "
+            f"before entry, less {gained_s} s gained by entering early."
+        )
+    if replayed.get("fuel_kg") is not None:
+        yield "Fuel is modelled, not measured, and includes the flight before the boundary."
+    yield from subject.run.summary.get("notes", ()) if subject.run else subject.day.notes
+
+
+def _on_tracks(real: Side) -> Iterator[str]:
+    yield f"Flights are measured from the boundary to the final point, {FINAL_NM:g} NM from the airport."
+    if short := int((real.flights["short_nm"] > _SHORT_NM).sum()):
+        yield f"Measured only as far as the real track goes: {counted(short, 'flight')}."
+    if missing := len(real.flights) - len(real.spans):
+        yield f"Left out of the means for want of a real track: {counted(missing, 'flight')}."
+    if (usual_s := gap_s(real.tracks)) > SPARSE_S:
+        yield (
+            f"The real tracks have a point only every {number(usual_s)} s. Straight lines between them cut "
+            "corners, so real distance and fuel are understated, and real level flight and closest "
+            "approach cannot be told."
+        )
