@@ -1,5 +1,6 @@
 """How far each window looks, and how much of it is committed."""
 
+from math import ceil
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,7 +11,8 @@ GAIN_PER_S = 0.15
 """Seconds that a flight can gain in a second of flying: the 1.2 s per NM of Saez et al., at 450 kt."""
 
 _USUAL_COMMIT_MIN = 30
-_LEAST_LEAD_S = 600
+_USUAL_WINDOW_MIN = 60
+_LEAST_LEAD_MIN = 10
 _MONTH_MIN = 31 * 24 * 60
 
 
@@ -20,8 +22,9 @@ class Horizon(Settings):
     policy: Literal["rolling", "periodic", "count"] = "rolling"
     """`rolling` plans `window_min` and commits `commit_min`; `periodic` commits all of `window_min`;
     `count` plans `window_flights` and commits `commit_flights`."""
-    window_min: float = Field(default=45, ge=1, le=_MONTH_MIN)
-    """The span of planned entry times that one window holds."""
+    window_min: float | None = Field(default=None, ge=1, le=_MONTH_MIN)
+    """The span of planned entry times that one window holds. Unset, it is 60 (30 with `periodic`),
+    or `commit_min` if that is more."""
     commit_min: float | None = Field(default=None, ge=1, le=_MONTH_MIN)
     """The part of a window whose plans are issued, and so the time between windows.
     Unset, it is 30, or `window_min` if that is less."""
@@ -39,15 +42,13 @@ class Horizon(Settings):
 
     @model_validator(mode="after")
     def _check_commit(self) -> Self:
-        if self.commit_min is not None and self.commit_min > self.window_min:
-            raise ValueError(
-                f"commit_min ({self.commit_min:g}) is more than window_min ({self.window_min:g})"
-            )
-        if self.policy == "periodic" and self.commit_min not in (None, self.window_min):
-            raise ValueError(
-                "policy 'periodic' commits the whole window; leave out commit_min, or use 'rolling'"
-            )
-        if self.commit_flights is not None and self.commit_flights > self.window_flights:
+        if self.window_min and self.commit_min:
+            lengths = f"commit_min ({self.commit_min:g})", f"window_min ({self.window_min:g})"
+            if self.commit_min > self.window_min:
+                raise ValueError(" is more than ".join(lengths))
+            if self.policy == "periodic" and self.commit_min < self.window_min:
+                raise ValueError(f"policy 'periodic' commits all it plans, but {' is not '.join(lengths)}")
+        if self.flights_committed > self.window_flights:
             raise ValueError(
                 f"commit_flights ({self.commit_flights}) is more than window_flights ({self.window_flights})"
             )
@@ -55,15 +56,39 @@ class Horizon(Settings):
 
     @property
     def window_s(self) -> int:
-        return round(60 * self.window_min)
+        if self.policy == "periodic":
+            return round(60 * (self.window_min or self.commit_min or _USUAL_COMMIT_MIN))
+        return round(60 * (self.window_min or max(_USUAL_WINDOW_MIN, self.commit_min or 0)))
 
     @property
     def commit_s(self) -> int:
         if self.policy == "periodic":
             return self.window_s
-        return round(60 * (self.commit_min or min(_USUAL_COMMIT_MIN, self.window_min)))
+        return min(self.window_s, round(60 * (self.commit_min or _USUAL_COMMIT_MIN)))
+
+    @property
+    def flights_committed(self) -> int:
+        return self.commit_flights or ceil(self.window_flights / 2)
 
     def lead_s(self, max_shift_s: int) -> int:
-        if self.lead_min is not None:
-            return round(60 * self.lead_min)
-        return max(_LEAST_LEAD_S, 60 * int(max_shift_s / GAIN_PER_S / 60 + 1))
+        return round(60 * (self.lead_min or max(_LEAST_LEAD_MIN, ceil(max_shift_s / GAIN_PER_S / 60))))
+
+    def spelled_out(self, max_shift_s: int) -> Self:
+        """With nothing unset, as a run folder records it."""
+        return self.model_copy(update=self._in_effect(max_shift_s))
+
+    def abridged(self, max_shift_s: int) -> Self:
+        """With all unset that follows from the rest, so that it follows again when the rest is changed."""
+        horizon, in_effect = self, self._in_effect(max_shift_s)
+        for key in in_effect:
+            shorter = horizon.model_copy(update={key: None})
+            horizon = shorter if shorter._in_effect(max_shift_s) == in_effect else horizon
+        return horizon
+
+    def _in_effect(self, max_shift_s: int) -> dict[str, float]:
+        return {
+            "commit_min": self.commit_s / 60,
+            "window_min": self.window_s / 60,
+            "commit_flights": self.flights_committed,
+            "lead_min": self.lead_s(max_shift_s) / 60,
+        }

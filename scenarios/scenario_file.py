@@ -67,7 +67,10 @@ def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
 
 def read_scenario(path: Path) -> Scenario:
     document = read_toml(path, FORMAT_VERSION)
-    return anchored(validated(Scenario, {"name": path.stem} | document, str(path)), path.resolve().parent)
+    scenario = anchored(validated(Scenario, {"name": path.stem} | document, str(path)), path.resolve().parent)
+    if scenario.stored_day:  # a run folder spells out what its user left unset
+        return scenario.model_copy(update={"horizon": scenario.horizon.abridged(scenario.rules.max_shift_s)})
+    return scenario
 
 
 def read_toml(path: Path, format_version: int) -> dict[str, Any]:

@@ -110,7 +110,8 @@ def _self_contained(scenario: Scenario, folder: Path) -> Scenario:
             (shutil.copytree if Path(name).is_dir() else shutil.copyfile)(name, folder / copies[name])
         return copies.get(name, name)
 
-    rest = scenario.model_copy(update={"source": Scenario().source, "stored_day": None})
+    horizon = scenario.horizon.spelled_out(scenario.rules.max_shift_s)
+    rest = scenario.model_copy(update={"source": Scenario().source, "stored_day": None, "horizon": horizon})
     return with_file_names(rest, copy_in).model_copy(update={"source": scenario.source, "stored_day": _DAY})
 
 

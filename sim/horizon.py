@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil
 from typing import Protocol
 
 from scenarios.horizon import Horizon
@@ -61,6 +60,6 @@ class ByCount:
 def policy_for(horizon: Horizon, first_s: int) -> Policy:
     """Windows in time start from the round time before `first_s`, so that a long one splits no short day."""
     if horizon.policy == "count":
-        return ByCount(horizon.window_flights, horizon.commit_flights or ceil(horizon.window_flights / 2))
+        return ByCount(horizon.window_flights, horizon.flights_committed)
     origin_s = first_s - first_s % min(horizon.commit_s, _HALF_HOUR_S)
     return ByTime(horizon.window_s, horizon.commit_s, origin_s)

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from scenarios.errors import InputError
+from scenarios.horizon import Horizon
 from scenarios.overrides import dotted_keys, parse_value
 from scenarios.scenario import Scenario
 from scenarios.scenario_file import bundled_names, read_scenario, resolve, to_toml, with_settings
@@ -116,3 +117,20 @@ def test_a_bad_file_is_named(tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(InputError, match=rf"bad\.toml: .*{message}"):
         resolve([tmp_path / "bad.toml"])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"policy": "periodic"},
+        {"window_min": 20},
+        {"commit_min": 90},
+        {"window_min": 60, "commit_min": 60},
+    ],
+)
+def test_a_horizon_means_the_same_spelled_out_and_abridged(settings):
+    whole = Horizon(**settings).spelled_out(300)
+    assert None not in whole.model_dump().values()
+    assert whole.abridged(300).spelled_out(300) == whole
+    assert whole.abridged(300).lead_s(600) == 67 * 60

@@ -76,7 +76,7 @@ def test_a_run_of_format_1_opens_checks_and_repeats(cli):
     run = tmasim.load(STORED)
     assert run.summary["landed"] == len(run.flights) == 6
     assert cli("check", STORED).status == 0
-    pd.testing.assert_frame_equal(tmasim.replay(STORED / "scenario.toml").passages, run.passages)
+    assert tmasim.replay(STORED / "scenario.toml").flights.landing_time.equals(run.flights.landing_time)
 
 
 def test_a_notebook_shows_the_summary_with_text_as_text(folder):

@@ -8,6 +8,7 @@ import typer
 
 from tmasim._cli.check import show_violations
 from tmasim._cli.options import Airport, Columns, Overrides, Sources, scenario_from
+from tmasim._cli.plan import announce_compiling
 
 if TYPE_CHECKING:
     from scenarios.scenario import Scenario
@@ -66,7 +67,7 @@ def _replay_into(out: Path, scenario: "Scenario") -> "Run":
         if scenario.stored_day:
             console.print(f"Using the traffic stored in {scenario.stored_day}", markup=False, soft_wrap=True)
         if scenario.planner in ("tree", "fcfs") and not is_compiled():
-            console.print("Compiling the planner. This happens once, and takes about a minute.")
+            announce_compiling()
             progress.update(task, description="Compiling")
             compile_kernels()
         progress.update(task, description="Replaying")
