@@ -42,6 +42,11 @@ def codes_of(airport: Airport) -> set[str]:
     return {airport.airport, listed["iata"] if listed else ""} - {""}
 
 
+def is_airport(code: str) -> bool:
+    """Whether this could be an ICAO or IATA code. ZZZZ and AFIL stand for none."""
+    return bool(re.fullmatch("[A-Z][A-Z0-9]{2,3}", code)) and code not in ("ZZZZ", "AFIL")
+
+
 def neighbours(airport: Airport, within_nm: float) -> list[Airport]:
     others = [other for code, other in _airports().items() if code != airport.airport]
     away_nm = distance_nm(airport, [other["lat"] for other in others], [other["lon"] for other in others])
@@ -55,12 +60,14 @@ def is_major(airport: Airport) -> bool:
 
 
 def distance_nm(airport: Airport, lat: ArrayLike, lon: ArrayLike) -> NDArray:
-    """On a sphere: quicker than the projection, and within half a per cent."""
-    here, there = np.radians(airport.lat), np.radians(lat)
-    cosine = np.sin(here) * np.sin(there) + np.cos(here) * np.cos(there) * np.cos(
-        np.radians(np.subtract(lon, airport.lon))
-    )
-    return 60 * np.degrees(np.arccos(np.clip(cosine, -1, 1)))
+    return great_circle_nm(airport.lat, airport.lon, np.asarray(lat), np.asarray(lon))
+
+
+def great_circle_nm(lat: ArrayLike, lon: ArrayLike, to_lat: ArrayLike, to_lon: ArrayLike) -> NDArray:
+    """On a sphere: far quicker than on the ellipsoid, and within half a per cent."""
+    here, there, east = np.radians(lat), np.radians(to_lat), np.radians(np.subtract(to_lon, lon))
+    haversine = np.sin((there - here) / 2) ** 2 + np.cos(here) * np.cos(there) * np.sin(east / 2) ** 2
+    return 120 * np.degrees(np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
 def turn_deg(from_deg: ArrayLike, to_deg: ArrayLike) -> NDArray:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ingest.airports import distance_nm
+from ingest.airports import distance_nm, locate_fix
 from ingest.crossings import Flights
 from ingest.positions import coordinates, is_blank, labels_of
 from ingest.runways import designator, true_track_deg
@@ -37,12 +37,12 @@ def read_arrivals(tables: Sequence[pd.DataFrame], source: Source, airport: Airpo
     away_nm = distance_nm(airport, rows.entry_lat, rows.entry_lon)
     if len(rows) and (away_nm > _FAR_NM).all():
         raise InputError(
-            f"{rows.place.iloc[0]}: this entry is {away_nm.iloc[0]:,.0f} NM from {airport.airport}, and none is near; "
-            "is the airport right, and are latitude and longitude the right way round?"
+            f"{rows.place.iloc[0]}: this entry is {away_nm[0]:,.0f} NM from {airport.airport}, "
+            "and none is near; is the airport right, and are latitude and longitude the right way round?"
         )
     faults = {
         "it has no entry time": rows.entry_time.isna(),
-        "it has no entry name or position": (rows.entry == "") & away_nm.isna(),
+        "it has no entry name or position": (rows.entry == "") & np.isnan(away_nm),
         f"its entry is over {_FAR_NM} NM from the airport": away_nm > _FAR_NM,
         "it lands before it enters": rows.landing_time < rows.entry_time,
     }
@@ -58,7 +58,8 @@ def _rows(table: pd.DataFrame, source: Source, airport: Airport) -> pd.DataFrame
         raise InputError(f"{origin}: has no column for flight_id; name yours with --columns flight_id=HEADER")
     if "entry" not in table and not {"entry_lat", "entry_lon"} <= set(table.columns):
         raise InputError(
-            f"{origin}: needs a column entry, or entry_lat and entry_lon; name yours with --columns entry=HEADER"
+            f"{origin}: needs a column entry, or entry_lat and entry_lon; "
+            "name yours with --columns entry=HEADER"
         )
     naming = "flight_id" if "flight_id" in table else "callsign"
     refuse(table, naming, texts(table, naming) == "", "is empty")
@@ -99,7 +100,8 @@ def _entries(table: pd.DataFrame, airport: Airport, placed: pd.Series) -> pd.Ser
         names.index,
         object,
     )
-    unknown = ~spelt.isin([*known, ""]) & ~placed
+    strange = spelt[~spelt.isin([*known, "", *spelt[placed]])].unique()
+    unknown = spelt.isin([name for name in strange if not locate_fix(airport, name)])
     if unknown.any():
         refuse(
             table,

@@ -131,8 +131,8 @@ def flights_from(approaches: Sequence[Approach], airport: Airport, boundary: sha
         rows.append(_row(name, approach, crossing))
         tracks.append((name, track))
     notes = [
-        f"{extended} tracks start inside the boundary. Each is taken to have come straight towards the airport "
-        "from there, at its first known speed."
+        f"{extended} tracks start inside the boundary. Each is taken to have come straight towards "
+        "the airport from there, at its first known speed."
     ]
     return Flights(pd.DataFrame(rows), track_table(tracks), set_aside, counts, notes * (extended > 0))
 

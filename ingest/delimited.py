@@ -19,7 +19,7 @@ from ingest.values import TEXT, decimal_mark
 from scenarios.errors import InputError
 from scenarios.text import encoding_of
 
-_BLOCK_CHARS = 1 << 24
+_BLOCK_CHARS = 1 << 23
 _SAMPLE_LINES = 200
 _SO6_LINE = re.compile(r"\s*(?:\S+\s+){4}\d{1,6}\s+\d{1,6}\s+(?:\S+\s+){4}\d{6}\s+\d{6}\s+(?:\S+\s+){4}\S")
 SO6_COLUMNS = (
@@ -47,7 +47,7 @@ def decoded(member: Member, encoding: str | None) -> io.TextIOWrapper:
     found = encoding_of(member.head)
     if encoding and found in ("utf-8", "cp1252"):
         found = encoding
-    return io.TextIOWrapper(member.stream, encoding=found, errors="tmasim.cp1252")  # type: ignore[type-var]
+    return io.TextIOWrapper(member.stream, encoding=found, errors="tmasim.cp1252")
 
 
 def read_delimited(origin: str, text: io.TextIOWrapper) -> Iterator[pd.DataFrame]:
@@ -61,9 +61,9 @@ def read_delimited(origin: str, text: io.TextIOWrapper) -> Iterator[pd.DataFrame
         if dialect.delimiter == " " and ("  " in block or "\t" in block):
             block = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", block))
         count = block.count("\n") + (not block.endswith("\n"))
-        table = _read_regular(block, dialect, line, count)
+        table = None if block.isspace() else _read_regular(block, dialect, line, count)
         if table is None:
-            table = _read_ragged(origin, block, dialect, line)
+            table = _read_ragged(origin, "" if block.isspace() else block, dialect, line)
         if number == 0:
             cells = pd.Series(table.head(_SAMPLE_LINES).to_numpy().ravel(), dtype=TEXT).str.strip()
             commas = dialect.delimiter == ";" and cells.str.fullmatch(r"-?\d+,\d+").any()
@@ -72,7 +72,7 @@ def read_delimited(origin: str, text: io.TextIOWrapper) -> Iterator[pd.DataFrame
         if repeats.any():  # files joined end to end, or a pager's output
             table = table[~(repeats & (table.iloc[:, 0].str.strip(" \ufeff") == dialect.header[0]))]
         table.columns = list(dialect.header)
-        table.attrs = {"origin": origin, "decimal": decimal}
+        table.attrs = {"origin": origin, "decimal": decimal, "encoding": text.encoding}
         yield table
         line += count
 
@@ -85,12 +85,11 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
     wide = [places for places in filled if len(places) > 1] or [places for places in filled if places]
     reach, count = median_low(places[-1] for places in wide[len(wide) // 2 :]), median_low(map(len, wide))
     for number, places in enumerate(filled):
-        if (
-            places
-            and places[-1] >= reach
-            and 2 * len(places) > count
-            and not rows[number][0].startswith("# ")
-        ):
+        if not places or places[-1] < reach or 2 * len(places) <= count or rows[number][0].startswith("# "):
+            continue
+        below = next((row for row in rows[number + 1 :] if "".join(row).strip()), [])
+        words_below = sum(cell.strip()[:1].isalpha() for cell in below)
+        if words_below <= len(rows[number]) or words_below < len(below):  # else that row is the header
             return number
     return filled.index(wide[0])
 

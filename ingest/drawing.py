@@ -49,11 +49,9 @@ class Boundary:
 
 def draw(scenario: Scenario, airport: Airport, boundary: Boundary, flights: pd.DataFrame) -> Airspace:
     source = scenario.source
-    named = _named_entries(flights, airport, source.max_entries or _MOST_NAMED_ENTRIES)
-    crossings_nm = np.column_stack(airport.to_nm(flights.entry_lat, flights.entry_lon))
-    crossings_nm = np.array(
-        [named.get(name, place) for name, place in zip(flights.entry, crossings_nm, strict=True)]
-    )
+    named = _named_places(flights, airport)
+    crossings_nm = _crossings_nm(flights, airport, named)
+    keep_names = 0 < len(named) <= (source.max_entries or _MOST_NAMED_ENTRIES)
     typical_nm = float(np.median(np.hypot(*crossings_nm.T)))
     if typical_nm < _LEAST_RADIUS_NM:
         raise InputError(
@@ -68,16 +66,17 @@ def draw(scenario: Scenario, airport: Airport, boundary: Boundary, flights: pd.D
         directions=find_directions(flights, airport) or usual_direction(airport),
         min_merge_distance_nm=scenario.rules.min_merge_distance_nm,
     )
-    for entries_nm in [named] if named else _clustered(crossings_nm, site, source.max_entries):
+    for entries_nm in [named] if keep_names else _clustered(crossings_nm, site, source.max_entries):
         if airspace := lay_out(site, entries_nm):
             return airspace
     raise InputError(
         f"no tree of routes joins the entries to every runway direction of {airport.airport}; lower "
-        f"source.spacing_nm (now {site.spacing_nm:g}) or rules.min_merge_distance_nm, or make the obstacles smaller"
+        f"source.spacing_nm (now {site.spacing_nm:g}) or rules.min_merge_distance_nm, "
+        "or make the obstacles smaller"
     )
 
 
-def _named_entries(flights: pd.DataFrame, airport: Airport, most: int) -> dict[str, NDArray]:
+def _named_places(flights: pd.DataFrame, airport: Airport) -> dict[str, NDArray]:
     """The entries that a table names, each where its flights cross or where the fix of that name lies."""
     named = {}
     for name, own in flights[flights.entry != ""].groupby("entry"):
@@ -87,17 +86,17 @@ def _named_entries(flights: pd.DataFrame, airport: Airport, most: int) -> dict[s
             named[name] = np.array(airport.to_nm(*fix))
         else:
             raise InputError(
-                f"{own.place.iloc[0]}: entry {name!r} is not a known fix near {airport.airport}; add the columns "
-                "entry_lat and entry_lon, or use a scenario whose [airspace] has this entry"
+                f"{own.place.iloc[0]}: entry {name!r} is not a known fix near {airport.airport}; "
+                "add the columns entry_lat and entry_lon, or use a scenario whose [airspace] has this entry"
             )
-    if len(named) <= most:
-        return named
-    unplaced = flights.entry_lat.isna()  # too many to keep: they are clustered like any other crossings
-    for row in flights.index[unplaced]:
-        flights.loc[row, ["entry_lat", "entry_lon"]] = np.round(
-            airport.to_lat_lon(*named[flights.entry[row]]), 5
-        )
-    return {}
+    return named
+
+
+def _crossings_nm(flights: pd.DataFrame, airport: Airport, named: dict[str, NDArray]) -> NDArray:
+    """Each flight's own crossing, else the place of the entry that it names, else NaN."""
+    own = np.column_stack(airport.to_nm(flights.entry_lat, flights.entry_lon))
+    of_entry = np.array([named.get(name, (np.nan, np.nan)) for name in flights.entry])
+    return np.where(np.isfinite(own), own, of_entry)
 
 
 def _clustered(crossings_nm: NDArray, site: Site, most: int | None) -> Iterator[dict[str, NDArray]]:
@@ -112,9 +111,9 @@ def nearest_entries(flights: pd.DataFrame, airspace: Airspace) -> tuple[pd.Serie
     """Each flight's entry: the one it names, else the one nearest to its crossing. And notes."""
     names = np.array(list(airspace.entries), dtype=object)
     entries_nm = np.array([airspace.to_nm(entry.lat, entry.lon) for entry in airspace.entries.values()])
-    crossings_nm = np.column_stack(airspace.to_nm(flights.entry_lat, flights.entry_lon))
-    nearest = np.nan_to_num(np.linalg.norm(crossings_nm[:, None] - entries_nm, axis=2)).argmin(axis=1)
     known = flights.entry.isin(names)
+    crossings_nm = _crossings_nm(flights, airspace, _named_places(flights[~known], airspace))
+    nearest = np.nan_to_num(np.linalg.norm(crossings_nm[:, None] - entries_nm, axis=2)).argmin(axis=1)
     entry = flights.entry.where(known, names[nearest])
     shape = "a polygon" if airspace.boundary else f"a circle of {airspace.radius_nm:g} NM"
     notes = [f"The boundary is {shape} round {airspace.airport}, with entries {', '.join(names)}."]
@@ -122,7 +121,7 @@ def nearest_entries(flights: pd.DataFrame, airspace: Airspace) -> tuple[pd.Serie
         nodes_nm = np.array([airspace.node_nm(airspace.entries[name].node) for name in entry])
         moved_nm = np.nanmean(np.linalg.norm(crossings_nm - nodes_nm, axis=1))
         notes.append(
-            f"Flights start from their entry's grid node, on average {moved_nm:.1f} NM from their real crossing."
+            f"Flights start at their entry's grid node, a mean {moved_nm:.1f} NM from their real crossing."
         )
     if strange := sorted(set(flights.entry[~known]) - {""}):
         notes.append(f"The airspace has no entry {', '.join(strange)}; those flights take the nearest one.")

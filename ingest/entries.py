@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.airports import bearing_deg
+from ingest.airports import bearing_deg, turn_deg
 
 _USUAL_ENTRIES = 5
 _COMPASS = (
@@ -47,7 +47,7 @@ def entry_choices(crossings_nm: NDArray, spacing_nm: float, most: int | None) ->
 
 
 def _clusterings(points: NDArray, most: int) -> list[tuple[float, NDArray]]:
-    """For 1, 2, ... sectors of bearing: the least sum of squared distances to their centres, and the centres."""
+    """For 1, 2, ... sectors of bearing: the least sum of squares about their centres, and the centres."""
     bins = np.unique(bearing_deg(*points.T) // _BIN_DEG, return_inverse=True)
     moments = np.zeros((len(bins[0]), 4))
     np.add.at(moments, bins[1], np.column_stack([np.ones(len(points)), points, (points**2).sum(axis=1)]))
@@ -81,6 +81,6 @@ def _best_runs(moments: NDArray, most: int) -> list[tuple[float, NDArray]]:
 def _named(centres: NDArray) -> dict[str, NDArray]:
     named: dict[str, NDArray] = {}
     for centre in sorted(centres, key=lambda centre: float(bearing_deg(*centre))):
-        name = _COMPASS[round(float(bearing_deg(*centre)) / 22.5) % 16]
-        named[f"{name}{len(named) + 1}" if name in named else name] = centre
+        off_deg = np.abs(turn_deg(bearing_deg(*centre), 22.5 * np.arange(16)))
+        named[next(_COMPASS[point] for point in np.argsort(off_deg) if _COMPASS[point] not in named)] = centre
     return named

@@ -4,20 +4,25 @@ import bz2
 import gzip
 import io
 import lzma
+import shutil
 import struct
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import IO, Any
 
 from scenarios.errors import InputError
 
 HEAD_BYTES = 1 << 16
 _MAX_NESTING = 4
+_USUAL_MAX_MB = 16_000
+_MAX_RATIO = 200
+_ANY_RATIO_MB = 50
 _NOT_DATA = {".md", ".pdf", ".png", ".jpg", ".svg", ".html", ".toml", ".geojson", ".py", ".ipynb", ".log"}
 _NOT_DATA_PREFIXES = (
     ".",
@@ -43,8 +48,14 @@ class Member:
     path: Path | None
     """Where it lies on disk as it is; None if it had to be unpacked."""
 
-    def seekable(self) -> IO[bytes] | Path:
-        return self.path or io.BytesIO(self.stream.read())
+    @contextmanager
+    def seekable(self) -> Iterator[Any]:
+        """For formats with their index at the end: the file on disk, or else a temporary copy."""
+        with self.path.open("rb") if self.path else TemporaryFile() as file:
+            if not self.path:
+                shutil.copyfileobj(self.stream, file)
+                file.seek(0)
+            yield file
 
 
 def expand(names: Iterable[str | Path]) -> list[Path]:
@@ -64,7 +75,7 @@ def expand(names: Iterable[str | Path]) -> list[Path]:
     return list(found.values())
 
 
-def members(path: Path, max_unpacked_mb: int) -> Iterator[Member]:
+def members(path: Path, max_unpacked_mb: int | None) -> Iterator[Member]:
     """The file itself, or each data file packed in it."""
     try:
         stream = path.open("rb")
@@ -83,26 +94,30 @@ def _is_data(name: str) -> bool:
     )
 
 
-@dataclass
 class _Limit:
     """How much one file on disk may unpack to, at each level of nesting."""
 
-    path: Path
-    max_mb: int
+    def __init__(self, path: Path, max_mb: int | None) -> None:
+        self._path, self._max_mb = path, max_mb
+        self._read = [0] * (_MAX_NESTING + 1)
 
-    def __post_init__(self) -> None:
-        self._read = [0] * (_MAX_NESTING + 2)
-
-    def check(self, size: int) -> None:
-        if size > self.max_mb * 1e6:
-            raise InputError(
-                f"{self.path}: unpacks to more than {self.max_mb:,} MB; raise source.max_unpacked_mb to read it"
-            )
+    def check(self, size: int, packed: int = 0) -> None:
+        """`packed` is how much of the file gave these bytes, if not all of it."""
+        max_mb = self._max_mb or _USUAL_MAX_MB
+        if size > max_mb * 1e6:
+            excess = f"more than {max_mb:,} MB"
+        elif not self._max_mb and size > max(
+            _ANY_RATIO_MB * 1e6, _MAX_RATIO * (packed or self._path.stat().st_size)
+        ):
+            excess = f"over {_MAX_RATIO} times its size"
+        else:
+            return
+        raise InputError(f"{self._path}: unpacks to {excess}; set source.max_unpacked_mb to read it")
 
     def count(self, size: int, depth: int) -> None:
         self._read[depth] += size
-        if depth:
-            self.check(self._read[depth])
+        if depth:  # an archive that is read in place has given no more than its head to the count
+            self.check(self._read[depth], self._read[0] if self._read[0] > HEAD_BYTES else 0)
 
 
 class _Guarded(io.RawIOBase):
@@ -139,8 +154,7 @@ def _unpack(name: str, raw: Any, path: Path | None, limit: _Limit, depth: int) -
     ):
         yield _workbook(member, limit)
         return
-    opener = _tar if member.head[257:262] == b"ustar" else None
-    opener = next((found for magic, found in _OPENERS.items() if member.head.startswith(magic)), opener)
+    opener = next((found for at, magic, found in _OPENERS if member.head.startswith(magic, at)), None)
     if opener is None:
         yield member
         return
@@ -193,7 +207,7 @@ def _tar(member: Member, limit: _Limit) -> Contents:
 
 
 def _zip(member: Member, limit: _Limit) -> Contents:
-    with zipfile.ZipFile(member.seekable()) as archive:
+    with member.seekable() as file, zipfile.ZipFile(file) as archive:
         items = [item for item in archive.infolist() if not item.is_dir() and _is_data(item.filename)]
         limit.check(sum(item.file_size for item in items))
         for item in sorted(items, key=lambda item: item.filename):
@@ -209,7 +223,7 @@ def _seven_zip(member: Member, limit: _Limit) -> Contents:
 
     with TemporaryDirectory() as folder:
         try:
-            with py7zr.SevenZipFile(member.seekable()) as archive:  # type: ignore[arg-type]
+            with member.seekable() as file, py7zr.SevenZipFile(file) as archive:
                 limit.check(sum(item.uncompressed for item in archive.list()))
                 archive.extractall(folder)
         except py7zr.PasswordRequired:
@@ -223,11 +237,12 @@ def _seven_zip(member: Member, limit: _Limit) -> Contents:
                     yield f"{member.name}/{inner}", stream
 
 
-_OPENERS: dict[bytes, Callable[[Member, _Limit], Contents]] = {
-    b"\x1f\x8b": _compressed(gzip.open),
-    b"BZh": _compressed(bz2.open),
-    b"\xfd7zXZ": _compressed(lzma.open),
-    b"\x28\xb5\x2f\xfd": _compressed(_zstandard),
-    b"PK\3\4": _zip,
-    b"7z\xbc\xaf": _seven_zip,
-}
+_OPENERS: tuple[tuple[int, bytes, Callable[[Member, _Limit], Contents]], ...] = (
+    (0, b"\x1f\x8b", _compressed(gzip.open)),
+    (0, b"BZh", _compressed(bz2.open)),
+    (0, b"\xfd7zXZ", _compressed(lzma.open)),
+    (0, b"\x28\xb5\x2f\xfd", _compressed(_zstandard)),
+    (0, b"PK\3\4", _zip),
+    (0, b"7z\xbc\xaf", _seven_zip),
+    (257, b"ustar", _tar),
+)

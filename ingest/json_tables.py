@@ -16,6 +16,7 @@ _BLOCK_CHARS = 1 << 23
 _MAX_VALUE_CHARS = 1 << 29
 _PIECE_RECORDS = 50_000
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
+_NESTED = frozenset((list, dict))
 _STATE_FIELDS = (
     *("icao24", "callsign", "country", "last_position", "time", "lon", "lat"),
     *("altitude_m", "on_ground", "groundspeed_m_s"),
@@ -48,10 +49,16 @@ def _values(origin: str, text: io.TextIOWrapper) -> Iterator[Any]:
     buffer = text.read(_BLOCK_CHARS)
     in_array = buffer.lstrip().startswith("[")
     place, lines = buffer.index("[") + 1 if in_array else 0, 0
+    fresh = True
     while True:
         place = _BETWEEN_VALUES.match(buffer, place).end()  # type: ignore[union-attr]
         if buffer.startswith("]" if in_array else "[", place):
             in_array, place = not in_array, place + 1
+            continue
+        if fresh:
+            fresh = False
+            values, place = _whole_records(buffer, place)
+            yield from values
             continue
         try:
             value, place = decode(buffer, place)
@@ -63,7 +70,7 @@ def _values(origin: str, text: io.TextIOWrapper) -> Iterator[Any]:
                 raise InputError(f"{origin}: holds a JSON value of over 500 MB; save it as records") from None
             if at_end and (more := text.read(max(_BLOCK_CHARS, len(buffer) - place))):
                 lines += buffer.count("\n", 0, place)
-                buffer, place = buffer[place:] + more, 0
+                buffer, place, fresh = buffer[place:] + more, 0, True
                 continue
             if place == len(buffer) and not in_array:
                 return
@@ -75,7 +82,18 @@ def _values(origin: str, text: io.TextIOWrapper) -> Iterator[Any]:
         yield value
 
 
+def _whole_records(buffer: str, place: int) -> tuple[list[Any], int]:
+    """Records between commas are parsed far faster together. Gives none if that is not what follows."""
+    end = max(buffer.rfind("},", place) + 1, place)
+    try:
+        return json.loads(f"[{buffer[place:end]}]"), end
+    except (json.JSONDecodeError, RecursionError):
+        return [], place
+
+
 def _records(value: dict[str, Any]) -> list[dict[str, Any]]:
+    if _NESTED.isdisjoint(map(type, value.values())) and "states" not in value:
+        return [value]
     if "states" in value:
         return [dict(zip(_STATE_FIELDS, state, strict=False)) for state in value["states"] or []]
     if isinstance(value.get("path"), list):
@@ -86,8 +104,6 @@ def _records(value: dict[str, Any]) -> list[dict[str, Any]]:
     if isinstance(value.get("columns"), list) and "data" in value:
         return [dict(zip(value["columns"], row, strict=False)) for row in value["data"]]
     parts = list(value.values())
-    if not any(isinstance(part, list | dict) for part in parts):
-        return [value]
     tables = [part for part in parts if isinstance(part, list) and part and isinstance(part[0], dict)]
     if len(tables) == 1 and len(parts) < 5:  # {"arrivals": [...]}
         return tables[0]

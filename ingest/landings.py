@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ingest.airports import codes_of, distance_nm
+from ingest.airports import codes_of, distance_nm, is_airport
 from ingest.tracks import Labels, Track, split_tracks, without_altitude_spikes, without_position_spikes
 from ingest.vicinity import GLIDE_FT_NM, End, Vicinity
 from scenarios.airspace import Airport
@@ -20,6 +20,8 @@ _SHORT_NM = 22
 """A track that stops further out must name its destination to count as an arrival."""
 _FIELD_NM = 5
 _STOP_S = 240
+_TURNAROUND_S = 1200
+_ELSEWHERE = "arrivals at other airports"
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,7 @@ def find_arrivals(positions: pd.DataFrame, airport: Airport, destinations: Mappi
         if destination not in here and distance_nm(airport, raw.lat, raw.lon).min() > _NEAR_NM:
             traffic.others["overflights"] += 1
             continue
-        track = without_position_spikes(raw)
-        legs = list(_legs(track, airport))
-        verdicts = [_judge(leg, stopped, vicinity, destination not in here | {""}) for leg, stopped in legs]
-        if destination in here and not any(
-            isinstance(verdict, Approach) and not verdict.fault for verdict in verdicts
-        ):
-            verdicts = [_as_declared(without_altitude_spikes(track), vicinity)]
+        verdicts = _verdicts(without_position_spikes(raw), vicinity, destination)
         for verdict in verdicts:
             if isinstance(verdict, Approach):
                 traffic.approaches.append(replace(verdict, labels=labels.of(verdict.track)))
@@ -67,28 +63,37 @@ def find_arrivals(positions: pd.DataFrame, airport: Airport, destinations: Mappi
     return traffic
 
 
+def _verdicts(track: Track, vicinity: Vicinity, destination: str) -> list[Approach | str]:
+    """What each flight in a track is. A destination that the data names is believed."""
+    verdicts = [_judge(leg, stopped, vicinity) for leg, stopped in _legs(track, vicinity.airport)]
+    landings = [verdict for verdict in verdicts if isinstance(verdict, Approach) and not verdict.fault]
+    if destination in codes_of(vicinity.airport):
+        return [*landings] or [_as_declared(without_altitude_spikes(track), vicinity)]
+    if not is_airport(destination):
+        return verdicts
+    if any(landing.landed for landing in landings):
+        return ["landings here of flights that name another destination"]
+    return [verdict if isinstance(verdict, str) else _ELSEWHERE for verdict in verdicts]
+
+
 def _legs(track: Track, airport: Airport) -> Iterator[tuple[Track, bool]]:
     """The stretches in the air, each with whether it ends on the ground."""
-    slow = track.groundspeed_kt < 35
-    low = ~(track.altitude_ft > airport.elevation_ft + 1000)
+    height_ft, speed_kt = track.altitude_ft - airport.elevation_ft, track.groundspeed_kt
+    at_field = distance_nm(airport, track.lat, track.lon) < _FIELD_NM
     # The flag alone is not trusted: some transponders raise it in the air.
-    ground = (track.on_ground & ((track.groundspeed_kt < 100) | (low & (track.groundspeed_kt < 180)))) | (
-        slow & low
-    )
+    ground = track.on_ground & ((speed_kt < 100) | (~(height_ft > 1000) & (speed_kt < 180)))
+    ground |= (speed_kt < 35) & ((height_ft < 500) | (at_field & np.isnan(height_ft)))
     step_s, step_nm = np.diff(track.time_s), np.diff(track.flown_nm())
-    parked = (step_s > _STOP_S) & (3600 * step_nm < 60 * step_s)
-    cuts = [0, *np.flatnonzero(parked) + 1, len(track)]
-    for start, stop in pairwise(cuts):
-        edges = start + np.flatnonzero(
-            np.diff(np.r_[True, _steady(ground[start:stop], track.time_s[start:stop]), True])
-        )
-        for first, last in edges.reshape(-1, 2):
-            leg = track[max(first - 1, start) : min(last + 1, stop)]
-            if leg.flown_nm()[-1] > 3:
-                leg = replace(
-                    leg, altitude_ft=np.where(leg.on_ground & (leg.altitude_ft == 0), np.nan, leg.altitude_ft)
-                )
-                yield without_altitude_spikes(leg), last < stop
+    # A flight that is lost from sight in a hold also comes back where it was, but sooner.
+    least_s = np.where((ground | (at_field & ~(height_ft > 2500)))[:-1], _STOP_S, _TURNAROUND_S)
+    parked = (step_s > least_s) & (3600 * step_nm < 60 * step_s)
+    track = replace(track, altitude_ft=np.where(ground & (track.altitude_ft == 0), np.nan, track.altitude_ft))
+    for start, stop in pairwise([0, *np.flatnonzero(parked) + 1, len(track)]):
+        steady = _steady(ground[start:stop], track.time_s[start:stop])
+        for first, last in start + np.flatnonzero(np.diff(np.r_[True, steady, True])).reshape(-1, 2):
+            points = slice(max(first - 1, start), min(last + 1, stop))
+            if not at_field[points].all() and track[points].flown_nm()[-1] > 3:
+                yield without_altitude_spikes(track[points]), last < stop
 
 
 def _steady(ground: NDArray, time_s: NDArray) -> NDArray:
@@ -100,7 +105,7 @@ def _steady(ground: NDArray, time_s: NDArray) -> NDArray:
     return ground
 
 
-def _judge(leg: Track, stopped: bool, vicinity: Vicinity, bound_elsewhere: bool) -> Approach | str:
+def _judge(leg: Track, stopped: bool, vicinity: Vicinity) -> Approach | str:
     """An arrival, or what else the flight is."""
     airport = vicinity.airport
     leg = _to_touchdown(leg, airport)
@@ -112,11 +117,10 @@ def _judge(leg: Track, stopped: bool, vicinity: Vicinity, bound_elsewhere: bool)
     if np.isnan(height_ft):
         low = away_nm[-1] < _SHORT_NM and inbound
     if stopped or (low and not climbing and away_nm[-1] < _NEAR_NM):
-        at_field = away_nm[-1] < _FIELD_NM
-        if (bound_elsewhere or stopped or not inbound) and not at_field:
-            return "arrivals at other airports" if stopped or not _departs(leg, vicinity) else "departures"
+        if (stopped or not inbound) and away_nm[-1] >= _FIELD_NM:
+            return _ELSEWHERE if stopped or not _departs(leg, vicinity) else "departures"
         if not vicinity.is_bound_here(end):
-            return "arrivals at other airports"
+            return _ELSEWHERE
         if away_nm[-1] > _SHORT_NM:
             return Approach(
                 {}, leg, fault=f"its track stops {away_nm[-1]:.0f} NM out, too early to tell where it landed"
@@ -149,11 +153,11 @@ def _as_declared(track: Track, vicinity: Vicinity) -> Approach:
             {}, track, fault=f"its track passes at {track.altitude_ft[nearest]:,.0f} ft and goes on"
         )
     track = track[: nearest + 1]
-    return _approach(track, vicinity.end_of(track, False), vicinity)
+    return _approach(track, vicinity.end_of(track), vicinity)
 
 
 def _approach(leg: Track, end: End, vicinity: Vicinity) -> Approach:
-    runway, track_deg = vicinity.runway_of(end)
+    runway, track_deg = vicinity.runway_of(leg)
     return Approach({}, leg, runway, track_deg, landed=np.hypot(end.east_nm, end.north_nm) < _FIELD_NM)
 
 
@@ -164,6 +168,6 @@ def _to_touchdown(leg: Track, airport: Airport) -> Track:
     ground_ft = np.fmin.reduce(last_ft) if len(last_ft) else np.nan
     if not (at_field[-1] and ground_ft < airport.elevation_ft + 800):
         return leg
-    # Pressure altitude can be several hundred feet from the airport's elevation, so the track's own low counts.
+    # Pressure altitude can be hundreds of feet off the airport's elevation, so the track's own low counts.
     airborne = np.flatnonzero(~at_field | (leg.altitude_ft > ground_ft + 75))
     return leg[: airborne[-1] + 2] if len(airborne) else leg

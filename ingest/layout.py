@@ -37,7 +37,7 @@ class Site:
 
 def usual_spacing_nm(radius_nm: float) -> float:
     """6 NM, or else what keeps a route about as many edges long as at 40 NM."""
-    return 6 if 33 <= radius_nm <= 48 else max(round(2 * radius_nm / 6.5) / 2, 2)
+    return 6 if 33 <= radius_nm <= 48 else max(round(2 * radius_nm / 6.5) / 2, 3)
 
 
 def lay_out(site: Site, entries_nm: Mapping[str, NDArray]) -> Airspace | None:
@@ -54,7 +54,7 @@ def lay_out(site: Site, entries_nm: Mapping[str, NDArray]) -> Airspace | None:
 
 
 def _snapped(site: Site, entries_nm: Mapping[str, NDArray]) -> dict[str, Node]:
-    """For each entry the nearest free node, counted from the airport. None is beside another or the runway."""
+    """Each entry's nearest free node, counted from the airport, and not beside another or the runway."""
     obstacles = shapely.union_all([site.airport.polygon_nm(corners) for corners in site.obstacles.values()])
     offsets: dict[str, Node] = {}
     for name, place_nm in entries_nm.items():

@@ -63,7 +63,8 @@ def _given_airspace(scenario: Scenario) -> Airspace | None:
     for key in _DRAWING_KEYS:
         if getattr(source, key) is not None:
             raise InputError(
-                f"source.{key} is for drawing an airspace, and this scenario has one; edit or remove its [airspace]"
+                f"source.{key} is for drawing an airspace, and this scenario has one; "
+                "edit or remove its [airspace]"
             )
     if not source.obstacles:
         return airspace
@@ -112,7 +113,7 @@ def _from_tracks(found: Input, airport: Airport, boundary: Boundary) -> Flights:
 
 
 def _follow_boundary(flights: Flights, airport: Airport, shape: shapely.Polygon) -> None:
-    """After an edit of the boundary, stored crossings no longer lie on it: take them from the tracks again."""
+    """After an edit of the boundary the stored crossings are off it: take them from the tracks again."""
     table = flights.table
     off_nm = shapely.distance(
         shape.exterior, shapely.points(*airport.to_nm(table.entry_lat, table.entry_lon))
@@ -121,11 +122,10 @@ def _follow_boundary(flights: Flights, airport: Airport, shape: shapely.Polygon)
     points = flights.tracks.groupby("flight_id")
     for row, name in stale.items():
         own = points.get_group(name)
-        values = (own[column].to_numpy() for column in ("lat", "lon", "altitude_ft", "groundspeed_kt"))
+        columns = {key: own[key].to_numpy() for key in ("lat", "lon", "altitude_ft", "groundspeed_kt")}
         time_s = own.time.astype("int64").to_numpy() / 1e9
-        crossing = crossing_of(
-            Track(own.index.to_numpy(), time_s, *values, np.zeros(len(own), bool)), airport, shape
-        )
+        track = Track(row=own.index.to_numpy(), time_s=time_s, on_ground=np.zeros(len(own), bool), **columns)
+        crossing = crossing_of(track, airport, shape)
         if isinstance(crossing, str):
             flights.set_aside.append((name, crossing))
             table.drop(index=row, inplace=True)

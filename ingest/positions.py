@@ -71,7 +71,7 @@ class Positions:
             )
 
     def table(self) -> pd.DataFrame | None:
-        """By aircraft and time, whatever the order of the files and their rows. None if no table was added."""
+        """By aircraft and time, whatever the order of files and rows. None if no table was added."""
         if not self._pieces:
             return None
         self._pieces = [self._thinned(pd.concat(self._pieces, ignore_index=True))]
@@ -87,9 +87,7 @@ class Positions:
         return near
 
     def _measures(self, table: pd.DataFrame) -> dict[str, pd.Series | bool]:
-        on_ground = (
-            texts(table, "on_ground").str.lower().isin(["true", "t", "1", "-1", "yes", "y", "wahr", "vrai"])
-        )
+        on_ground = _flags(table, "on_ground")
         if "altitude" in table and not pd.api.types.is_numeric_dtype(table["altitude"]):
             grounded = texts(table, "altitude").str.lower() == "ground"
             table, on_ground = (
@@ -152,6 +150,12 @@ def _labels(table: pd.DataFrame) -> pd.DataFrame:
     for fallback in (labels.icao24, labels.callsign, table.attrs["origin"]):
         key = key.where(key != "", fallback)
     return labels.assign(key=key)
+
+
+def _flags(table: pd.DataFrame, name: str) -> pd.Series:
+    if name in table and table[name].dtype == bool:
+        return table[name]
+    return texts(table, name).str.lower().isin(["true", "t", "1", "-1", "yes", "y", "wahr", "vrai"])
 
 
 def _split_position(table: pd.DataFrame) -> pd.DataFrame:

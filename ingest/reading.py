@@ -42,7 +42,7 @@ class Input:
         self.positions = self._collected.table()
         self._refuse_what_was_not_understood()
         self.account.update(self._collected.dropped)
-        self.notes += dict.fromkeys(self._collected.notes)
+        self.notes = list(dict.fromkeys(self.notes + self._collected.notes))
         if self.positions is not None:
             self.notes += settle_altitudes(self.positions, self.name)
 
@@ -68,6 +68,10 @@ class Input:
     def _add(self, piece: pd.DataFrame, optional: bool) -> None:
         self._headers |= dict.fromkeys(piece.columns)
         kind, table = recognise(piece, self._source)
+        if kind and piece.attrs.get("encoding") == "cp1252" and not self._source.encoding:
+            self.notes.append(
+                "Text that is not Unicode is read as Windows-1252; source.encoding names another."
+            )
         if kind in ("positions", "so6", "arrivals"):
             self.account["rows read"] += int((~is_blank(table)).sum())
         if kind == "positions":
@@ -90,7 +94,8 @@ class Input:
         for ours, theirs in chosen_columns(self._source).items():
             if theirs not in self._headers:
                 raise InputError(
-                    f"{self.name}: has no column {theirs!r} to use as {ours}; {suggest(theirs, self._headers)}"
+                    f"{self.name}: has no column {theirs!r} to use as {ours}; "
+                    f"{suggest(theirs, self._headers)}"
                 )
         found = self.positions is not None or self.arrivals
         for origin, (message, optional) in self._unrecognised.items():
@@ -101,8 +106,8 @@ class Input:
             )
         if not found:
             raise InputError(
-                f"{self.name}: holds no positions (time, lat, lon) and no arrivals (flight_id, entry_time, entry); "
-                "--columns OURS=THEIRS names columns that have other headers"
+                f"{self.name}: holds no positions (time, lat, lon) and no arrivals "
+                "(flight_id, entry_time, entry); --columns OURS=THEIRS names columns that have other headers"
             )
 
 

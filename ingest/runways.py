@@ -135,23 +135,20 @@ def _notes(
     flights: pd.DataFrame, names: list[str], used: list[int], unknown: np.ndarray, moved: np.ndarray
 ) -> list[str]:
     changes = np.flatnonzero(np.diff(used)) + 1
-    spells = [f"{names[used[place]]} from {flights.entry_time.iloc[place]:%H:%M}" for place in changes[:8]]
+    spells = [f", then {names[used[at]]} from {flights.entry_time.iloc[at]:%H:%M} UTC" for at in changes[:8]]
     more = f", and {len(changes) - 8} more changes" if len(changes) > 8 else ""
-    notes = [
-        f"Landing direction {', then '.join([names[used[0]], *spells])}{more}{' (UTC, by entry)' * bool(spells)}."
-    ]
+    notes = [f"The landing direction is {names[used[0]]}{''.join(spells)}{more}."]
     for place, name in enumerate(names):
-        own = flights.runway[(np.array(used) == place) & ~moved]
-        if len(parallel := sorted(set(own) - {"", name})) > 1:
-            notes.append(
-                f"Runways {' and '.join(parallel)} count as one stream, {name}; source.runway picks one."
-            )
+        own = sorted(set(flights.runway[(np.array(used) == place) & ~moved]) - {"", name})
+        if len(own) > 1:
+            listed = f"{', '.join(own[:-1])} and {own[-1]}"
+            notes.append(f"Runways {listed} count as one stream, {name}; source.runway picks one.")
     if unknown.all():
         notes.append(f"The data shows no runway, so {names[used[0]]} is assumed; source.runway sets another.")
     elif unknown.any():
-        notes.append(f"Flights that show no runway take the direction in use at the time: {unknown.sum()}.")
+        share = f"{unknown.sum()} of {len(used)} flights"
+        notes.append(f"No runway is seen for {share}; the direction in use at the time is taken.")
     if moved.any():
-        notes.append(
-            f"One direction is in use at a time. Flights that really landed in another are replayed in that one: {moved.sum()}."
-        )
+        share = f"{moved.sum()} of {len(used)} flights"
+        notes.append(f"One direction is in use at a time, so {share} will not land the way they really did.")
     return notes

@@ -25,6 +25,7 @@ from scenarios.text import encoding_of
 __all__ = ["fault", "header_key", "numbers", "read_pieces", "read_table", "refuse", "require", "times"]
 
 _PIECE_ROWS = 200_000
+_TEXT_TYPES = {pa.string(): TEXT, pa.large_string(): TEXT}
 
 
 def read_table(path: Path | str) -> pd.DataFrame:
@@ -61,7 +62,7 @@ def header_key(header: object) -> str:
 
 
 def read_pieces(path: Path, source: Source) -> Iterator[pd.DataFrame]:
-    """Every table in a file, in pieces of bounded size. Columns keep their types where the format has them."""
+    """Every table in a file, in pieces of bounded size. Columns keep any types that the format has."""
     for member in members(path, source.max_unpacked_mb):
         for piece in _read_member(member, source.encoding):
             yield with_keys(piece)
@@ -97,13 +98,13 @@ def _read_parquet(member: Member) -> Iterator[pd.DataFrame]:
 
     row = 1
     try:
-        file = pyarrow.parquet.ParquetFile(member.seekable(), pre_buffer=False)
-        flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
-        as_text = {pa.string(): TEXT, pa.large_string(): TEXT}
-        for batch in file.iter_batches(_PIECE_ROWS, columns=flat, use_threads=False):
-            piece = batch.replace_schema_metadata().to_pandas(types_mapper=as_text.get)
-            yield _labelled(piece.set_axis(pd.RangeIndex(row, row + len(piece))), member.name)
-            row += len(piece)
+        with member.seekable() as stream:
+            file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
+            flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+            for batch in file.iter_batches(_PIECE_ROWS, columns=flat, use_threads=False):
+                piece = batch.replace_schema_metadata().to_pandas(types_mapper=_TEXT_TYPES.get)
+                yield _labelled(piece.set_axis(pd.RangeIndex(row, row + len(piece))), member.name)
+                row += len(piece)
     except (pa.ArrowException, OSError) as error:
         raise damaged(member.name, str(error).split(". ")[0]) from None
 
@@ -130,9 +131,7 @@ def _read_workbook(member: Member) -> Iterator[pd.DataFrame]:
         body = [(row + [""] * width)[:width] for row in chain(top[number + 1 :], rows)]
         piece = pd.DataFrame(body, pd.RangeIndex(len(body)) + number + 2, top[number], dtype=TEXT)
         several = len(book.worksheets) > 1
-        piece = _labelled(piece, f"{member.name}, sheet {sheet.title}" if several else member.name)
-        piece.attrs["optional"] = several
-        yield piece
+        yield _labelled(piece, f"{member.name}, sheet {sheet.title}" if several else member.name)
 
 
 def _cell_text(cell: object) -> str:

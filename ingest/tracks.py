@@ -8,10 +8,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pyproj import Geod
 
+from ingest.airports import great_circle_nm
 from ingest.positions import LABELS
-from scenarios.airspace import METRES_PER_NM
 
 _GAP_S = 30 * 60
 _NAMED_GAP_S = 6 * 3600
@@ -20,7 +19,6 @@ _MAX_CLIMB_FT_S = 130
 _MAX_SLOPE_FT_NM = 1500
 _CUTS_ROUND_A_JUMP = np.array([-21, -13, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8, 13, 21])
 _RUNS_BACK = 200
-_EARTH = Geod(ellps="WGS84")
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,7 @@ class Track:
         return Track(*(values[points] for values in vars(self).values()))
 
     def between_nm(self, first: NDArray | slice, second: NDArray | slice) -> NDArray:
-        ends = np.broadcast_arrays(self.lon[first], self.lat[first], self.lon[second], self.lat[second])
-        return np.asarray(_EARTH.inv(*ends)[2]) / METRES_PER_NM
+        return great_circle_nm(self.lat[first], self.lon[first], self.lat[second], self.lon[second])
 
     def flown_nm(self) -> NDArray:
         return np.r_[0, np.cumsum(self.between_nm(slice(-1), slice(1, None)))]

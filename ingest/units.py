@@ -31,8 +31,8 @@ def settle_altitudes(positions: pd.DataFrame, origin: str) -> list[str]:
         )
     positions.loc[unsure, "altitude_ft"] *= FEET[unit]
     return [
-        f"The altitude column names no unit. It is read as {_NAMES[unit]}, since flights then descend a usual "
-        f"{typical * FEET[unit]:.0f} ft a mile; source.altitude_unit overrides that."
+        f"The altitude column names no unit. It is read as {_NAMES[unit]}, since flights then descend "
+        f"a usual {typical * FEET[unit]:.0f} ft a mile; source.altitude_unit overrides that."
     ]
 
 

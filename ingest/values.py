@@ -135,8 +135,11 @@ def times(
     if column.dtype.kind == "M":
         stamps = pd.Series(pa.array(column).to_pandas().array, index=table.index)
         return stamps.astype(_UTC) if stamps.dt.tz else _localised(table, name, stamps, zone)
+    if pd.api.types.is_numeric_dtype(column):
+        return _from_numbers(table, name, zone)
     text = words(table, name)
-    if pd.api.types.is_numeric_dtype(column) or text.str.fullmatch(r"(?:[\d.,]+(?:[eE]\+?\d+)?)?").all():
+    if text.str.fullmatch(r"(?:[\d.,]+(?:[eE]\+?\d+)?)?").all():
+        refuse(table, name, text.str.fullmatch(r"\d[.,]\d{1,6}[eE]\+?\d+"), "was rounded by a spreadsheet")
         return _from_numbers(table, name, zone)
     text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     zoned = text.str.fullmatch(_ISO + r"(?:Z|[+-]\d\d:?\d\d)").to_numpy(dtype=bool)
@@ -162,12 +165,6 @@ def _from_numbers(table: pd.DataFrame, name: str, zone: str) -> pd.Series:
     """Unix time in any unit, a spreadsheet's day number, or YYYYMMDDhhmm[ss]. Their ranges do not overlap."""
     values = numbers(table, name)
     given = values.dropna()
-    refuse(
-        table,
-        name,
-        texts(table, name).str.fullmatch(r"\d[.,]\d{1,6}[eE]\+?\d+"),
-        "was rounded by a spreadsheet",
-    )
     if given.between(25_569, 73_050).all():
         local = pd.to_datetime(((values - 25_569) * 86_400).round(2), unit="s").dt.round("ms")
         return _localised(table, name, local, zone)

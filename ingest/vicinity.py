@@ -13,6 +13,7 @@ GLIDE_FT_NM = 318
 _NEIGHBOURS_NM = 55
 _MINOR_FIELD_MISFIT = 1.5
 _HEADING_BASE_NM = 1.5
+_LOOK_BACK_NM = (0, 1, 2, 3)
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Vicinity:
         self._places = {field.airport: self._place(field.lat, field.lon) for field in self._fields}
         self._minor = {field.airport for field in self._fields[1:] if not is_major(field)}
 
-    def end_of(self, track: Track, on_ground: bool) -> End:
+    def end_of(self, track: Track, on_ground: bool = False) -> End:
         east, north = self.airport.to_nm(track.lat, track.lon)
         away = np.flatnonzero(np.hypot(east - east[-1], north - north[-1]) >= _HEADING_BASE_NM)
         base = away[-1] if len(away) else 0
@@ -52,10 +53,14 @@ class Vicinity:
         """Whether no neighbour explains the end of the track better."""
         return min(self._fields, key=lambda field: self._misfit(end, field)) is self.airport
 
-    def runway_of(self, end: End) -> tuple[str, float]:
-        """The runway's name, or "", and the true track of the final approach, or NaN if it is not on one."""
-        if found := self._centreline(end, self.airport):
-            return found
+    def runway_of(self, track: Track) -> tuple[str, float]:
+        """The runway's name or "", and the true track of the final approach, or NaN if it is on none."""
+        to_go_nm = track.flown_nm()[-1] - track.flown_nm()
+        for back_nm in _LOOK_BACK_NM:  # the last points may be those of a turn off the runway
+            before = track[to_go_nm >= back_nm]
+            if len(before) > 1 and (found := self._centreline(self.end_of(before), self.airport)):
+                return found
+        end = self.end_of(track)
         ahead_nm, aside_nm = end.offset_nm(0, 0, end.track_deg)
         if ahead_nm < -3 or aside_nm > 2.5:
             return "", np.nan
@@ -64,7 +69,7 @@ class Vicinity:
         return "", nearest if abs(turn_deg(nearest, end.track_deg)) < 12 else end.track_deg
 
     def _misfit(self, end: End, field: Airport) -> float:
-        """Roughly, the miles by which the end misses a 3 degree approach to `field`; 1,000 ft count as one."""
+        """Roughly the miles by which the end misses a 3 degree approach to `field`; 1,000 ft are one."""
         ahead_nm, aside_nm = end.offset_nm(*self._places[field.airport], end.track_deg)
         misfit = _MINOR_FIELD_MISFIT * (field.airport in self._minor)
         if field.airport not in self._minor and self._centreline(end, field):

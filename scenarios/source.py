@@ -24,17 +24,17 @@ class Source(Settings):
     columns: dict[str, str] = {}
     """Our column name -> the file's."""
     altitude_unit: Literal["ft", "m", "FL"] | None = None
-    """For a table whose format and headers do not tell."""
+    """`ft`, `m` or `FL`, for a table whose headers do not tell."""
     speed_unit: Literal["kt", "m/s", "km/h"] | None = None
-    """For a table whose format and headers do not tell."""
+    """`kt`, `m/s` or `km/h`, for a table whose headers do not tell."""
     date_order: DateOrder | None = None
-    """How to read a date such as 01/02/2024."""
+    """`day-first` or `month-first`, for a date such as 01/02/2024."""
     time_zone: str = "UTC"
     """The zone of times that name none, such as "Europe/Paris"."""
     encoding: str | None = None
     """The code page of files that are neither Unicode nor Windows-1252, such as "cp1250"."""
-    max_unpacked_mb: int = Field(default=16_000, gt=0)
-    """A compressed file that unpacks to more than this is refused."""
+    max_unpacked_mb: int | None = Field(default=None, gt=0)
+    """Refuse a file that unpacks to more than this. Left out: 16,000 MB, or 200 times its size."""
     runway: str | None = None
     """Replay only the flights that landed on these runways, such as "27L" or "27L,09R"."""
     default_type: str = DEFAULT_TYPE

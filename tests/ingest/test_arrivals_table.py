@@ -1,0 +1,103 @@
+import pandas as pd
+import pytest
+
+import ingest
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from tests.ingest.synthetic import load
+
+NAMED = """flight_id,entry_time,entry,runway,wake,type
+A,2024-05-24 12:00,ELTOK,1L,medium,
+B,2024-05-24 12:03,hmr,RWY 01R,,b738
+C,2024-05-24 12:06,HMR,,L,
+D,2024-05-24 12:40,Eltok,19R,,
+"""
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(text):
+        (tmp_path / "arrivals.csv").write_text(text)
+        return tmp_path / "arrivals.csv"
+
+    return write
+
+
+def test_entries_that_are_only_named_are_found_among_the_fixes(table):
+    scenario, day = load(table(NAMED), "ESSA")
+    hammar = scenario.airspace.entries["hmr"]
+    assert (hammar.lat, hammar.lon) == (60.2793, 18.3916)
+    assert list(day.arrivals.entry) == ["ELTOK", "hmr", "hmr", "ELTOK"]
+    assert list(day.arrivals.runway) == ["01", "01", "01", "19"]
+    assert (list(day.arrivals.wake), list(day.arrivals.type)) == (["M", "", "L", ""], ["", "B738", "", ""])
+
+
+def test_a_scenario_with_its_drawn_airspace_loads_the_same_day_again(table):
+    scenario, day = load(table(NAMED), "ESSA")
+    again, same = ingest.load(scenario)
+    assert again == scenario
+    assert same.arrivals.equals(day.arrivals)
+    assert (same.notes, same.account) == (day.notes, day.account)
+
+
+def test_names_are_checked_against_the_scenarios_airspace(table):
+    scenario, _ = load(table(NAMED), "ESSA")
+    table(NAMED.replace("Eltok", "ELTOC"))
+    with pytest.raises(InputError, match=r"line 5: entry 'ELTOC' is not an entry.*did you mean 'ELTOK'"):
+        ingest.load(scenario)
+    with pytest.raises(InputError, match=r"source\.radius_nm is for drawing"):
+        ingest.load(Scenario(airspace=scenario.airspace, source={"radius_nm": 30}))
+
+
+def test_more_names_than_entries_are_clustered(table):
+    scenario, day = load(table(NAMED), "ESSA", max_entries=1)
+    assert len(scenario.airspace.entries) == 1
+    assert "The airspace has no entry ELTOK, hmr; those flights take the nearest one." in day.notes
+    assert ingest.load(scenario)[1].arrivals.equals(day.arrivals)
+
+
+def test_a_runway_can_be_picked(table):
+    _, day = load(table(NAMED), "ESSA", runway="01L,19")
+    assert list(day.arrivals.flight_id) == ["A", "D"]
+    assert day.set_aside.reason[0] == "it landed on 01R, and source.runway is 01L,19"
+    with pytest.raises(InputError, match="the runways seen are 01L, 01R, 19R"):
+        load(table(NAMED), "ESSA", runway="26")
+
+
+def test_without_runways_one_is_assumed_and_said(table):
+    path = table("Flight ID;Date;Entry time;Entry lat;Entry lon\nA;24.05.2024;12:00;52,1;-0,5\n")
+    _, day = load(path)
+    assert day.arrivals.entry_time[0] == pd.Timestamp("2024-05-24 12:00", tz="UTC")
+    assert "no runway, so 27 is assumed" in " ".join(day.notes)
+    assert list(load(path, runway="09")[1].arrivals.runway) == ["09"]
+
+
+def test_runways_in_use_together_become_one_direction(table):
+    rows = [f"F{n},2024-05-24 12:{2 * n:02d},53,4.7,{'27' if n % 3 == 1 else '18R'}" for n in range(12)]
+    _, day = load(table("\n".join(["flight_id,entry_time,entry_lat,entry_lon,runway", *rows])), "EHAM")
+    assert set(day.arrivals.runway) == {"18"}
+    assert "4 of 12 flights will not land the way" in " ".join(day.notes)
+
+
+def test_incomplete_rows_are_set_aside_and_repeated_ones_counted(table):
+    _, day = load(table(NAMED + "E,,HMR\nF,2024-05-24 13:00,\n" + NAMED.splitlines()[1] + "\n"), "ESSA")
+    assert list(day.set_aside.reason) == ["it has no entry time", "it has no entry name or position"]
+    assert (day.account["rows read"], day.account["repeated rows"], len(day.arrivals)) == (7, 1, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (NAMED.replace("Eltok", "WEST GATE"), "line 5: entry 'WEST GATE' is not a known fix.*entry_lat"),
+        (NAMED.replace("D,", "A,"), "line 5: flight_id 'A' is also at .*line 2"),
+        (NAMED.replace("D,", ","), "line 5: flight_id '' is empty"),
+        (NAMED.replace("19R", "49"), "line 5: runway '49' is not a runway"),
+        (NAMED.replace("flight_id", "who"), "--columns flight_id=HEADER"),
+        (NAMED.splitlines()[0], "no usable arrivals"),
+        ("flight_id,entry_time,entry_lat,entry_lon\nA,2024-05-24 12:00,18,60\n", "the right way round"),
+    ],
+    ids=range(7),
+)
+def test_faults_name_their_line(text, cause, table):
+    with pytest.raises(InputError, match=cause):
+        load(table(text), "ESSA")

@@ -1,0 +1,98 @@
+"""The airspace that is drawn round the traffic."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ingest.airports import distance_nm, find_airport
+from ingest.entries import entry_choices
+from ingest.layout import Site, lay_out, usual_spacing_nm
+from optim.tree import shortest_tree
+from scenarios.errors import InputError
+from tests.ingest.synthetic import every_four_minutes, heading, load, seconds_off, stream
+
+
+@pytest.mark.parametrize("code", ["YSSY", "NFNM", "SLLP", "ENSB"])  # south, date line, 13,000 ft, 78 north
+def test_any_place_on_earth(code):
+    scenario, day = load(stream(code, runway_deg=180), code)
+    assert list(day.arrivals.entry) == ["NE", "SE", "SW", "NW"] * 2
+    assert seconds_off(day.arrivals.entry_time, every_four_minutes(8)) <= 1
+    airspace = scenario.airspace
+    assert [airspace.node_nm(runway.final) for runway in airspace.runways.values()] == [(0, 6)]
+    assert airspace.node_nm(airspace.entries["SW"].node) == (-30, -30)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_planner_finds_a_tree_on_every_grid_that_is_drawn(seed):
+    random = np.random.default_rng(seed)
+    radius_nm = random.choice([15, 25, 40, 40, 50, 100])
+    bearings = random.choice(random.uniform(0, 360, random.integers(1, 9)), 60) + random.normal(0, 4, 60)
+    directions = {str(degrees): degrees for degrees in random.uniform(0, 360, 2).round()}
+    site = Site(find_airport("EGLL"), radius_nm, (), {}, usual_spacing_nm(radius_nm), directions, 6)
+    entries = next(entry_choices(radius_nm * heading(bearings).T, site.spacing_nm, None))
+    airspace = lay_out(site, entries)
+    assert len(entries) <= 6
+    assert airspace.max_edges <= 17
+    for name, place_nm in entries.items():
+        assert (
+            np.linalg.norm(airspace.node_nm(airspace.entries[name].node) - place_nm) < 1.2 * site.spacing_nm
+        )
+    for runway in directions:
+        grid = airspace.grid(runway).model_copy(update={"max_edges": airspace.max_edges - 2})
+        assert set(shortest_tree(grid, 6)) == set(entries)
+
+
+def test_one_odd_track_does_not_change_the_direction_but_a_real_change_does():
+    _, day = load(stream("EGLL", count=14, runway_deg=[270] * 4 + [90] + [270] * 4 + [90] * 5, step_s=20))
+    assert list(day.arrivals.runway) == ["27"] * 9 + ["09"] * 5
+    assert "The landing direction is 27, then 09 from 12:36 UTC." in day.notes
+    assert "1 of 14 flights will not land the way" in " ".join(day.notes)
+
+
+def test_the_boundary_is_fitted_to_tracks_that_start_close_in():
+    flights = stream("EGLL")
+    scenario, day = load(flights[distance_nm(find_airport("EGLL"), flights.latitude, flights.longitude) < 28])
+    assert (scenario.airspace.radius_nm, scenario.airspace.spacing_nm) == (25, 4)
+    assert seconds_off(day.arrivals.entry_time, every_four_minutes(8) + pd.Timedelta(seconds=15 * 15)) <= 1
+
+
+def box(path, code, west, south, east, north):
+    lat, lon = find_airport(code).to_lat_lon(
+        [west, east, east, west, west], [south, south, north, north, south]
+    )
+    geometry = {"type": "Polygon", "coordinates": [np.column_stack([lon, lat]).tolist()]}
+    feature = {"type": "Feature", "properties": {"name": "box"}, "geometry": geometry}
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}), encoding="utf-8-sig")
+    return str(path)
+
+
+@pytest.mark.parametrize("code", ["EGLL", "NFNM"])
+def test_a_boundary_and_obstacles_from_geojson(code, tmp_path):
+    boundary = box(tmp_path / "tma.geojson", code, -45, -30, 45, 30)
+    obstacles = box(tmp_path / "range.geojson", code, -8, 10, 14, 20)
+    scenario, day = load(
+        stream(code, bearings=(0, 90), count=2), code, boundary=boundary, obstacles=obstacles
+    )
+    assert seconds_off(day.arrivals.entry_time, every_four_minutes(2) + pd.to_timedelta([150, -75], "s")) <= 1
+    airspace = scenario.airspace
+    grid = airspace.grid(*airspace.runways)
+    assert {airspace.node_nm(node) for node in grid.blocked} == {
+        (x, y) for x in (-6, 0, 6, 12) for y in (12, 18)
+    }
+    assert set(shortest_tree(grid, 6)["N"]).isdisjoint(grid.blocked)
+
+
+@pytest.mark.parametrize(
+    ("key", "corners", "cause"),
+    [
+        ("boundary", (5, 5, 40, 40), "needs one polygon round EGLL"),
+        ("boundary", (2000, 5, 2040, 40), "longitude first"),
+        ("obstacles", (2, -20, 3, 20), "no tree of routes"),
+    ],
+)
+def test_shapes_that_leave_no_airspace_are_refused(key, corners, cause, tmp_path):
+    settings = {key: box(tmp_path / "shape.geojson", "EGLL", *corners)}
+    with pytest.raises(InputError, match=cause):
+        load(stream("EGLL", count=2), **settings)

@@ -1,0 +1,93 @@
+"""`tmasim.ingest` and `tmasim.fetch`."""
+
+from collections.abc import Callable, Mapping
+from datetime import date, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ingest.airports import find_airport
+from ingest.opensky import fetch_day
+from ingest.prepared import FILES, write_day
+from reports.airspace_picture import save_picture
+from scenarios.day import Day
+from scenarios.errors import InputError
+from scenarios.folders import replacing, require_replaceable
+from scenarios.scenario import Scenario
+from scenarios.scenario_file import to_toml
+from scenarios.source import Source
+from tmasim._replay import load_sources
+
+_MARKER = "airspace.png"
+
+
+def ingest(
+    *sources: Any,
+    airport: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+) -> pd.DataFrame:
+    """The arrivals in some traffic data, a row for each usable flight.
+
+    Takes the arguments of `replay`. With `out`, also writes that folder: the arrivals, their tracks, the
+    flights set aside, a picture, and a scenario.toml to edit and replay.
+    """
+    return read_and_save(sources, airport, columns, settings, out)[1].arrivals
+
+
+def read_and_save(
+    sources: Any,
+    airport: str | None,
+    columns: Mapping[str, str] | None,
+    settings: Mapping[str, Any] | None,
+    out: str | PathLike[str] | None,
+) -> tuple[Scenario, Day]:
+    if out is not None:
+        require_replaceable(Path(out), _MARKER)
+    scenario, day = load_sources(sources, airport, columns, settings)
+    if out is not None:
+        _save(scenario, day, Path(out))
+    return scenario, day
+
+
+def _save(scenario: Scenario, day: Day, out: Path) -> None:
+    assert scenario.airspace is not None
+    source = Source(files=FILES, airport=scenario.source.airport, default_type=scenario.source.default_type)
+    prepared = scenario.model_copy(update={"source": source, "stored_day": None})
+    with replacing(out, _MARKER) as folder:
+        write_day(prepared, day, folder)
+        (folder / "scenario.toml").write_text(to_toml(prepared), encoding="utf-8")
+        save_picture(scenario.airspace, day, folder / _MARKER)
+
+
+def fetch(
+    airport: str,
+    day: str | date,
+    out: str | PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Path:
+    """Download a UTC day round an airport with your own OpenSky account, and give the Parquet file's path.
+
+    Args:
+        airport: ICAO code.
+        day: A date, or text such as "2024-05-24".
+        out: A new file, or a folder (by default `data`) in which `ICAO-DAY.parquet` is downloaded only once.
+        progress: Called with the hours done and the hours in all.
+    """
+    place = find_airport(airport)
+    try:
+        day = date.fromisoformat(day.strip()) if isinstance(day, str) else day
+    except ValueError:
+        raise InputError(f"--day {day!r}: write the date as YYYY-MM-DD") from None
+    day = day.date() if isinstance(day, datetime) else day
+    path = Path("data" if out is None else out)
+    if not path.suffix or path.is_dir():
+        path /= f"{place.airport}-{day}.parquet"
+    elif path.exists():
+        raise InputError(f"{path} exists already; remove it, or choose another name")
+    if not path.exists():
+        fetch_day(place, day, path, progress or (lambda done, total: None))
+    return path
