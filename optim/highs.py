@@ -67,7 +67,7 @@ def solve(
         "time_limit": None if time_limit_s is None else float(time_limit_s),
     }
     chosen = {name: limit for name, limit in limits.items() if limit is not None}
-    highs = _configured({"mip_rel_gap": 0.0, **chosen, **(options or {})})
+    highs = configured({"mip_rel_gap": 0.0, **chosen, **(options or {})})
     if not form.columns:
         _fill_unused(model)
         constant = sign * float(form.c_offset[0])
@@ -76,7 +76,7 @@ def solve(
     _require(highs.passModel(_as_lp(form)), "the model")
     if warm_start:
         _offer(highs, form.columns)
-    _run(highs)
+    run(highs)
     outcome = _outcome(highs, sign)
     if outcome.found:
         for variable, value in zip(form.columns, highs.getSolution().col_value, strict=True):
@@ -85,7 +85,8 @@ def solve(
     return outcome
 
 
-def _configured(options: Mapping[str, Any]) -> highspy.Highs:
+def configured(options: Mapping[str, Any]) -> highspy.Highs:
+    """A silent solver on one thread, for models that are built without Pyomo too."""
     highs = highspy.Highs()
     for name, value in {"output_flag": False, **options, "threads": 1}.items():
         _require(highs.setOptionValue(name, value), f"the option {name}={value!r}")
@@ -121,7 +122,8 @@ def _offer(highs: highspy.Highs, columns: list[Any]) -> None:
         _require(highs.setSolution(len(known), indices, values), "the warm start")
 
 
-def _run(highs: highspy.Highs) -> None:
+def run(highs: highspy.Highs) -> None:
+    """Solve, and raise if HiGHS would not. The model status then tells how it ended."""
     if highs.run() == highspy.HighsStatus.kError:
         # A process has one pool of HiGHS threads, which other code may have started at another size.
         highspy.Highs.resetGlobalScheduler(True)

@@ -4,23 +4,24 @@ Cheap steps come first, and each may end the work: a plan built flight by flight
 a plan that aims at its landing times; and only then the integer program, over what could still be better.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from math import inf
 
 import numpy as np
 
 from optim.procedures.arrivals import Arrival, Path
 from optim.procedures.curves import Curve
+from optim.procedures.placing import TOLERANCE, Slot, aimed, completed, polished
 from optim.procedures.reach import Option, Reach
 from optim.procedures.seconds import from_flags
 from optim.procedures.sequence import Sequencer
 from optim.procedures.traffic import Traffic
+from scenarios.window import Separation
 
-TOLERANCE = 0.005
-"""Costs that differ by less are equal."""
-
-_AIMING_ROUNDS = 3
+_FIRST_MARGIN = 0.005
+_MARGIN_FACTORS = (1.01, 4, 16)
 
 
 @dataclass(frozen=True)
@@ -48,67 +49,33 @@ def solve_batch(
     arrivals: Sequence[Arrival], traffic: Traffic, node_limit: int, start: Sequence[Path] = ()
 ) -> Solution:
     """`start` holds paths for some of the arrivals that fit the traffic and each other."""
+    if any(_clash_at_entry(*pair, traffic.separation_s) for pair in combinations(arrivals, 2)):
+        return Solution(None, inf)
     costs = [Reach(arrival, traffic).costs for arrival in arrivals]
     best = Solution(None, sum(curve.least for curve in costs))
     if not best.proved:
-        best = best.improved(_completed(arrivals, traffic, start))
+        best = best.improved(completed(arrivals, traffic, start))
     if best.proved:
         return best
     wakes = [arrival.wake for arrival in arrivals]
     sequencer = Sequencer(costs, wakes, traffic.separation_s, best.cost - TOLERANCE)
     best = best.improved(None, sequencer.bound)
     if not best.proved and (landings := sequencer.landings()):
-        slots = {
-            arrivals[flight]: (time_s, costs[flight].at(time_s, time_s + 1)[0]) for flight, time_s in landings
-        }
-        best = best.improved(_aimed(slots, traffic))
-    if not best.proved and best.paths:
-        best = best.improved(polished(best.paths, traffic))
+        slots = {arrivals[one]: Slot(at_s, costs[one].at(at_s, at_s + 1)[0]) for one, at_s in landings}
+        for paths in aimed(slots, traffic):
+            best = best.improved(paths)
+            if not best.proved:
+                best = best.improved(polished(paths, traffic))
+            if best.proved:
+                break
     return best if best.proved else _by_program(arrivals, traffic, costs, sequencer, best, node_limit)
 
 
-def _completed(arrivals: Iterable[Arrival], traffic: Traffic, start: Sequence[Path]) -> list[Path] | None:
-    """Each flight that has no path takes its cheapest, in the order in which they should land."""
-    paths, traffic = list(start), traffic.with_paths(start)
-    placed = {path.arrival for path in start}
-    for arrival in sorted(arrivals, key=lambda arrival: arrival.target_s):
-        if arrival not in placed:
-            if not (path := Reach(arrival, traffic).cheapest()):
-                return None
-            paths.append(path)
-            traffic = traffic.with_paths([path])
-    return paths
-
-
-def _aimed(slots: dict[Arrival, tuple[int, float]], traffic: Traffic) -> Sequence[Path] | None:
-    """Each flight comes as near as it can to its time and cost. Those that miss go first next time."""
-    best, order = Solution(None, 0), list(slots)
-    pull = 2 * max(max(arrival.early_cost, arrival.late_cost) for arrival in slots)
-    for _ in range(_AIMING_ROUNDS):
-        paths, missed, fixed = [], [], traffic
-        for arrival in order:
-            (slot_s, slot_cost), reach = slots[arrival], Reach(arrival, fixed)
-            if costs := reach.costs:
-                pulled = Curve(costs.start_s, costs.costs + pull * abs(costs.times_s - slot_s))
-                paths.append(reach.path(pulled.best_s))
-                fixed = fixed.with_paths(paths[-1:])
-            if not costs or pulled.least > slot_cost + TOLERANCE:
-                missed.append(arrival)
-        if len(paths) == len(order):
-            best = best.improved(paths)
-        if not missed:
-            break
-        order = missed + [arrival for arrival in order if arrival not in missed]
-    return best.paths
-
-
-def polished(paths: Sequence[Path], traffic: Traffic) -> list[Path]:
-    """Each flight in turn takes its cheapest and plainest path among the others."""
-    paths = list(paths)
-    for index, path in enumerate(paths):
-        others = traffic.with_paths(paths[:index] + paths[index + 1 :])
-        paths[index] = Reach(path.arrival, others).cheapest() or path
-    return paths
+def _clash_at_entry(one: Arrival, other: Arrival, separation_s: Separation) -> bool:
+    return one.entry == other.entry and all(
+        trailer.latest_s - leader.earliest_s < separation_s[leader.wake][trailer.wake]
+        for leader, trailer in ((one, other), (other, one))
+    )
 
 
 def _by_program(
@@ -119,20 +86,24 @@ def _by_program(
     best: Solution,
     node_limit: int,
 ) -> Solution:
+    """Look just above the bound first. Those models are tiny, and one with no solution raises the bound."""
     from optim.procedures.model import Model  # Pyomo takes a second to load, and light traffic never needs it
 
-    ceiling = best.cost - TOLERANCE
     by_time, by_order = sequencer.limits
-    options = {
-        arrival: _options(arrival, traffic, own, totals, ceiling)
-        for arrival, own, totals in zip(arrivals, costs, by_time, strict=True)
-    }
-    if not all(options.values()):
-        return best.improved(None, inf)
-    model = Model(options, traffic.separation_s, lambda i, j: bool(by_order[i, j] < ceiling), ceiling)
-    outcome, paths = model.solve(node_limit)
-    bound = inf if outcome.status == "infeasible" else outcome.bound or 0
-    return best.improved(polished(paths, traffic) if paths else None, bound)
+    margin = max(*(arrival.instruction_cost for arrival in arrivals), _FIRST_MARGIN * best.bound, 1)
+    rungs = (best.bound + margin * factor for factor in _MARGIN_FACTORS if sequencer.exact)
+    for ceiling in (*(rung for rung in rungs if 2 * rung < best.bound + best.cost), best.cost - TOLERANCE):
+        options = {
+            arrival: _options(arrival, traffic, own, totals, ceiling)
+            for arrival, own, totals in zip(arrivals, costs, by_time, strict=True)
+        }
+        paths, bound = None, inf
+        if all(options.values()):
+            paths, bound = Model(options, traffic.separation_s, by_order < ceiling, ceiling).solve(node_limit)
+        best = best.improved(paths and polished(paths, traffic), min(bound, ceiling))
+        if paths:
+            break
+    return best
 
 
 def _options(arrival: Arrival, traffic: Traffic, own: Curve, totals: Curve, ceiling: float) -> list[Option]:

@@ -34,7 +34,7 @@ class Curve:
     def best_s(self) -> int:
         return self.start_s + int(self.costs.argmin())
 
-    def below(self, ceiling: float | NDArray) -> "Curve":
+    def below(self, ceiling: float) -> "Curve":
         """Without the times at each end that cost this much or more."""
         (kept,) = (self.costs < ceiling).nonzero()
         first, stop = (int(kept[0]), int(kept[-1]) + 1) if len(kept) else (0, 0)

@@ -6,13 +6,14 @@ two flights' time ranges allow. Fixed traffic appears only as the boxes of times
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
-from math import floor
+from math import floor, inf
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 
 from optim import highs
 from optim.procedures.arrivals import Arrival, Path, Step
@@ -172,7 +173,7 @@ class Model:
         self,
         options: dict[Arrival, list[Option]],
         separation_s: Separation,
-        may_land_before: Callable[[int, int], bool],
+        may_land_before: NDArray,
         ceiling: float,
     ) -> None:
         model = self._model = pyo.ConcreteModel()
@@ -183,9 +184,9 @@ class Model:
         self._gap_s, self._impossible = separation_s, False
         self._flights = [_Flight(model, arrival, its) for arrival, its in options.items()]
         for (i, one), (j, other) in combinations(enumerate(self._flights), 2):
-            self._keep_apart(one, other, (may_land_before(i, j), may_land_before(j, i)))
+            self._keep_apart(one, other, (may_land_before[i, j], may_land_before[j, i]))
         model.cost = pyo.Objective(expr=sum(flight.cost for flight in self._flights))
-        if ceiling < float("inf"):
+        if ceiling < inf:
             model.rules.add(model.cost.expr <= ceiling)
 
     def _keep_apart(self, one: _Flight, other: _Flight, may_land_first: tuple[bool, bool]) -> None:
@@ -243,11 +244,13 @@ class Model:
         elif rule is not True:
             self._model.rules.add(rule)
 
-    def solve(self, node_limit: int) -> tuple[highs.Outcome, list[Path]]:
+    def solve(self, node_limit: int) -> tuple[list[Path] | None, float]:
+        """The best paths found below the ceiling, and a bound on the cost of all such."""
         if self._impossible:
-            return highs.Outcome("infeasible"), []
+            return None, inf
         outcome = highs.solve(self._model, node_limit=node_limit, options=_OPTIONS)
-        return outcome, [flight.path() for flight in self._flights] if outcome.found else []
+        paths = [flight.path() for flight in self._flights] if outcome.found else None
+        return paths, inf if outcome.status == "infeasible" else outcome.bound or 0
 
 
 def _is(term: Any, number: int) -> bool:

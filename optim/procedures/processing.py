@@ -66,12 +66,14 @@ def _stretched(arrival: Arrival, traffic: Traffic) -> Arrival:
 
 def _runway_bound(paths: Sequence[Path], traffic: Traffic) -> float:
     """Rolling never solves all flights together, but bounds on groups of them add up to a bound on all."""
-    bound = 0.0
-    for group in _groups(sorted(paths, key=lambda path: path.landing_s)):
-        costs = [Reach(path.arrival, traffic).costs for path in group]
-        wakes = [path.arrival.wake for path in group]
-        bound += Sequencer(costs, wakes, traffic.separation_s, sum(path.cost for path in group)).bound
-    return bound
+    paths = sorted(paths, key=lambda path: path.landing_s)
+    costs = {path: Reach(path.arrival, traffic).costs for path in paths}
+
+    def bound(group: Sequence[Path]) -> float:
+        wakes, ceiling = [path.arrival.wake for path in group], sum(path.cost for path in group)
+        return Sequencer([costs[path] for path in group], wakes, traffic.separation_s, ceiling).bound
+
+    return max(sum(map(bound, _groups(paths))), bound(paths) if len(paths) <= 2 * EXACT_FLIGHTS else 0)
 
 
 def _groups(paths: Sequence[Path]) -> list[Sequence[Path]]:

@@ -96,20 +96,21 @@ class Reach:
         return options[::-1]
 
     def path(self, landing_s: int) -> Path:
-        """With the fewest instructions, the least entry shift, then each leg as near nominal as can be."""
+        """With the fewest instructions, and among those with its delay taken before entry if it can be."""
         arrival, origin_s = self.arrival, self.arrival.earliest_s
         landing = 1 << landing_s - origin_s
         fewest = next(given for given, times in self.landings.items() if times & landing)
         options = self.options({fewest: landing})
+        ideal_entry = arrival.planned_s + landing_s - arrival.target_s - origin_s
         steps: list[Step] = []
         gate, speed_kt, given, now = OUTSIDE, arrival.speed_kt, 0, 0
         while gate != arrival.network.threshold:
             choices = []
             for leg, move, _, before, starts, ends in options:
                 if (leg.tail, move.from_kt, before) == (gate, speed_kt, given) and starts >> now & 1:
-                    ideal = arrival.planned_s - origin_s if gate == OUTSIDE else now + nominal_s(leg, move)
+                    ideal = ideal_entry if gate == OUTSIDE else now + nominal_s(leg, move)
                     end = nearest(ends & between(now + move.least_s, now + move.most_s), ideal)
-                    rank = move.instructions, abs(move.to_kt - speed_kt), abs(end - ideal)
+                    rank = gate != OUTSIDE and move.instructions, abs(move.to_kt - speed_kt), abs(end - ideal)
                     choices.append((rank, Step(leg, move, origin_s + now, origin_s + end)))
             _, step = min(choices, key=lambda choice: choice[0])
             steps.append(step)

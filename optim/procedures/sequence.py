@@ -40,6 +40,8 @@ class Sequencer:
         self._least_found = min((curve.least for curve in last.values()), default=np.inf)
         self.bound = min(self._least_found, self._least_dropped, ceiling)
         """No plan costs less."""
+        self.exact = self._least_dropped >= ceiling
+        """Whether there was room to follow every set that could matter."""
 
     def _search(self) -> None:
         self._origin_s = min(curve.start_s for curve in self._costs)
@@ -117,7 +119,7 @@ class Sequencer:
     def limits(self) -> tuple[list[Curve], NDArray]:
         """Bounds on a plan that lands each flight at each time, and on one that lands `[i]` before `[j]`."""
         count = len(self._costs)
-        if self._least_dropped < self._ceiling:
+        if not self.exact:
             floor = sum(curve.least for curve in self._costs)
             alone = [Curve(curve.start_s, curve.costs + floor - curve.least) for curve in self._costs]
             return alone, np.full((count, count), self.bound)
@@ -147,6 +149,7 @@ class Sequencer:
         """Lower the cost still to come after each possible last landing, given this way to go on."""
         for leader, curve in lasts.items():
             gap_s = self._gap_s[leader][wake]
-            rest = Curve(curve.start_s, onward.since(curve.start_s + gap_s, curve.stop_s + gap_s))
-            if rest := rest.below(self._ceiling - curve.costs):
-                rests[leader] = rest.lower(rests.get(leader))
+            rest = onward.since(curve.start_s + gap_s, curve.stop_s + gap_s)
+            if useful := Curve(curve.start_s, rest + curve.costs).below(self._ceiling):
+                kept = Curve(useful.start_s, Curve(curve.start_s, rest).at(useful.start_s, useful.stop_s))
+                rests[leader] = kept.lower(rests.get(leader))
