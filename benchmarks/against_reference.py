@@ -14,19 +14,25 @@ import statistics
 import sys
 import time
 from math import isclose
+from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from optim.reference import CompactModel, PathModel
 from optim.reference.solving import Solver
+from optim.tree import TreePlanner
 from scenarios.search import Search
+from scenarios.window import Plan
 from scenarios.window_file import read_window
 
 CASES = Path(__file__).resolve().parents[1] / "tests" / "cases"
 MODELS = {model.name: model for model in (PathModel, CompactModel)}
 PROVED = ("optimal", "infeasible")
 
+Timing = dict[str, Any]
 
-def solve_reference(model, case, limit_s, pipe):
+
+def solve_reference(model: str, case: Path, limit_s: float, pipe: Connection) -> None:
     """Runs in a child process, which the system ends when it has used `limit_s` of CPU time."""
     formulation, window = MODELS[model].formulation(), read_window(case)
     signal.setitimer(signal.ITIMER_PROF, limit_s)
@@ -35,7 +41,7 @@ def solve_reference(model, case, limit_s, pipe):
         pipe.send((plan.status, plan.objective_nm, time.process_time() - started_s))
 
 
-def time_reference(model, case, limit_s):
+def time_reference(model: str, case: Path, limit_s: float) -> Timing:
     receiver, sender = multiprocessing.Pipe(duplex=False)
     child = multiprocessing.Process(target=solve_reference, args=(model, case, limit_s, sender))
     started_s = time.perf_counter()
@@ -53,7 +59,7 @@ def time_reference(model, case, limit_s):
     return result | {"wall_s": time.perf_counter() - started_s, "limit_s": limit_s}
 
 
-def reference_results(model, cases, limit_s, file):
+def reference_results(model: str, cases: list[Path], limit_s: float, file: Path | None) -> dict[str, Timing]:
     """Saved results are used again, unless they ended at a lower limit than this one."""
     saved = json.loads(file.read_text()) if file and file.exists() else {}
     results = saved.setdefault(model, {})
@@ -67,10 +73,8 @@ def reference_results(model, cases, limit_s, file):
     return results
 
 
-def time_search(case, repeats=3):
+def time_search(case: Path, repeats: int = 3) -> tuple[Plan, float, float]:
     """The plan, and the median CPU and wall seconds of a new planner on a freshly read window."""
-    from optim.tree import TreePlanner
-
     cpu_s, wall_s = [], []
     for _ in range(repeats + 1):  # the first loads the compiled kernels
         window = read_window(case)
@@ -81,7 +85,7 @@ def time_search(case, repeats=3):
     return plan, statistics.median(cpu_s[1:]), statistics.median(wall_s[1:])
 
 
-def require_agreement(case, plan, reference):
+def require_agreement(case: Path, plan: Plan, reference: Timing) -> None:
     if plan.status in PROVED and reference["status"] != "unknown":
         ours, theirs = plan.objective_nm or 0, reference["objective_nm"] or 0
         if not isclose(ours, theirs, abs_tol=1e-4):
@@ -90,7 +94,7 @@ def require_agreement(case, plan, reference):
             )
 
 
-def print_table(model, cases, references):
+def print_table(model: str, cases: list[Path], references: dict[str, Timing]) -> None:
     print(f"| case | search | CPU ms | wall ms | {model} | first level, CPU s | CPU s | wall s | ratio |")
     print("| --- | --- | ---: | ---: | --- | ---: | ---: | ---: | ---: |")
     ratios, first_level_ratios, limited = [], [], 0
@@ -119,7 +123,7 @@ def print_table(model, cases, references):
         )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", type=Path, default=[CASES], help="window files, or folders")
     parser.add_argument("--model", choices=MODELS, default=PathModel.name)

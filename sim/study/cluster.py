@@ -3,33 +3,25 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib.metadata import version
 from itertools import islice
 from typing import Any
 from uuid import uuid4
 
-from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, as_completed
 
 from scenarios.errors import InputError
 from sim.study.job import Cargo, Job, Outcome, describe, perform
-from sim.study.local import local_cluster
 
 _CONNECT_S = 10
 _LEAST_BACKLOG = 64
 
 
 @contextmanager
-def connected(
-    scheduler: Any, workers: int | None, jobs: Sequence[Job], say: Callable[[str], None]
-) -> Iterator[Any]:
-    """A client of `scheduler`, which is an address or a Client, or else of a new local cluster."""
-    with ExitStack() as stack:
-        if scheduler is None:
-            _compile_for(jobs, say)
-            scheduler = stack.enter_context(local_cluster(min(workers or CPU_COUNT, len(jobs))))
-        client = scheduler if isinstance(scheduler, Client) else stack.enter_context(_client(scheduler))
+def connected(scheduler: Any, say: Callable[[str], None]) -> Iterator[Any]:
+    """A client of `scheduler`, which is an address. A Client is used as it is, and left open."""
+    with nullcontext(scheduler) if isinstance(scheduler, Client) else _client(scheduler) as client:
         if not client.nthreads():
             say(f"The scheduler at {client.scheduler.address} has no workers yet. Waiting for one.")
         yield client
@@ -40,16 +32,6 @@ def _client(scheduler: Any) -> Any:
         return Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-
-
-def _compile_for(jobs: Sequence[Job], say: Callable[[str], None]) -> None:
-    """Once here, and not in every worker."""
-    if any(job.scenario.planner in ("tree", "fcfs") for job in jobs):
-        from optim.tree import compile_kernels, is_compiled
-
-        if not is_compiled():
-            say("Compiling the planner. This happens once, and takes about a minute.")
-            compile_kernels()
 
 
 def outcomes(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:

@@ -1,4 +1,4 @@
-"""A Dask cluster on this machine, run as `python -m sim.study.local WORKERS`.
+"""A Dask cluster on this machine, run as `python -m sim.study.local WORKERS RUNS`.
 
 It has a process of its own because Dask's workers import the main module again, which would rerun a user's
 script. It prints its address, and closes when its input does: so it never outlives a study that was killed.
@@ -8,8 +8,8 @@ import logging
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from scenarios.errors import InputError
 
@@ -25,31 +25,36 @@ _CONFIG = {
 
 
 @contextmanager
-def local_cluster(workers: int) -> Iterator[str]:
-    """Gives the scheduler's address."""
+def local_cluster(workers: int | None, runs: int) -> Iterator[Callable[[], str]]:
+    """By default a worker for each core. Gives a function that waits for the scheduler's address."""
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, str(workers)],
+        [sys.executable, "-P", "-m", __name__, str(workers or 0), str(runs)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
         env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         start_new_session=True,  # Ctrl-C is for the study, which then closes this in good order
     ) as process:
-        assert process.stdout
-        if not (address := process.stdout.readline().strip()):
-            raise InputError("the local Dask cluster did not start; its own message is above")
+
+        def address() -> str:
+            assert process.stdout
+            if not (line := process.stdout.readline().strip()):
+                raise InputError("the local Dask cluster did not start; its own message is above")
+            return line
+
         yield address
 
 
-def _serve(workers: int) -> None:
+def _serve(workers: int, runs: int) -> None:
     import dask
+    from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
     to_study = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads what the workers would print there
     dask.config.set(_CONFIG)
     with LocalCluster(
-        n_workers=workers,
+        n_workers=min(workers or CPU_COUNT, runs),
         threads_per_worker=1,
         host=_LOOPBACK,
         memory_limit=0,
@@ -57,11 +62,12 @@ def _serve(workers: int) -> None:
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
     ) as cluster:
-        print(cluster.scheduler_address, file=to_study, flush=True)
+        with suppress(BrokenPipeError), to_study:  # the study may have been stopped already
+            print(cluster.scheduler_address, file=to_study)
         sys.stdin.read()
         for nanny in cluster.workers.values():  # what they are doing is no longer wanted
             cluster.sync(nanny.close, timeout=0.1)
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]))
+    _serve(*map(int, sys.argv[1:]))

@@ -1,7 +1,8 @@
 """A whole study: from its design to its table of results."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from scenarios.errors import InputError
 from scenarios.study import Design
 from sim.study.agenda import Agenda, agenda_of
 from sim.study.figures import NUMBER_COLUMNS
-from sim.study.job import COUNTS, Outcome
+from sim.study.job import COUNTS, Job, Outcome
+from sim.study.local import local_cluster
 from sim.study.store import Store
 
 
@@ -53,12 +55,10 @@ def run_study(
     pending = [job for key, job in jobs.items() if key not in done]
     progress(len(done), len(jobs))
     if pending:
-        from sim.study.cluster import connected, outcomes
-
-        with connected(scheduler, workers, pending, say) as client:
+        with _running(pending, scheduler, workers, say) as finishing:
             if store:
                 store.begin()
-            for job, outcome in outcomes(client, pending):
+            for job, outcome in finishing:
                 done[job.key] = outcome
                 if store:
                     store.keep(job.key, outcome)
@@ -68,6 +68,31 @@ def run_study(
     if store:
         store.finish(results.table, _summary(results))
     return results
+
+
+@contextmanager
+def _running(
+    jobs: Sequence[Job], scheduler: Any, workers: int | None, say: Callable[[str], None]
+) -> Iterator[Iterator[tuple[Job, Outcome]]]:
+    """A local cluster is started first, so that this process does its slow imports meanwhile."""
+    with local_cluster(workers, len(jobs)) if scheduler is None else nullcontext() as local_address:
+        from sim.study.cluster import connected, outcomes
+
+        if local_address:
+            _compile_for(jobs, say)
+            scheduler = local_address()
+        with connected(scheduler, say) as client:
+            yield outcomes(client, jobs)
+
+
+def _compile_for(jobs: Sequence[Job], say: Callable[[str], None]) -> None:
+    """Once here, and not in every worker."""
+    if any(job.scenario.planner in ("tree", "fcfs") for job in jobs):
+        from optim.tree import compile_kernels, is_compiled
+
+        if not is_compiled():
+            say("Compiling the planner. This happens once, and takes about a minute.")
+            compile_kernels()
 
 
 def _require_one_cluster(scheduler: Any, workers: int | None) -> None:

@@ -74,14 +74,9 @@ class Sample:
 
     def by_unit(self, factor: str, runs: pd.DataFrame, key: str) -> pd.DataFrame:
         """The mean of one figure, with a row for each unit and a column for each level."""
-        means = (
-            runs[key]
-            .astype(float)
-            .groupby([runs[name] for name in (*self._units[0], factor)], sort=False)
-            .mean()
-        )
-        table = means.unstack(factor, sort=False)
-        return table[[level for level in self.levels[factor] if level in table]]
+        own = {level: runs[runs[factor] == level] for level in self.levels[factor]}
+        means = {level: rows.groupby(self._units[0])[key].mean() for level, rows in own.items() if len(rows)}
+        return pd.DataFrame(means, dtype=float)
 
     def means(self, factors: list[str], runs: pd.DataFrame | None = None) -> pd.DataFrame:
         """Every figure, real ones too, for each combination of these factors. Each unit has equal weight."""
