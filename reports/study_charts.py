@@ -1,13 +1,13 @@
 """The figures of a study report."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reports.charts import MUTED, REAL, REPLAYED, Chart, Panel, Trace, dots, joined, line, plain
+from reports.charts import MUTED, PALETTE, REAL, REPLAYED, Chart, Panel, Trace, dots, joined, line, plain
 from sim.study.figures import FIGURES
 from sim.study.sample import CONFIDENCE, Sample, paired_difference
 
@@ -27,8 +27,13 @@ def heading(key: str) -> str:
     return f"{measure.label} ({measure.unit})" if measure.unit else measure.label
 
 
+def decimals(key: str) -> int:
+    """A tenth of a minute is more than most settings change."""
+    return FIGURES[key].decimals + (FIGURES[key].unit == "min")
+
+
 def against_factor(sample: Sample, factor: str, reference: Any, keys: Sequence[str]) -> Chart:
-    aid = "Means over all else that was varied."
+    aid = "Means over all else that was varied. An indicator that does not move is left out."
     if sample.unit_count > 1:
         aid += (
             f" A bar is the {CONFIDENCE:.0%} interval of the difference from {reference}, paired by "
@@ -95,11 +100,11 @@ def _heat_map(sample: Sample, means: pd.Series, key: str) -> Panel:
     (across, up), measure = map(str, means.index.names), FIGURES[key]
     columns, rows = sample.levels[across], sample.levels[up]
     cells = {pair: value * measure.scale for pair, value in means.items()}
-    figure = f"%{{z:,.{measure.decimals + (key == 'time_s')}f}}"
+    figure = f"%{{z:,.{decimals(key)}f}}"
     trace = {
         "type": "heatmap",
         "z": [[cells.get((column, row)) for column in columns] for row in rows],
-        "colorscale": [[0, "#EEF5FA"], [1, REPLAYED]],
+        "colorscale": [[0, "#EEF5FA"], [1, "#6FB3DC"]],
         "showscale": False,
         "texttemplate": figure,
         "hovertemplate": f"{figure}<extra></extra>",
@@ -125,32 +130,27 @@ def unbeaten(means: pd.DataFrame) -> np.ndarray:
 
 
 def trade_off(sample: Sample) -> Chart:
-    means = sample.means(list(sample.levels))
-    settings = means.index.to_frame(index=False).to_dict("records")
+    means, first = sample.means(list(sample.levels)), next(iter(sample.levels))
+    settings = means.index.to_frame(index=False)
     names = np.array(
-        ["<br>".join(plain(f"{key} = {value}") for key, value in one.items()) for one in settings]
+        ["<br>".join(plain(f"{k} = {v}") for k, v in one.items()) for one in settings.to_dict("records")]
     )
-    best = unbeaten(means)
-    groups = [(best, "Unbeaten", REPLAYED, 10), (~best, "Beaten, or breaks a rule", "#9AA7B3", 7)]
-    keys = [key for key in TRADE_OFF if means[key].notna().any()]
-    panels = [
-        Panel(
-            [
-                dots(
-                    means[x][rows], means[y][rows], name, colour, size, text=names[rows], hoverinfo="text+x+y"
-                )
-                for rows, name, colour, size in groups
-                if rows.any()
-            ],
-            heading(x),
-            heading(y),
-            layout={"xaxis": {"zeroline": False}, "yaxis": {"zeroline": False}},
-            height_px=300,
-        )
-        for x, y in combinations(keys, 2)
-    ]
+    symbols = np.where(unbeaten(means), "circle", "circle-open")
+
+    def panel(x: str, y: str) -> Panel:
+        traces = []
+        for level, colour in zip(sample.levels[first], cycle(PALETTE)):
+            rows = (settings[first] == level).to_numpy()
+            look = {"style": {"symbol": symbols[rows]}, "text": names[rows], "hoverinfo": "text+x+y"}
+            traces.append(dots(means[x][rows], means[y][rows], str(level), colour, 10, **look))
+        layout = {"xaxis": {"zeroline": False}, "yaxis": {"zeroline": False}}
+        return Panel(traces, heading(x), heading(y), layout=layout, height_px=300)
+
     aid = (
-        "A dot for each combination of settings; point at it to see which. Down and left is better. "
-        "Unbeaten means that no other is at least as good in all four."
+        f"A dot for each combination of settings, coloured by {first}. Down and left is better. "
+        "A filled dot is unbeaten: it keeps the rules, and no other is as good in all four."
     )
-    return Chart("Delay, distance, tree changes and solve time", aid, panels)
+    keys = [key for key in TRADE_OFF if means[key].notna().any()]
+    return Chart(
+        "Delay, distance, tree changes and solve time", aid, [panel(*pair) for pair in combinations(keys, 2)]
+    )

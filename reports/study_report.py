@@ -8,7 +8,7 @@ import pandas as pd
 
 from reports import study_charts
 from reports.page import Block, Cell, Notes, Page, Section, Table, Tile, Verdict, counted, number, write_page
-from reports.study_charts import TRADE_OFF, heading
+from reports.study_charts import TRADE_OFF, decimals, heading
 from sim.study.figures import FIGURES, PLACE_COLUMNS
 from sim.study.findings import Finding, answer, findings_of
 from sim.study.running import Results
@@ -89,21 +89,20 @@ def _factor_blocks(sample: Sample, finding: Finding, judge_by: str) -> Iterator[
     yield _indicators(factor, means, keys)
     if sample.unit_count > 1:
         yield _differences(sample, factor, reference, [k for k in keys if k in (judge_by, *_PAIRED)])
-    yield study_charts.against_factor(sample, factor, reference, keys)
+    if moving := [
+        key for key in keys if (means[key] * FIGURES[key].scale).round(decimals(key)).nunique() > 1
+    ]:
+        yield study_charts.against_factor(sample, factor, reference, moving)
 
 
 def _indicators(factor: str, means: pd.DataFrame, keys: Sequence[str]) -> Table:
-    real = means.mean().reindex([f"real_{key}" for key in keys])
-    columns = {"Indicator": [heading(key) for key in keys]}
-    if real.notna().any():
-        columns["Real"] = [_figure(key, value) for key, value in zip(keys, real, strict=True)]
-    for level, row in means.iterrows():
-        columns[f"{level} "] = [_figure(key, row[key]) for key in keys]
+    real = means.mean().reindex([f"real_{key}" for key in keys]).set_axis(keys)
+    sides = {"Real": real} if real.notna().any() else {}
+    sides |= {f"{level} ": row for level, row in means.iterrows()}
+    columns: dict[str, list[Any]] = {"Indicator": [heading(key) for key in keys]}
+    for name, row in sides.items():
+        columns[name] = [Cell(number(row[key] * FIGURES[key].scale, decimals(key)), order=0) for key in keys]
     return Table(f"Means by {factor}", pd.DataFrame(columns), sortable=False)
-
-
-def _figure(key: str, value: float, signed: bool = False, more_digits: int = 0) -> str:
-    return number(value * FIGURES[key].scale, FIGURES[key].decimals + more_digits, signed)
 
 
 def _differences(sample: Sample, factor: str, reference: Any, keys: Sequence[str]) -> Table:
@@ -121,7 +120,10 @@ def _differences(sample: Sample, factor: str, reference: Any, keys: Sequence[str
 
 def _difference(key: str, values: pd.Series, others: pd.Series) -> Cell:
     difference = paired_difference(values, others)
-    mean, low, high = (_figure(key, value, signed=True, more_digits=1) for value in difference)
+    measure = FIGURES[key]
+    mean, low, high = (
+        number(value * measure.scale, measure.decimals + 1, signed=True) for value in difference
+    )
     text = f"{mean} ({low} to {high})"
     if difference.low > 0:
         return Cell(f"▲ {text}", tone="worse")
@@ -151,9 +153,9 @@ def _table(title: str, rows: pd.DataFrame, labels: Sequence[str], keys: Sequence
         **{name: shown[name] if name == "Unbeaten" else shown[name].map(_label) for name in labels},
         **{heading(key): shown[key].astype(float) * FIGURES[key].scale for key in keys},
     }
-    decimals = {heading(key): FIGURES[key].decimals + (key == "time_s") for key in keys if FIGURES[key].unit}
+    places = {heading(key): decimals(key) for key in keys if FIGURES[key].unit}
     aid = f"The first {_MOST_ROWS:,} of {len(rows):,}; results.csv has every run." * (len(rows) > _MOST_ROWS)
-    return Table(title, pd.DataFrame(columns), aid, decimals, searchable=len(rows) > 20)
+    return Table(title, pd.DataFrame(columns), aid, places, searchable=len(rows) > 20)
 
 
 def _label(level: Any) -> Cell:

@@ -60,7 +60,8 @@ def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> t
     if not rest:
         return f"Only {factor} = {best} can be judged: {figure}.", False
     if (ranked.sub(ranked[best], axis="index").abs() < 1e-9).all(axis=None):
-        return f"{factor} makes no difference: {figure} with {_listed(list(ranked.columns))} alike.", False
+        alike = [level for level in sample.levels[factor] if level in ranked]
+        return f"{factor} makes no difference: {figure} with {_listed(alike)} alike.", False
     worst = f"against {_shown(key, means[rest[-1]])} with {rest[-1]}"
     if count == 1:
         leaders = [level for level in ranked if abs(means[level] - means[best]) < 1e-9]
@@ -76,7 +77,8 @@ def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> t
         margin = f"The next, {rest[0]}, is behind by {_interval(key, behind[rest[0]])}."
         return f"{factor} = {best} did best {over}: {figure}, {worst}. {margin}", True
     beaten = [level for level in rest if level not in close]
-    text = f"The data cannot tell {factor} = {_listed([best, *close])} apart {over}."
+    alike = [level for level in sample.levels[factor] if level in (best, *close)]
+    text = f"The data cannot tell {factor} = {_listed(alike)} apart {over}."
     text += f" With {best}, {figure}, {worst}."
     return text + (f" {best} is clearly better than {_listed(beaten)}." if beaten else ""), False
 
@@ -98,10 +100,22 @@ def _listed(levels: Sequence[Any]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
+def _against_real(sample: Sample, finding: Finding, key: str) -> list[str]:
+    if finding.leader is None or f"real_{key}" not in sample.runs:
+        return []
+    runs = _contenders(sample, finding.factor)[0]
+    real, replayed = runs.loc[runs[finding.factor] == finding.leader, [f"real_{key}", key]].mean()
+    if pd.isna(real):
+        return []
+    verdict = "better than" if real < replayed else "worse than" if real > replayed else "as well as"
+    return [f"The real flights, at {_shown(key, real)}, did {verdict} {finding.factor} = {finding.leader}."]
+
+
 def answer(samples: Sequence[Sample], judge_by: str) -> list[str]:
-    """Every finding, with its airport where there are several."""
-    return [
-        f"{sample.airport}: {finding.text}" if len(samples) > 1 else finding.text
-        for sample in samples
-        for finding in findings_of(sample, judge_by)
-    ]
+    """Every finding and how the first stands against the real day, by airport where there are several."""
+    lines = []
+    for sample in samples:
+        if findings := findings_of(sample, judge_by):
+            own = [finding.text for finding in findings] + _against_real(sample, findings[0], judge_by)
+            lines += [f"{sample.airport}: {line}" if len(samples) > 1 else line for line in own]
+    return lines

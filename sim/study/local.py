@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from scenarios.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
-_CONFIG = {
+_CONFIG: dict[str, object] = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.scheduler.worker-ttl": None,  # a long search does not stop to send heartbeats

@@ -29,7 +29,7 @@ def test_pairing_finds_a_small_steady_gain_between_very_different_days():
 def test_an_unsteady_gain_is_not_called():
     found = finding(over("day", {15: [900, 901, 902], 30: [610, 590, 620], 60: [600, 600, 600]}))
     assert not found.clear
-    assert "cannot tell horizon.window_min = 60 and 30 apart" in found.text
+    assert "cannot tell horizon.window_min = 30 and 60 apart" in found.text
     assert "60 is clearly better than 15" in found.text
 
 
@@ -75,6 +75,11 @@ def test_a_value_that_cuts_corners_cannot_win(flaw):
     found = finding(over("day", {15: [1, 1]}, **{flaw: 2}) + over("day", {30: [700, 701], 60: [600, 602]}))
     assert found.leader == 60
     assert "Not in the running, for violations or flights left out: 15." in found.text
+
+
+def test_a_real_day_that_beats_every_replay_is_reported():
+    samples = samples_of(results(over("day", {30: [700], 60: [660]}, real_time_s=600), WINDOW))
+    assert answer(samples, "time_s")[1] == f"The real flights, at 10.00 min, did better than {WINDOW} = 60."
 
 
 def test_airports_are_judged_apart():
