@@ -42,8 +42,8 @@ class Wind(Settings):
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
-        if self.speed_kt and (self.levels or self.file):
-            raise ValueError("give speed_kt, or levels or a file, but not both")
+        if sum(map(bool, (self.speed_kt, self.levels, self.file))) > 1:
+            raise ValueError("give only one of speed_kt, levels and file")
         kinds = {(level.time is not None, level.hour is not None) for level in self.levels}
         if len(kinds) > 1 or (True, True) in kinds:
             raise ValueError("give every level a time, or every level an hour, or none of them either")
@@ -74,7 +74,9 @@ class Flying(Settings):
     limit_250_kt: bool = True
     """At most 250 kt below FL100."""
     final_height_ft: float = Field(default=2_000, ge=500, le=5_000)
-    """Above the airport. The idle descent ends here at approach speed, and a 3 degree glide path follows."""
+    """Above the airport. The idle descent ends here, and a 3 degree glide path follows."""
+    final_margin_kt: float = Field(default=40, ge=0, le=60)
+    """How far above its approach speed an aircraft joins the glide path. It has lost that half way down."""
     min_descent_ft_min: float = Field(default=350, ge=0, le=400)
     """The least rate of descent, which keeps it continuous. At 0, aircraft slow down in level flight."""
 

@@ -208,16 +208,16 @@ class Fleet:
 
     def _type_notes(self) -> Iterator[str]:
         rows = [(self._matches[row["type"]], row["flights"]) for row in self.substitutions]
-        if guessed := [(model, count) for model, count in rows if model.is_guess]:
-            count = sum(count for _, count in guessed)
-            default = guessed[0][0].flown_as
-            yield f"Flights of no known type descend as {default}: {count} of {len(self._arrivals)}."
+        if guessed := {model: count for model, count in rows if model.is_guess and model.type}:
+            names, default = ", ".join(model.type for model in guessed), next(iter(guessed)).flown_as
+            share = f"{sum(guessed.values())} of {len(self._arrivals)} flights"
+            yield f"Unknown types descend as {default} ({share}): {names}."
         if swapped := [model for model, _ in rows if not model.is_guess and model.flown_as != model.type]:
             pairs = ", ".join(f"{model.type} as {model.flown_as}" for model in swapped)
             yield f"Some types descend as a similar one: {pairs}."
         airframes = [(model, model.airframe(self._settings.landing_mass_share)) for model, _ in rows]
-        if names := sorted({model.name for model, frame in airframes if isinstance(frame, Propeller)}):
-            yield f"OpenAP has only jets, so a simpler propeller model is used for {', '.join(names)}."
+        if props := sorted({model.name for model, frame in airframes if isinstance(frame, Propeller)}):
+            yield f"OpenAP has only jets, so a simpler propeller model is used for {', '.join(props)}."
 
     def _own_notes(self) -> Iterator[str]:
         used = Counter(one.profile for one in self._arrivals.values())

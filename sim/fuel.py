@@ -1,6 +1,6 @@
 """Fuel and CO2 of the real and the replayed flights, by one model over one stretch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,10 +48,8 @@ _SLOWING_FT = 4_000
 
 def fuel_kg(run: Run) -> pd.DataFrame:
     """A row for each flight, with COLUMNS. Compare only flights that have both figures."""
-    airspace = run.scenario.airspace
-    assert airspace is not None
     fleet = Fleet(run.scenario, run.day)
-    real, replayed = _tracks(run.day.tracks, airspace), _tracks(run.passages, airspace)
+    real, replayed = _tracks(run.day.tracks, run.airspace), _tracks(run.passages, run.airspace)
     rows = []
     for flight in run.flights.itertuples():
         name = str(flight.flight_id)
@@ -95,6 +93,13 @@ def _until_within(track: Track, range_nm: float) -> Track:
     return track.between(track.start_s, float(np.interp(-range_nm, -ranges_nm[pair], track.time_s[pair])))
 
 
+def _smoothly(at_s: Floats, time_s: Floats, values: Floats) -> Floats:
+    """Straight lines between sparse points would put every change of speed into one jolt."""
+    from scipy.interpolate import PchipInterpolator
+
+    return PchipInterpolator(time_s, values)(at_s)
+
+
 def _flight_kg(flight: Any, fleet: Fleet, real: Track | None, replayed: Track) -> dict[str, float | str]:
     name, at_s = str(flight.flight_id), flight.planned_time.timestamp()
     meter = _Meter(fleet.envelope(name), fleet.nominal(name, at_s), fleet.winds.at(at_s))
@@ -132,7 +137,8 @@ class _Meter:
     def stretch_kg(self, track: Track) -> float:
         """From cruise at RADIUS_NM to the nominal descent at the range where the track ends."""
         steps = max(round((track.end_s - track.start_s) / _STEP_S), 2)
-        even = track.at(np.linspace(track.start_s, track.end_s, steps + 1))
+        time_s = np.linspace(track.start_s, track.end_s, steps + 1)
+        even = replace(track.at(time_s), altitude_ft=_smoothly(time_s, track.time_s, track.altitude_ft))
         tas_kt = self._airspeed_kt(track, even)
         flow_kg_s = fuel_flow_kg_s(self.envelope.airframe, even.time_s, even.altitude_ft, tas_kt)
         ends = [0, -1]
@@ -159,7 +165,7 @@ class _Meter:
         air_nm = np.hypot(
             np.diff(track.east_nm) - east_kt * hours, np.diff(track.north_nm) - north_kt * hours
         )
-        flown_nm = np.interp(even.time_s, track.time_s, np.append(0, np.cumsum(air_nm)))
+        flown_nm = _smoothly(even.time_s, track.time_s, np.append(0, np.cumsum(air_nm)))
         airframe, final_ft = self.envelope.airframe, self.envelope.final_ft
         slowest_kt = np.interp(
             even.altitude_ft, [final_ft, final_ft + _SLOWING_FT], [airframe.approach_kt, airframe.clean_kt]

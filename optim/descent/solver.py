@@ -33,6 +33,7 @@ _CANDIDATES = 24
 """Altitudes tried at each energy. The best is then refined by a parabola."""
 _INSTANT_NM = 1e-6
 """The distance over which the thrust changes."""
+_GLIDE_SAMPLES = 21
 _LEAST_DESCENT_FT = 2_000
 _FLAP_STEPS_FT = 4_000
 """Flaps and gear come out over as many steps as this much energy takes elsewhere."""
@@ -54,6 +55,7 @@ class Envelope:
         self.airframe = airframe
         self.elevation_ft = elevation_ft
         self.final_ft = elevation_ft + settings.final_height_ft
+        self.final_kt = min(airframe.approach_kt + settings.final_margin_kt, airframe.clean_kt - 1)
         self.cruise_ft = max(airframe.cruise_ft, self.final_ft + _LEAST_DESCENT_FT)
         self.glide_path_nm = settings.final_height_ft / tan(radians(GLIDE_PATH_DEG)) / FT_PER_NM
         given = settings.cost_index_kg_min
@@ -89,7 +91,7 @@ class Envelope:
     def _energy_steps_ft(self, step_ft: float) -> Floats:
         """Rising, with a step wherever a limit has a corner, and finer while flaps and gear come out."""
         airframe, final_ft = self.airframe, self.final_ft
-        low_ft, clean_ft = energy_ft(final_ft, to_tas_kt([airframe.approach_kt, airframe.clean_kt], final_ft))
+        low_ft, clean_ft = energy_ft(final_ft, to_tas_kt([self.final_kt, airframe.clean_kt], final_ft))
         top_ft = float(energy_ft(self.cruise_ft, self.cruise_tas_kt))
         corner_ft = np.array([final_ft, SPEED_LIMIT_BELOW_FT - 1e-6])
         corners_ft = np.clip(energy_ft(corner_ft, self.fastest_kt(corner_ft)), clean_ft, top_ft)
@@ -175,16 +177,20 @@ class Envelope:
         return Curve(to_go_nm, altitude_ft, tas_kt, path_deg, speed_kt, flow_kg_s)
 
     def _glide_path(self, wind: WindColumn, track_deg: float) -> Floats:
-        """Rows of distance, altitude, airspeed, path angle and fuel flow, with the thrust that it needs."""
+        """Rows of distance, altitude, airspeed, path angle and fuel flow.
+
+        This part is not neutral. It takes the thrust that it needs, and slows down at idle on landing flaps.
+        """
         airframe, slope = self.airframe, tan(radians(GLIDE_PATH_DEG))
-        altitude_ft = np.linspace(self.elevation_ft, self.final_ft, 9)
-        tas_kt = to_tas_kt(airframe.approach_kt, altitude_ft)
+        altitude_ft = np.linspace(self.elevation_ft, self.final_ft, _GLIDE_SAMPLES)
+        cas_kt = np.interp(np.linspace(0, 1, _GLIDE_SAMPLES), [0.5, 1], [airframe.approach_kt, self.final_kt])
+        tas_kt = to_tas_kt(cas_kt, altitude_ft)
         require_flyable(self.name, wind, altitude_ft, tas_kt)
         sink = slope * ground_speed_kt(tas_kt, altitude_ft, wind, track_deg) / tas_kt
         energy_per_ft = np.gradient(energy_ft(altitude_ft, tas_kt), altitude_ft)
         needed_n = airframe.drag_n(tas_kt, altitude_ft) - airframe.weight_n * sink * energy_per_ft
         thrust_n = np.maximum(needed_n, airframe.idle_thrust_n(tas_kt, altitude_ft))
-        to_go_nm = np.linspace(0, self.glide_path_nm, len(altitude_ft))
+        to_go_nm = np.linspace(0, self.glide_path_nm, _GLIDE_SAMPLES)
         path_deg = -np.degrees(np.arctan(sink))
         return np.array([to_go_nm, altitude_ft, tas_kt, path_deg, airframe.fuel_flow_kg_s(thrust_n, tas_kt)])
 

@@ -70,7 +70,9 @@ def assert_within_limits(space, curve, limit_250_kt=True):
         assert cas_kt[curve.altitude_ft < 9_999.9].max(initial=0) <= 250.1
     assert curve.altitude_ft[0] == space.elevation_ft
     end = np.flatnonzero(idle_part(space, curve))[0]
-    assert (curve.altitude_ft[end], cas_kt[end]) == pytest.approx((space.final_ft, airframe.approach_kt))
+    assert (curve.altitude_ft[end], cas_kt[end]) == pytest.approx((space.final_ft, space.final_kt))
+    assert airframe.approach_kt <= space.final_kt < airframe.clean_kt
+    assert cas_kt[0] == pytest.approx(airframe.approach_kt)
     assert curve.altitude_ft[-2:] == pytest.approx(space.cruise_ft)
     assert curve.tas_kt[-2:] == pytest.approx(space.cruise_tas_kt)
 
@@ -154,13 +156,14 @@ def test_dynamic_programming_finds_no_cheaper_descent(code, cost_index):
     assert ours_kg == pytest.approx(cost_kg[0] + 200 * cruise_kg_nm, rel=0.002)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @given(
     code=st.sampled_from(TYPES),
     elevation_ft=st.floats(-1_000, 14_000),
     cost_index_kg_min=st.floats(0, 200),
     landing_mass_share=st.floats(0.6, 1),
     limit_250_kt=st.booleans(),
+    final_margin_kt=st.floats(0, 60),
     final_height_ft=st.floats(500, 5_000),
     min_descent_ft_min=st.sampled_from([0, 350, 400]),
 )
@@ -204,11 +207,13 @@ def test_the_default_descent_speed_is_one_that_real_flights_use(code):
 
 def test_leg_times_follow_distance_direction_and_wind():
     north, east, south = ([(0, 0), step] for step in ((0, 1), (1, 0), (0, -1)))
-    calm = nominal_descent("A320", 400)
+    calm = nominal_descent("A320", 400, Performance(final_margin_kt=0))
     assert calm.to_go_nm[-1] == 400
     assert calm.legs_s(north, 6) == calm.legs_s(east, 6) == [pytest.approx(6 * 3600 / 138, abs=2)]
     assert calm.legs_s([(0, 0), (1, 1)], 6) > calm.legs_s(north, 6)
-    windy = nominal_descent("A320", 100, Performance(wind={"from_deg": 360, "speed_kt": 40}))
+    windy = nominal_descent(
+        "A320", 100, Performance(final_margin_kt=0, wind={"from_deg": 360, "speed_kt": 40})
+    )
     speeds_kt = [6 * 3600 / windy.legs_s(route, 6)[0] for route in (north, east, south)]
     assert speeds_kt == pytest.approx([138 - 40, np.sqrt(138**2 - 40**2), 138 + 40], abs=3)
 

@@ -1,0 +1,167 @@
+from dataclasses import replace
+from functools import cache
+from math import inf
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from scenarios.day import TRACK_COLUMNS, Day
+from scenarios.errors import InputError
+from scenarios.profiles import LegTimes
+from sim.fleet import Fleet
+from sim.fuel import fuel_kg
+from sim.replay import fly
+from tests.sim.replays import arlanda, at, day_of
+
+NOW_S = at(0).timestamp()
+
+
+def typed(*types, entry="NILUG"):
+    return day_of(*((f"F{n}", entry, 20 * n, {"type": code, "profile": ""}) for n, code in enumerate(types)))
+
+
+def fleet_of(day, settings=None):
+    return Fleet(arlanda(settings)[0], day)
+
+
+def own(reach_nm):
+    return [{"to_go_nm": x, "altitude_ft": 300 * x, "tas_kt": 240} for x in (0, reach_nm)]
+
+
+def test_alike_flights_share_a_profile_that_reaches_the_longest_route():
+    fleet, airspace = fleet_of(typed("B738", "b738", "AT76", "", "A320")), arlanda()[0].airspace
+    profiles = [fleet.profile(f"F{n}", NOW_S + 3600 * n) for n in range(5)]
+    assert profiles[0] is profiles[1] and profiles[3] is profiles[4] and profiles[0] is not profiles[2]
+    assert profiles[2].to_go_nm[-1] == pytest.approx(airspace.max_edges * airspace.spacing_nm * 2**0.5)
+    assert fleet.altitudes_ft("F0", NOW_S, [0, 3]) == pytest.approx(
+        airspace.elevation_ft + np.array([0, 955]), abs=1
+    )
+
+
+def test_stand_ins_and_unknown_types_are_counted():
+    fleet = fleet_of(typed("B738", "B736", "B736", "ATP", "XXXX", ""), {"source.default_type": "B738"})
+    rows = [(row["type"], row["flown_as"], row["flights"]) for row in fleet.substitutions]
+    assert rows == [("", "B738", 1), ("ATP", "AT76", 1), ("B736", "B737", 2), ("XXXX", "B738", 1)]
+    assert "Unknown types descend as B738 (1 of 6 flights): XXXX." in fleet.notes
+    assert any("propeller model is used for ATP" in note for note in fleet.notes)
+
+
+def test_each_hour_has_its_own_wind():
+    levels = [{"hour": 5, "from_deg": 0, "speed_kt": 30}, {"hour": 6, "from_deg": 180, "speed_kt": 30}]
+    fleet = fleet_of(typed("A320"), {"descent.wind.levels": levels})
+    head, still_head, tail = (fleet.profile("F0", NOW_S + later_s) for later_s in (0, 3599, 3600))
+    northbound = [(5, row) for row in range(9)]
+    assert head is still_head
+    assert all(np.greater(head.legs_s(northbound, 6), tail.legs_s(northbound, 6)))
+    assert np.interp(40, head.to_go_nm, head.altitude_ft) > np.interp(40, tail.to_go_nm, tail.altitude_ft)
+
+
+def test_a_wind_table_of_another_day_is_pointed_out():
+    levels = [{"time": "2020-01-01T00:00Z", "from_deg": 0, "speed_kt": 30}]
+    assert any(
+        "outside the wind table" in note
+        for note in fleet_of(typed("A320"), {"descent.wind.levels": levels}).notes
+    )
+
+
+def test_own_profiles_go_by_type_and_limit_the_route():
+    fleet = fleet_of(typed("B738", "A320"), {"descent.profiles": {"b738": own(60), "B773": own(60)}})
+    assert fleet.profile("F0", NOW_S).legs_s([(5, 6), (5, 7), (5, 8)], 6) == [90, 90]
+    assert (fleet.max_route_nm("F0"), fleet.max_route_nm("F1")) == (60, inf)
+    assert any(note.startswith("No flight has") and "B773" in note for note in fleet.notes)
+    with pytest.raises(InputError, match="B738 reaches 30 NM, but flight F0 enters 48 NM out"):
+        fleet_of(typed("B738"), {"descent.profiles": {"B738": own(30)}}).max_route_nm("F0")
+
+
+def test_leg_times_are_picked_by_name_and_have_no_altitude_or_fuel():
+    scenario, day = arlanda({"planner": "fcfs"})[0], day_of(("A", "NILUG", 0))
+    assert isinstance(Fleet(scenario, day).profile("A", NOW_S), LegTimes)
+    [row] = fuel_kg(fly(scenario, day)).itertuples()
+    assert np.isnan([row.real_kg, row.replayed_kg]).all() and "leg times" in row.note
+    with pytest.raises(InputError, match="flight A: unknown profile 'fsat'; did you mean 'fast'"):
+        Fleet(scenario, day_of(("A", "NILUG", 0, {"profile": "fsat"})))
+
+
+def test_a_replay_keeps_each_flight_within_its_own_entry_window_and_routes():
+    settings = {"descent.entry_windows": True, "descent.wind.speed_kt": 40, "rules.step_s": 10}
+    scenario, _ = arlanda(settings | {"rules.max_shift_s": 0})
+    flights = [("A", "NILUG", 0, "B738"), ("B", "NILUG", 0.5, "A320"), ("C", "HMR", 9, "CRJ9")]
+    day = day_of(*((*flight, {"type": code, "profile": ""}) for *flight, code in flights))
+    run, fleet = fly(scenario, day), Fleet(scenario, day)
+    assert run.violations.empty and not run.flights["holding_s"].any() and run.flights["shift_s"].any()
+    for flight in run.flights.itertuples():
+        earliest_s, latest_s = fleet.shift_limits_s(flight.flight_id)
+        assert earliest_s <= flight.shift_s <= latest_s
+        assert flight.distance_nm <= fleet.max_route_nm(flight.flight_id) < inf
+
+
+@cache
+def straight_in():
+    """One A320, 48 NM from the south."""
+    scenario, _ = arlanda({"planner": "fcfs"})
+    airspace = scenario.airspace.model_copy(update={"entries": {"NILUG": scenario.airspace.entries["NILUG"]}})
+    run = fly(scenario.model_copy(update={"airspace": airspace}), typed("A320"))
+    assert run.flights["distance_nm"].item() == 48
+    return run
+
+
+def with_real(to_go_nm, altitude_ft=lambda to_go_nm, nominal_ft: nominal_ft, noise_nm=0.0):
+    """The run, with a real track along the nominal descent but for what is given."""
+    run = straight_in()
+    curve = Fleet(run.scenario, run.day).nominal("F0", NOW_S)
+    noise = np.random.default_rng(0).normal(0, noise_nm, (2, len(to_go_nm)))
+    lat, lon = run.airspace.to_lat_lon(noise[0], noise[1] - to_go_nm)
+    time = at(0) + pd.to_timedelta(curve.time_to_go_s(48) - curve.time_to_go_s(to_go_nm), unit="s")
+    height_ft = altitude_ft(to_go_nm, np.interp(to_go_nm, curve.to_go_nm, curve.altitude_ft))
+    tracks = pd.DataFrame(dict(zip(TRACK_COLUMNS, ("F0", time, lat, lon, height_ft, np.nan), strict=True)))
+    return fuel_kg(replace(run, day=Day(run.day.arrivals, tracks))).iloc[0], curve
+
+
+DENSE = np.linspace(55, 0, 800)
+
+
+@pytest.mark.parametrize(
+    ("to_go_nm", "noise_nm"), [(DENSE, 0), (DENSE, 0.005), (np.array([60, 35, 18, 8, 0.0]), 0)]
+)
+def test_the_same_descent_costs_the_same_however_it_was_sampled(to_go_nm, noise_nm):
+    row, curve = with_real(to_go_nm, noise_nm=noise_nm)
+    assert row.replayed_kg == pytest.approx(curve.fuel_to_go_kg(200) - curve.fuel_to_go_kg(3), rel=0.01)
+    assert row.real_kg == pytest.approx(row.replayed_kg, rel=0.02)
+    assert row.real_co2_kg == pytest.approx(3.16 * row.real_kg, abs=0.3)
+
+
+def test_neither_entering_high_nor_entering_low_is_a_gain():
+    nominal, _ = with_real(DENSE)
+    high, _ = with_real(DENSE, lambda to_go_nm, ft: ft + 120 * np.maximum(to_go_nm - 7, 0))
+    low, _ = with_real(DENSE, lambda _, ft: np.minimum(ft, 4_000))
+    assert min(high.real_kg, low.real_kg) > nominal.real_kg + 20
+
+
+def test_a_track_that_stops_short_is_compared_as_far_as_it_goes():
+    row, curve = with_real(np.linspace(55, 12, 100))
+    assert row.end_nm == 12
+    assert [row.real_kg, row.replayed_kg] == pytest.approx(
+        2 * [curve.fuel_to_go_kg(200) - curve.fuel_to_go_kg(12)], rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("track", "note"),
+    [((np.array([55, 46.0]),), "too short"), ((DENSE, lambda _, ft: ft * np.nan), "no real track")],
+)
+def test_an_unusable_track_gives_no_real_figure(track, note):
+    row, _ = with_real(*track)
+    assert np.isnan(row.real_kg) and row.replayed_kg > 0 and note in row.note
+
+
+def test_shift_and_holding_are_charged_but_not_ground_delay():
+    def cost_kg(**columns):
+        run = straight_in()
+        return fuel_kg(replace(run, flights=run.flights.assign(**columns)))["replayed_kg"].item()
+
+    minute_kg = cost_kg(shift_s=60) - cost_kg()
+    assert 25 < minute_kg < 50  # an A320 holds at about 2.2 t an hour
+    assert cost_kg(shift_s=-60) == cost_kg(shift_s=60)
+    assert cost_kg(shift_s=600, holding_s=300) - cost_kg() == pytest.approx(10 * minute_kg, abs=1)
+    assert cost_kg(ground_delay_s=900) == cost_kg()
