@@ -13,7 +13,7 @@ from scenarios.settings import Model, validated
 _KT_PER_M_S = 3600 / 1852
 _FT_PER_M = 1 / 0.3048
 
-_OTHER_UNITS = {
+_OTHER_UNITS: dict[str, dict[str, float]] = {
     "altitude_ft": {"flight_level": 100, "fl": 100, "altitude_m": _FT_PER_M},
     "speed_kt": {"speed_m_s": _KT_PER_M_S},
     "from_deg": {"direction_deg": 1},

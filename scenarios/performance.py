@@ -17,10 +17,15 @@ class WindLevel(Settings):
     """The wind at one altitude. With a `time` or an `hour` it holds from then until the next one given."""
 
     altitude_ft: float = Field(default=0, ge=-2_000, le=100_000)
+    """Above sea level."""
     from_deg: float = Field(ge=0, le=360)
+    """The true direction from which it blows."""
     speed_kt: float = Field(ge=0, le=300)
+    """Its speed."""
     time: datetime | None = None
+    """When it starts; UTC unless it has an offset."""
     hour: int | None = Field(default=None, ge=0, le=23)
+    """In place of a time: the UTC hour of any day at which it starts."""
 
     @field_validator("time")
     @classmethod
@@ -59,9 +64,13 @@ class ProfilePoint(Settings):
     """One row of a descent that the user brings."""
 
     to_go_nm: float = Field(ge=0, le=2_000)
+    """Track miles to the threshold."""
     altitude_ft: float = Field(ge=-2_000, le=70_000)
+    """Above sea level."""
     tas_kt: float = Field(ge=30, le=800)
+    """True airspeed."""
     fuel_flow_kg_s: float | None = Field(default=None, ge=0, le=20)
+    """Of all engines. Unset, it is what the aircraft's model needs to fly the profile."""
 
 
 class Flying(Settings):

@@ -59,7 +59,7 @@ def fuel_kg(run: Run) -> pd.DataFrame:
             row = {"note": "not flown in the replay"}
         else:
             row = _flight_kg(flight, fleet, _inside(real.get(name), flight), replayed[name])
-        rows.append({"flight_id": name, "note": ""} | row)
+        rows.append({"flight_id": name, "note": "", **row})
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(dict.fromkeys(COLUMNS[1:-1], float))
     co2 = {f"{side}_co2_kg": table[f"{side}_kg"] * CO2_PER_FUEL for side in ("real", "replayed")}
     return table.assign(**co2).round(1)

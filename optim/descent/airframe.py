@@ -102,6 +102,10 @@ class Airframe(ABC):
         """Fuel flow in steady level flight."""
         return self.fuel_flow_kg_s(self.drag_n(tas_kt, altitude_ft), tas_kt).item()
 
+    def _dynamic_force_n(self, tas_kt: Floats, altitude_ft: Floats) -> Floats:
+        density_kg_m3 = openap().aero.density(_metres(altitude_ft))
+        return density_kg_m3 * (tas_kt * M_S_PER_KT) ** 2 / 2 * self.wing_area_m2
+
     @abstractmethod
     def idle_thrust_n(self, tas_kt: Floats, altitude_ft: Floats) -> Floats: ...
 
@@ -152,8 +156,8 @@ class Jet(Airframe):
 
     def _approach_drag_n(self, tas_kt: Floats, altitude_ft: Floats, flaps: Floats, gear: Floats) -> Floats:
         state = self.mass_kg, tas_kt, altitude_ft, flaps * _LANDING_FLAP_DEG
-        up, down = (self.model.drag.nonclean(*state, landing_gear=out) for out in (False, True))
-        return up + gear * (down - up)
+        gear_n = self.model.drag.polar["gears"] * self._dynamic_force_n(tas_kt, altitude_ft)
+        return self.model.drag.nonclean(*state) + gear * gear_n
 
 
 @cache
@@ -206,7 +210,3 @@ class Propeller(Airframe):
         extra_cd0 = self._FLAPS_CD0 * flaps**2 + self._GEAR_CD0 * gear
         force_n = self._dynamic_force_n(tas_kt, altitude_ft)
         return self._clean_drag_n(tas_kt, altitude_ft) + extra_cd0 * force_n
-
-    def _dynamic_force_n(self, tas_kt: Floats, altitude_ft: Floats) -> Floats:
-        density_kg_m3 = openap().aero.density(_metres(altitude_ft))
-        return density_kg_m3 * (tas_kt * M_S_PER_KT) ** 2 / 2 * self.wing_area_m2

@@ -42,7 +42,8 @@ _MASS_PER_COST_INDEX_KG = 6_000
 _DIVE_MARGIN = 0.998
 """Covers the error of reading the drag between candidates."""
 _SINK_ROUNDS = 8
-"""The drag and the path depend on each other, and settle within this many rounds."""
+_SETTLED_FT = 10
+"""The drag and the path depend on each other. They are worked out in turn until the path moves less."""
 
 
 class Envelope:
@@ -67,7 +68,8 @@ class Envelope:
         self._energy_ft = self._energy_steps_ft(step_ft)
         self._altitude_ft = np.linspace(*self._altitude_limits_ft(), _CANDIDATES, axis=1)
         self._tas_kt = speed_left_kt(self._energy_ft[:, None], self._altitude_ft)
-        self._loss, self._flow_kg_s = self._at_idle(self._tas_kt, self._altitude_ft)
+        self._loss = self._idle_loss(self._tas_kt, self._altitude_ft)
+        self._flow_kg_s = self._idle_flow_kg_s(self._tas_kt, self._altitude_ft)
 
     def slowest_kt(self, altitude_ft: Floats) -> Floats:
         """The least true airspeed above the final approach altitude."""
@@ -113,11 +115,15 @@ class Envelope:
         )
         return lowest_ft, highest_ft
 
-    def _at_idle(self, tas_kt: Floats, altitude_ft: Floats) -> tuple[Floats, Floats]:
-        """The energy height lost for each foot flown, and the fuel flow."""
-        thrust_n = self.airframe.idle_thrust_n(tas_kt, altitude_ft)
-        loss = (self.airframe.drag_n(tas_kt, altitude_ft) - thrust_n) / self.airframe.weight_n
-        return loss, self.airframe.fuel_flow_kg_s(thrust_n, tas_kt)
+    def _idle_loss(self, tas_kt: Floats, altitude_ft: Floats) -> Floats:
+        """The energy height lost for each foot flown."""
+        braking_n = self.airframe.drag_n(tas_kt, altitude_ft) - self.airframe.idle_thrust_n(
+            tas_kt, altitude_ft
+        )
+        return braking_n / self.airframe.weight_n
+
+    def _idle_flow_kg_s(self, tas_kt: Floats, altitude_ft: Floats) -> Floats:
+        return self.airframe.fuel_flow_kg_s(self.airframe.idle_thrust_n(tas_kt, altitude_ft), tas_kt)
 
     def _solve(self, fuel_weight: float, time_weight: float, wind: WindColumn, track_deg: float) -> Curve:
         require_flyable(self.name, wind, self._altitude_ft.ravel(), self._tas_kt.ravel())
@@ -136,25 +142,31 @@ class Envelope:
             slope = self._settings.min_descent_ft_min * 60 / FT_PER_NM / tas_kt
             sunk_ft = np.append(0, np.cumsum(np.diff(self._energy_ft) * np.minimum(slope / loss, 0.9)))
             level_ft = np.minimum(np.maximum.accumulate(wanted_ft - sunk_ft), self.cruise_ft - sunk_ft[-1])
-            altitude_ft = level_ft + sunk_ft
+            before_ft, altitude_ft = altitude_ft, level_ft + sunk_ft
+            if np.abs(altitude_ft - before_ft).max() < _SETTLED_FT:
+                break
         return altitude_ft
 
     def _not_too_steep(self, wanted_ft: Floats) -> Floats:
         """From the top down, the altitudes nearest to those wanted that need no climb and no steeper dive."""
-        altitude_ft = np.append(wanted_ft[:-1], self.cruise_ft)
+        altitudes_ft = [*wanted_ft[:-1].tolist(), self.cruise_ft]
         reach_ft = np.diff(self._energy_ft) * sin(radians(STEEPEST_DEG)) * _DIVE_MARGIN
+        most_loss = self._loss.max(axis=1)
+        surely_ft = (reach_ft / np.maximum(most_loss[1:], most_loss[:-1])).tolist()
         for below in reversed(range(len(reach_ft))):
-            here_ft = altitude_ft[below + 1]
-            loss = np.interp(here_ft, self._altitude_ft[below + 1], self._loss[below + 1])
-            trial_ft = max(wanted_ft[below], here_ft - reach_ft[below] / loss)
-            loss = max(loss, np.interp(trial_ft, self._altitude_ft[below], self._loss[below]))
-            altitude_ft[below] = min(here_ft, max(wanted_ft[below], here_ft - reach_ft[below] / loss))
-        return altitude_ft
+            here_ft, next_ft = altitudes_ft[below + 1], altitudes_ft[below]
+            if here_ft - next_ft > surely_ft[below]:
+                loss = np.interp(here_ft, self._altitude_ft[below + 1], self._loss[below + 1])
+                trial_ft = max(next_ft, here_ft - reach_ft[below] / loss)
+                loss = max(loss, np.interp(trial_ft, self._altitude_ft[below], self._loss[below]))
+                next_ft = max(next_ft, here_ft - reach_ft[below] / loss)
+            altitudes_ft[below] = min(here_ft, next_ft)
+        return np.array(altitudes_ft)
 
     def _stretches(self, altitude_ft: Floats) -> tuple[Floats, Floats]:
         """The airspeed and the loss midway between each two energies."""
         tas_kt = _middles(speed_left_kt(self._energy_ft, altitude_ft))
-        return tas_kt, self._at_idle(tas_kt, _middles(altitude_ft))[0]
+        return tas_kt, self._idle_loss(tas_kt, _middles(altitude_ft))
 
     def _fly(self, altitude_ft: Floats, wind: WindColumn, track_deg: float) -> Curve:
         """The glide path, the idle descent through these altitudes, and one sample of cruise."""
@@ -164,7 +176,7 @@ class Envelope:
         tas_kt = speed_left_kt(self._energy_ft, altitude_ft)
         level_kt = middle_kt * np.cos(np.radians(path_deg))
         over_ground = ground_speed_kt(level_kt, _middles(altitude_ft), wind, track_deg) / middle_kt
-        flow_kg_s = self.airframe.fuel_flow_kg_s(self.airframe.idle_thrust_n(tas_kt, altitude_ft), tas_kt)
+        flow_kg_s = self._idle_flow_kg_s(tas_kt, altitude_ft)
 
         glide = self._glide_path(wind, track_deg)
         to_go_nm = (
