@@ -69,11 +69,20 @@ def state_vectors(
         {
             "time": time_s,
             "icao24": pa.array([f"{name + 0x400000:06x}" for name in names]).take(which),
-            "lat": lat, "lon": lon, "velocity": some, "heading": some, "vertrate": some,
+            "lat": lat,
+            "lon": lon,
+            "velocity": some,
+            "heading": some,
+            "vertrate": some,
             "callsign": pa.array([f"T{name:<7}" for name in names]).take(which),
-            "onground": no, "alert": no, "spi": no, "squawk": np.full(len(lat), 1000),
-            "baroaltitude": metres.round(2), "geoaltitude": metres.round(2),
-            "lastposupdate": time_s - 0.25, "lastcontact": time_s - 0.125,
+            "onground": no,
+            "alert": no,
+            "spi": no,
+            "squawk": np.full(len(lat), 1000),
+            "baroaltitude": metres.round(2),
+            "geoaltitude": metres.round(2),
+            "lastposupdate": time_s - 0.25,
+            "lastcontact": time_s - 0.125,
         }
     )
 

@@ -27,7 +27,7 @@ SO6_COLUMNS = (
     *("callsign", "date_1", "date_2", "lat_1", "lon_1", "lat_2", "lon_2", "flight_id"),
 )
 
-# A stray byte deep in a UTF-8 file is read as Windows-1252, as a whole file of them is.
+# Bytes that are not UTF-8 are read as Windows-1252, be it one stray byte or every accent in the file.
 codecs.register_error(
     "tmasim.cp1252",
     lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
@@ -45,8 +45,8 @@ class _Dialect:
 
 def decoded(member: Member, encoding: str | None) -> io.TextIOWrapper:
     found = encoding_of(member.head)
-    if encoding and found in ("utf-8", "cp1252"):
-        found = encoding
+    if found in ("utf-8", "cp1252"):
+        found = encoding or "utf-8"
     return io.TextIOWrapper(member.stream, encoding=found, errors="tmasim.cp1252")
 
 
@@ -72,7 +72,7 @@ def read_delimited(origin: str, text: io.TextIOWrapper) -> Iterator[pd.DataFrame
         if repeats.any():  # files joined end to end, or a pager's output
             table = table[~(repeats & (table.iloc[:, 0].str.strip(" \ufeff") == dialect.header[0]))]
         table.columns = list(dialect.header)
-        table.attrs = {"origin": origin, "decimal": decimal, "encoding": text.encoding}
+        table.attrs = {"origin": origin, "decimal": decimal, "delimiter": dialect.delimiter}
         yield table
         line += count
 
@@ -188,4 +188,4 @@ def _is_decoration(row: list[str], dialect: _Dialect) -> bool:
     """Empty lines, comments, and the rules and row counts that Impala and Trino print round a table."""
     if dialect.delimiter == "|":
         return len(row) < 2 or not "".join(row).strip("-+:= ")
-    return not "".join(row).strip() or (row[0].startswith("#") and len(row) < len(dialect.header))
+    return not "".join(row).strip() or (row[0].startswith(("#", "```")) and len(row) < len(dialect.header))

@@ -74,7 +74,7 @@ def _values(origin: str, text: io.TextIOWrapper) -> Iterator[Any]:
                 continue
             if place == len(buffer) and not in_array:
                 return
-            if at_end:
+            if at_end and not buffer[error.pos :].strip().startswith(("]", "}")):
                 raise damaged(origin, "the JSON stops early") from None
             raise InputError(
                 f"{origin}, line {lines + error.lineno}: is not valid JSON: {error.msg}"

@@ -68,7 +68,7 @@ class Input:
     def _add(self, piece: pd.DataFrame, optional: bool) -> None:
         self._headers |= dict.fromkeys(piece.columns)
         kind, table = recognise(piece, self._source)
-        if kind and piece.attrs.get("encoding") == "cp1252" and not self._source.encoding:
+        if kind and piece.attrs.get("legacy_text") and not self._source.encoding:
             self.notes.append(
                 "Text that is not Unicode is read as Windows-1252; source.encoding names another."
             )

@@ -64,7 +64,9 @@ def header_key(header: object) -> str:
 def read_pieces(path: Path, source: Source) -> Iterator[pd.DataFrame]:
     """Every table in a file, in pieces of bounded size. Columns keep any types that the format has."""
     for member in members(path, source.max_unpacked_mb):
+        legacy = not member.head.startswith((b"PAR1", b"PK")) and encoding_of(member.head) == "cp1252"
         for piece in _read_member(member, source.encoding):
+            piece.attrs["legacy_text"] = legacy
             yield with_keys(piece)
 
 
@@ -88,7 +90,7 @@ def _read_member(member: Member, encoding: str | None) -> Iterator[pd.DataFrame]
     start = member.head.decode(encoding_of(member.head), "ignore").lstrip()
     if start.startswith("<"):
         raise InputError(f"{member.name}: is a web page or XML, not a table; did its download fail?")
-    if re.match(r'\{\s*["\'}/]|\[\s*[\[{\]/]', start):
+    if re.match(r'\{\s*["\'}/]|\[\s*[\[{\]/]|//', start):
         return read_json(member.name, decoded(member, encoding))
     return read_delimited(member.name, decoded(member, encoding))
 

@@ -1,7 +1,7 @@
 """Text, numbers and times from the columns of a user's table.
 
-A table's index is its line number. `table.attrs` has `origin` (the file), `unit` (what the index counts)
-and `decimal` (the decimal mark, where the file shows it).
+A table's index is its line number. `table.attrs` has `origin` (the file), `unit` (what the index counts),
+`delimiter`, and `decimal` (the decimal mark, where the file shows it).
 """
 
 import re
@@ -20,7 +20,7 @@ from scenarios.source import DateOrder
 TEXT = pd.StringDtype("pyarrow")
 _MISSING = ["", "nan", "null", "none", "na", "n/a", "#n/a", "nat", "<na>", "-", "\\n"]
 _NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[iI]nf(?:inity)?)"
-_GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+(?:%s\d*)?"
+_SPACE = "[ '\u2019\u00a0\u202f]"
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?"
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?![\d:])")
 _ZONE_HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
@@ -67,10 +67,10 @@ def numbers(table: pd.DataFrame, name: str, finite: bool = True) -> pd.Series:
         return pd.Series(np.nan, index=table.index)
     if pd.api.types.is_numeric_dtype(table[name]):
         values = table[name].to_numpy(dtype=float, na_value=np.nan)
+    elif table.attrs.get("decimal") == "," or table.attrs.get("delimiter") == ";":
+        values = _floats(_plain_numbers(table, name))
     else:
         try:
-            if table.attrs.get("decimal") == ",":
-                raise pa.ArrowInvalid
             values = _floats(table[name].astype(TEXT))
         except pa.ArrowInvalid:
             values = _floats(_plain_numbers(table, name))
@@ -86,31 +86,25 @@ def _floats(text: pd.Series) -> np.ndarray:
 def _plain_numbers(table: pd.DataFrame, name: str) -> pd.Series:
     """The column respelt with a decimal point and nothing else."""
     text = words(table, name).str.replace("\u2212", "-").str.replace("^'|°$", "", regex=True)
-    text = text.mask(
-        text.str.fullmatch(_GROUPED % ("[ '’\u00a0\u202f]", "[.,]")),
-        text.str.replace("[ '’\u00a0\u202f]", "", regex=True),
-    )
-    decimal = table.attrs.get("decimal") or decimal_mark(text)
-    by_comma, by_point = (
-        text.str.fullmatch(_GROUPED % (",", r"\.")),
-        text.str.fullmatch(_GROUPED % (r"\.", ",")),
-    )
-    if decimal == ",":
-        # A column with decimal points of its own, as in a file edited by two hands, keeps them.
-        if decimal_mark(text) != ".":
-            text = text.mask(by_point, text.str.replace(".", ""))
-    elif decimal == ".":
+    text = text.mask(_is_grouped(text, _SPACE, "[.,]"), text.str.replace(_SPACE, "", regex=True))
+    own = decimal_mark(text)
+    decimal = table.attrs.get("decimal") or own
+    by_comma, by_point = _is_grouped(text, ",", r"\."), _is_grouped(text, r"\.", ",")
+    if decimal == ".":
         text = text.mask(by_comma, text.str.replace(",", ""))
-    else:
-        refuse(
-            table,
-            name,
-            by_comma,
-            "may have a decimal comma or a thousands separator; write it without the comma",
-        )
+    elif decimal == "," and own != ".":  # a column with decimal points of its own keeps them
+        text = text.mask(by_point, text.str.replace(".", ""))
+    elif decimal is None:
+        hundreds = table.attrs.get("delimiter") == ";" and text.str.fullmatch(r"\d{3}").any()
+        cause = "may have a decimal mark or a thousands separator; save the file without thousands separators"
+        refuse(table, name, by_comma | (by_point & hundreds), cause)
     text = text.str.replace(",", ".")
     refuse(table, name, (text != "") & ~text.str.fullmatch(_NUMBER), "is not a number")
     return text
+
+
+def _is_grouped(text: pd.Series, separator: str, decimal: str) -> pd.Series:
+    return text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(?:{separator}\d{{3}})+(?:{decimal}\d*)?")
 
 
 def decimal_mark(cells: pd.Series) -> str | None:

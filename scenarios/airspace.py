@@ -23,7 +23,9 @@ class Entry(Settings):
     """A place where flights come in."""
 
     lat: float = Field(ge=-90, le=90)
+    """Degrees north."""
     lon: float = Field(ge=-180, le=180)
+    """Degrees east."""
     node: Node
     """The grid node that stands for it."""
 
@@ -43,8 +45,11 @@ class Airport(Settings):
     airport: str
     """ICAO code."""
     lat: float = Field(ge=-90, le=90)
+    """Degrees north."""
     lon: float = Field(ge=-180, le=180)
+    """Degrees east."""
     elevation_ft: float = 0
+    """Above mean sea level."""
 
     def to_nm(self, lat: ArrayLike, lon: ArrayLike) -> tuple[NDArray, NDArray]:
         """Miles east and north of the airport."""
@@ -72,13 +77,17 @@ class Airspace(Airport):
     spacing_nm: float = Field(default=6, gt=0)
     """The distance between neighbouring columns, and between neighbouring rows."""
     columns: int = Field(ge=1, le=500)
+    """Nodes from west to east."""
     rows: int = Field(ge=1, le=500)
+    """Nodes from south to north."""
     runway_node: Node
     """Where the airport is, as [column, row] from [0, 0] in the south-west."""
     max_edges: int = Field(ge=1)
     """The most edges in a route."""
     entries: dict[str, Entry] = Field(min_length=1)
+    """By name. A flight that names none takes the one nearest to its crossing."""
     runways: dict[str, Runway] = Field(min_length=1)
+    """The landing directions, by name."""
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:

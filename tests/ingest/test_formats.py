@@ -96,7 +96,8 @@ def flightradar24(rows):
 
 def so6(path):
     lines = [
-        f"A_B LFPG EGLL A320 {a.timestamp:%H%M%S} {b.timestamp:%H%M%S} {a.altitude / 100:.0f} {b.altitude / 100:.0f} 0 "
+        f"A_B LFPG EGLL A320 {a.timestamp:%H%M%S} {b.timestamp:%H%M%S} "
+        f"{a.altitude / 100:.0f} {b.altitude / 100:.0f} 0 "
         f"{a.callsign} {a.timestamp:%y%m%d} {b.timestamp:%y%m%d} {a.latitude * 60} {a.longitude * 60} "
         f"{b.latitude * 60} {b.longitude * 60} {a.callsign} 0 0 0\n"
         for a, b in zip(FLIGHTS[:-1].itertuples(), FLIGHTS[1:].itertuples(), strict=True)

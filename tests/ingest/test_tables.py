@@ -24,13 +24,14 @@ CLEAN = "name,wind_kt,note\nÖrebro,1.5,NA\n012345,-2,\n"
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.encode("cp1252"),
+        b"Caf\xe9\n" + CLEAN.encode(),
         CLEAN.replace("\n", "\r"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
         "Winds, May 2024\n\n" + CLEAN + ",,\n\n",
         "# made by hand, in May, quickly\n" + CLEAN,
         ' Name , Wind (kt) ,NOTE,\n"Örebro", "1.5",NA,\n\n 012345 ,\u22122\n',
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_table_reads_the_same_however_it_was_saved(saved, table_of):
     table = table_of(saved)
@@ -93,8 +94,9 @@ def test_what_is_not_a_whole_time_is_refused_with_its_line(cell, table_of):
 def test_thousands_separators_need_the_file_to_show_its_decimal_mark(table_of):
     assert list(numbers(table_of('a,b\n"14,500",0.25\n'), "a")) == [14_500]
     assert list(numbers(table_of("a;b\n14.500;0,25\n1 500,5;1\n"), "a")) == [14_500, 1500.5]
-    with pytest.raises(InputError, match="decimal comma or a thousands separator"):
-        numbers(table_of('a,b\n"14,500",1\n'), "a")
+    for unclear in ('a,b\n"14,500",1\n', "a;b\n14.500;1\n900;1\n"):
+        with pytest.raises(InputError, match="decimal mark or a thousands separator"):
+            numbers(table_of(unclear), "a")
 
 
 @pytest.mark.parametrize(
