@@ -44,7 +44,8 @@ def measure(label: str, scratch: Path, *arguments: object, **environment: str) -
     print(
         f"{label}: {wall_s:.1f} s wall, {usage.ru_utime + usage.ru_stime:.1f} s CPU, "
         f"{usage.ru_maxrss / 1024:.0f} MB; {summary['landed']} of {summary['flights']} landed, "
-        f"{summary['violations']} violations, {summary['windows_optimal']} of {summary['windows']} windows proved; "
+        f"{summary['violations']} violations, "
+        f"{summary['windows_optimal']} of {summary['windows']} windows proved; "
         f"{to_landing_min:.1f} min from planned entry to landing; {summary['held']} held, "
         f"the longest {flights.holding_s.max() / 60:.0f} min",
         flush=True,

@@ -3,11 +3,25 @@
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from scenarios.settings import Settings
 
 _Corner = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
+
+
+def _refuse_bare_times(given: Any) -> Any:
+    if not isinstance(given, datetime) and not (isinstance(given, str) and "-" in given and ":" in given):
+        raise ValueError(f"give a date and a time, such as 2018-05-16T05:30:00Z, not {given}")
+    return given
+
+
+def _in_utc(time: datetime) -> datetime:
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+UtcTime = Annotated[datetime, BeforeValidator(_refuse_bare_times), AfterValidator(_in_utc)]
+"""A date with a time. Without a zone it is UTC, on any machine."""
 
 
 class Event(Settings):
@@ -17,26 +31,14 @@ class Event(Settings):
     """`weather` and `no-fly` close a polygon; `runway-closure` stops all landings."""
     name: str = ""
     """What to call it in reports."""
-    start: datetime
+    start: UtcTime
     """When it begins. A time without a zone is UTC."""
-    end: datetime
+    end: UtcTime
     """When it is over."""
     polygon: tuple[_Corner, ...] = ()
     """The closed area, as [lat, lon] corners."""
     notice_min: float = Field(default=60, ge=0, le=10**6)
     """How long before its start the planner learns of it. Flights that have entered by then fly on."""
-
-    @field_validator("start", "end", mode="before")
-    @classmethod
-    def _refuse_bare_times(cls, given: Any) -> Any:
-        if not isinstance(given, datetime) and not (isinstance(given, str) and "-" in given and ":" in given):
-            raise ValueError(f"give a date and a time, such as 2018-05-16T05:30:00Z, not {given}")
-        return given
-
-    @field_validator("start", "end")
-    @classmethod
-    def _in_utc(cls, time: datetime) -> datetime:
-        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -28,6 +28,12 @@ def verdict(run: Run) -> list[str]:
         sentences.append(
             f"{counted(replans, 're-plan')} changed {counted(windows.changed_plans.sum(), 'plan')}"
         )
+    if flow := run.summary.get("flow"):
+        without_min, with_min = (flow[side]["holding_s"] / 60 for side in ("without", "with"))
+        delayed = counted(flow["with"]["flights_delayed"], "flight")
+        sentences.append(
+            f"Holding is {with_min:.0f} min with ground delays for {delayed}, {without_min:.0f} without"
+        )
     return [f"{sentence}." for sentence in sentences]
 
 

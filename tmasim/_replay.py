@@ -40,6 +40,16 @@ def load_sources(
     columns: Mapping[str, str] | None,
     settings: Mapping[str, Any] | None,
 ) -> tuple[Scenario, Day]:
+    return load_day(*scenario_and_data(sources, airport, columns, settings))
+
+
+def scenario_and_data(
+    sources: Sequence[Any],
+    airport: str | None,
+    columns: Mapping[str, str] | None,
+    settings: Mapping[str, Any] | None,
+) -> tuple[Scenario, Any]:
+    """Data given as an object takes the place of the scenario's own files."""
     given = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
     names = [source for source in given if isinstance(source, str | PathLike)]
     data = [source for source in given if not isinstance(source, str | PathLike)]
@@ -49,4 +59,4 @@ def load_sources(
     if data:
         source = scenario.source.model_copy(update={"files": (), "sample": None})
         scenario = scenario.model_copy(update={"source": source})
-    return load_day(scenario, *data)
+    return scenario, next(iter(data), None)

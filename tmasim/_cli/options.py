@@ -1,6 +1,8 @@
 """The arguments that every command with a SOURCE shares."""
 
+import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -41,6 +43,16 @@ def scenario_from(
     return resolve(
         sources, airport, parse_columns(columns), parse_pairs(overrides or (), "--set", "KEY=VALUE")
     )
+
+
+def unused_folder(name: str) -> Path:
+    """Only a folder that the user names is ever replaced."""
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "replay"
+    folder, number = Path("runs", stem), 1
+    while folder.exists():
+        number += 1
+        folder = Path("runs", f"{stem}-{number}")
+    return folder
 
 
 def parse_columns(columns: list[str] | None) -> dict[str, str]:

@@ -1,13 +1,12 @@
 """`tmasim replay`."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tmasim._cli.check import show_violations
-from tmasim._cli.options import Airport, Columns, Overrides, Sources, scenario_from
+from tmasim._cli.options import Airport, Columns, Overrides, Sources, scenario_from, unused_folder
 from tmasim._cli.plan import announce_compiling
 
 if TYPE_CHECKING:
@@ -31,23 +30,13 @@ def replay(
     from sim.folder import MARKER
 
     scenario = scenario_from(sources, airport, columns, overrides)
-    out = out or _unused_folder(scenario.name)
+    out = out or unused_folder(scenario.name)
     require_replaceable(out, MARKER)
     run = _replay_into(out, scenario)
     _show(run, out)
     if len(run.violations):
         show_violations(run.violations)
         raise typer.Exit(1)
-
-
-def _unused_folder(name: str) -> Path:
-    """Only a folder that the user names is ever replaced."""
-    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "replay"
-    folder, number = Path("runs", stem), 1
-    while folder.exists():
-        number += 1
-        folder = Path("runs", f"{stem}-{number}")
-    return folder
 
 
 def _replay_into(out: Path, scenario: "Scenario") -> "Run":
