@@ -70,8 +70,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("file", type=Path)
     parser.add_argument("--processing", choices=["whole", "sequential", "rolling"])
-    parser.add_argument("-k", type=int, default=20, help="aircraft in a rolling window")
-    parser.add_argument("-l", type=int, default=5, help="aircraft fixed at each step")
+    parser.add_argument("-k", type=int, default=30, help="aircraft in a rolling window")
+    parser.add_argument("-l", type=int, default=10, help="aircraft fixed at each step")
     given = parser.parse_args()
     try:
         arrivals, separation_s = read_instance(given.file)

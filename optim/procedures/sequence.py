@@ -28,9 +28,10 @@ class Sequencer:
     def __init__(
         self, costs: Sequence[Curve], wakes: Sequence[str], separation_s: Separation, ceiling: float
     ) -> None:
-        self._spare = ceiling - sum(curve.least for curve in costs)
-        self._costs = [curve.below(curve.least + self._spare) for curve in costs]
-        self._wakes, self._gap_s, self._ceiling = wakes, separation_s, ceiling
+        spare = ceiling - sum(curve.least for curve in costs)
+        self._costs = [curve.below(curve.least + spare) for curve in costs]
+        dearest = sum(float(curve.costs[np.isfinite(curve.costs)].max(initial=0)) for curve in self._costs)
+        self._wakes, self._gap_s, self._ceiling = wakes, separation_s, min(ceiling, dearest + 1)
         self._everyone = (1 << len(costs)) - 1
         self._layers: list[dict[int, Landed]] = []
         self._least_dropped = np.inf
@@ -40,48 +41,61 @@ class Sequencer:
         self._least_found = min((curve.least for curve in last.values()), default=np.inf)
         self.bound = min(self._least_found, self._least_dropped, ceiling)
         """No plan costs less."""
-        self.exact = self._least_dropped >= ceiling
+        self.exact = self._least_dropped == np.inf
         """Whether there was room to follow every set that could matter."""
 
     def _search(self) -> None:
         self._origin_s = min(curve.start_s for curve in self._costs)
         stop_s = max(curve.stop_s for curve in self._costs)
         gaps_s = [min(self._gap_s[leader][wake] for leader in set(self._wakes)) for wake in self._wakes]
-        self._follows = np.array(
-            [
-                c.since(self._origin_s + gap_s, stop_s + gap_s)
-                for c, gap_s in zip(self._costs, gaps_s, strict=True)
-            ]
-        )
+        follows = [
+            curve.since(self._origin_s + gap_s, stop_s + gap_s)
+            for curve, gap_s in zip(self._costs, gaps_s, strict=True)
+        ]
+        self._follows = np.minimum(follows, self._ceiling + 1)
+        """Each flight's least cost if another lands before it, by the time of that landing. Finite."""
         layer: dict[int, Landed] = {0: {}}
+        to_follow = {0: self._follows.sum(axis=0)}
         for _ in self._costs:
             self._layers.append(layer)
-            layer = self._next_layer(layer)
+            layer, to_follow = self._next_layer(layer, to_follow)
         self._layers.append(layer)
 
-    def _next_layer(self, layer: dict[int, Landed]) -> dict[int, Landed]:
+    def _next_layer(
+        self, layer: dict[int, Landed], to_follow: dict[int, NDArray]
+    ) -> tuple[dict[int, Landed], dict[int, NDArray]]:
+        """The most promising sets with one flight more, each with the sum of `_follows` over the rest."""
         grown: dict[int, Landed] = {}
         promise: dict[int, float] = {}
+        origins: dict[int, tuple[int, int]] = {}
+        width, cutoff = max(_SETS_IN_ALL // len(self._costs), 1), self._ceiling
         for landed, lasts in layer.items():
-            waiting = list(self._members(self._everyone ^ landed))
-            deadline_s = min(self._costs[flight].stop_s for flight in waiting)
-            for flight in waiting:
-                own, wake, after = self._costs[flight], self._wakes[flight], landed | 1 << flight
-                if own.start_s >= deadline_s:
-                    continue
-                costs = self._ready(lasts, wake, own.start_s, own.stop_s) + own.costs
-                span = slice(own.start_s - self._origin_s, own.stop_s - self._origin_s)
-                totals = costs + self._follows[[other for other in waiting if other != flight], span].sum(
-                    axis=0
-                )
-                if kept := Curve(own.start_s, totals).below(self._ceiling):
-                    curve = Curve(kept.start_s, costs[kept.start_s - own.start_s : kept.stop_s - own.start_s])
-                    grown.setdefault(after, {})[wake] = curve.lower(grown.get(after, {}).get(wake))
-                    promise[after] = min(kept.least, promise.get(after, np.inf))
-        ranked, width = sorted(grown, key=promise.__getitem__), max(_SETS_IN_ALL // len(self._costs), 1)
-        if len(ranked) > width:
-            self._least_dropped = min(self._least_dropped, promise[ranked[width]])
-        return {landed: grown[landed] for landed in ranked[:width]}
+            for flight, curve, total in self._successors(landed, lasts, to_follow[landed], cutoff):
+                after, wake = landed | 1 << flight, self._wakes[flight]
+                grown.setdefault(after, {})[wake] = curve.lower(grown.get(after, {}).get(wake))
+                promise[after], origins[after] = min(total, promise.get(after, np.inf)), (landed, flight)
+            if len(promise) > width:
+                cutoff = sorted(promise.values())[width]
+        if len(promise) > width:
+            self._least_dropped = min(self._least_dropped, cutoff)
+        kept = sorted(grown, key=promise.__getitem__)[:width]
+        sums = {after: to_follow[origins[after][0]] - self._follows[origins[after][1]] for after in kept}
+        return {after: grown[after] for after in kept}, sums
+
+    def _successors(
+        self, landed: int, lasts: Landed, to_follow: NDArray, cutoff: float
+    ) -> Iterator[tuple[int, Curve, float]]:
+        """Each flight that may land next below `cutoff`: the cost so far by its time, and the least total."""
+        spent = min((curve.least for curve in lasts.values()), default=0)
+        for flight in self._members(self._everyone ^ landed):
+            own = self._costs[flight]
+            span = slice(own.start_s - self._origin_s, own.stop_s - self._origin_s)
+            others = to_follow[span] - self._follows[flight, span]
+            if spent + (own.costs + others).min() < cutoff:
+                costs = self._ready(lasts, self._wakes[flight], own.start_s, own.stop_s) + own.costs
+                if kept := Curve(own.start_s, costs + others).below(cutoff):
+                    so_far = Curve(own.start_s, costs).at(kept.start_s, kept.stop_s)
+                    yield flight, Curve(kept.start_s, so_far), kept.least
 
     def _ready(self, lasts: Landed, wake: str, start_s: int, stop_s: int) -> NDArray:
         """The least cost of the landed flights that lets one of this class land at each of these times."""
