@@ -78,6 +78,16 @@ def _sections(sample: Sample, judge_by: str) -> Iterator[Section]:
         yield Section("Two settings at a time", maps)
     if sample.levels:
         yield Section("Trade-off", [study_charts.trade_off(sample), _combinations(sample, judge_by)])
+    else:
+        yield Section("Spread", [_spread(sample, judge_by)])
+
+
+def _spread(sample: Sample, judge_by: str) -> Table:
+    """For a study that varies nothing but days or seeds."""
+    figures = sample.runs.select_dtypes("number").astype(float)
+    spread = figures.agg(["mean", "min", "max"]).set_axis(["Mean", "Least", "Most"])
+    keys = study_charts.worth_showing(spread, judge_by)
+    return _indicators(f"Over {counted(len(figures), 'run')}", figures.mean(), spread, keys)
 
 
 def _factor_blocks(sample: Sample, finding: Finding, judge_by: str) -> Iterator[Block]:
@@ -86,7 +96,7 @@ def _factor_blocks(sample: Sample, finding: Finding, judge_by: str) -> Iterator[
     means = means.loc[[level for level in sample.levels[factor] if level in means.index]]
     keys = study_charts.worth_showing(means, judge_by)
     reference = finding.leader if finding.leader in means.index else means.index[0]
-    yield _indicators(factor, means, keys)
+    yield _indicators(f"Means by {factor}", means.mean(), means, keys)
     if sample.unit_count > 1:
         yield _differences(sample, factor, reference, [k for k in keys if k in (judge_by, *_PAIRED)])
     if moving := [
@@ -95,14 +105,14 @@ def _factor_blocks(sample: Sample, finding: Finding, judge_by: str) -> Iterator[
         yield study_charts.against_factor(sample, factor, reference, moving)
 
 
-def _indicators(factor: str, means: pd.DataFrame, keys: Sequence[str]) -> Table:
-    real = means.mean().reindex([f"real_{key}" for key in keys]).set_axis(keys)
+def _indicators(title: str, overall: pd.Series, means: pd.DataFrame, keys: Sequence[str]) -> Table:
+    real = overall.reindex([f"real_{key}" for key in keys]).set_axis(keys)
     sides = {"Real": real} if real.notna().any() else {}
     sides |= {f"{level} ": row for level, row in means.iterrows()}
     columns: dict[str, list[Any]] = {"Indicator": [heading(key) for key in keys]}
     for name, row in sides.items():
         columns[name] = [Cell(number(row[key] * FIGURES[key].scale, decimals(key)), order=0) for key in keys]
-    return Table(f"Means by {factor}", pd.DataFrame(columns), sortable=False)
+    return Table(title, pd.DataFrame(columns), sortable=False)
 
 
 def _differences(sample: Sample, factor: str, reference: Any, keys: Sequence[str]) -> Table:

@@ -1,5 +1,6 @@
 """Having Dask do the runs. Everything goes over its connections, so workers need no shared disk."""
 
+import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -10,6 +11,7 @@ from typing import Any
 from uuid import uuid4
 
 from distributed import Client, KilledWorker, as_completed
+from distributed.utils import silence_logging_cmgr
 
 from scenarios.errors import InputError
 from sim.study.job import Cargo, Job, Outcome, describe, perform
@@ -27,11 +29,15 @@ def connected(scheduler: Any, say: Callable[[str], None]) -> Iterator[Any]:
         yield client
 
 
-def _client(scheduler: Any) -> Any:
-    try:
-        return Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+@contextmanager
+def _client(scheduler: Any) -> Iterator[Any]:
+    with silence_logging_cmgr(logging.CRITICAL):  # faults reach the user as a row or as one message
+        try:
+            client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        with client:
+            yield client
 
 
 def outcomes(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
@@ -51,8 +57,7 @@ def outcomes(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
         for future in finishing:
             yield running.pop(future.key), _outcome(future)
             future.release()
-            if len(running) < len(jobs):
-                top_up()
+            top_up()
     except (CancelledError, OSError):
         raise InputError(
             "the connection to the Dask scheduler was lost; run the study again to go on"
@@ -76,11 +81,8 @@ def _submissions(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[Any, Job]]:
 
 
 def _outcome(future: Any) -> Outcome:
-    try:
+    if future.status != "error":
         return future.result()
-    except KilledWorker:
+    if isinstance(error := future.exception(), KilledWorker):
         return Outcome(error="every worker that took this run died; it may need more memory than they have")
-    except (CancelledError, OSError):
-        raise
-    except Exception as error:
-        return Outcome(error=describe(error))
+    return Outcome(error=describe(error))

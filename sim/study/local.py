@@ -65,9 +65,8 @@ def _serve(workers: int, runs: int) -> None:
         with suppress(BrokenPipeError), to_study:  # the study may have been stopped already
             print(cluster.scheduler_address, file=to_study)
         sys.stdin.read()
-        for nanny in cluster.workers.values():  # what they are doing is no longer wanted
-            cluster.sync(nanny.close, timeout=0.1)
 
 
 if __name__ == "__main__":
-    _serve(*map(int, sys.argv[1:]))
+    with suppress(TimeoutError):  # a worker that is slow to close is ended with this process
+        _serve(*map(int, sys.argv[1:]))

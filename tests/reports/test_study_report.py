@@ -51,3 +51,8 @@ def test_users_text_stays_text(tmp_path):
 def test_a_study_in_which_every_run_failed_still_has_a_report(tmp_path):
     rows = [{WINDOW: 30, "status": "failed", "error": "out of luck", "landed": float("nan")}]
     assert "out of luck" in page(results(rows, WINDOW), tmp_path)
+
+
+def test_a_study_of_seeds_alone_shows_their_spread(tmp_path):
+    html = page(results([{"seed": seed, "time_s": 600 + 60 * seed} for seed in range(3)], "seed"), tmp_path)
+    assert all(part in html for part in ("Over 3 runs", ">11.00<", ">10.00<", ">12.00<"))

@@ -100,17 +100,17 @@ def _run(design: "Design", out: Path, scheduler: str | None, workers: int | None
 
 
 def _show(results: "Results") -> None:
+    from reports.page import counted
     from sim.study.findings import answer
     from sim.study.sample import samples_of
 
     runs, distinct = len(results.table), results.table.key.nunique()
     counts = [f"{results.performed} replayed now", f"{distinct - results.performed} kept from before"]
     counts += [f"{runs - distinct} the same as another"] * (runs > distinct)
-    print(f"{results.name}: {runs} runs ({', '.join(counts)}), {len(results.failed)} failed\n")
+    print(f"{results.name}: {counted(runs, 'run')} ({', '.join(counts)}), {len(results.failed)} failed\n")
     samples = samples_of(results)
     for sample in samples:
-        if sample.levels:
-            _show_means(sample, results.design.judge_by)
+        _show_means(sample, results.design.judge_by)
     for line in answer(samples, results.design.judge_by):
         print(line, end="\n\n")
 
@@ -119,9 +119,10 @@ def _show_means(sample: "Sample", judge_by: str) -> None:
     """Each combination, or where they are many each level of the first setting."""
     from sim.study.figures import FIGURES
 
-    means = sample.means(list(sample.levels))
+    factors = list(sample.levels) or ["airport"]
+    means = sample.means(factors)
     if len(means) > _MOST_ROWS:
-        means = sample.means(list(sample.levels)[:1])
+        means = sample.means(factors[:1])
     keys = dict.fromkeys([judge_by, "delay_s", "distance_nm", "changed_edges", "solve_s"])
     keys |= dict.fromkeys(key for key in ("violations", "left_to_controller") if means[key].any())
     table = means.index.to_frame(index=False).astype(str)
