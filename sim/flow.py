@@ -1,22 +1,35 @@
 """The airport's acceptance rate in a replay: the slots that enforce it and the ground delays that meet it."""
 
-from math import ceil
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator
+from itertools import count, groupby, pairwise
+from math import ceil, hypot
+from statistics import fmean
 from typing import Any
 
+import pandas as pd
+
 from scenarios.day import Day
+from scenarios.errors import InputError
 from scenarios.flow import Cut
+from scenarios.network import Capacity, Journey, Leg, Network
 from scenarios.scenario import Scenario
-from sim.run import Run
+from sim.fuel import CO2_PER_FUEL, fuel_kg
+from sim.run import Run, unix_s
+from sim.separation import separation_s, wake_classes
 
 _SLOT_S = 60  # shorter than any preset separation, so a slot takes one landing
+_PERIOD_MIN = 5  # outside the cuts; closer bunching is for the terminal area's planner
+_CLOSING_KT = 200  # towards the airport, turns included
+_LONGEST_QUEUE_MIN = 1440
+_AIRPORT = "airport"
 
 
 def runway_closures_s(scenario: Scenario) -> list[tuple[int, int]]:
     """The first and last Unix second of each gap between the landing slots of a cut."""
-    slot_s = _SLOT_S
-    if isinstance(scenario.rules.separation, dict):
-        slot_s = min(slot_s, *(min(row.values()) for row in scenario.rules.separation.values()))
-    slot_s = max(slot_s, scenario.rules.step_s)
+    least_s = min(min(row.values()) for row in separation_s(scenario.rules).values())
+    slot_s = max(min(_SLOT_S, least_s), scenario.rules.step_s)
     closures = []
     for cut in scenario.flow.cuts:
         opens_s = _slots_s(cut)
@@ -30,24 +43,155 @@ def ground_delays(scenario: Scenario, day: Day) -> dict[str, int]:
     """Seconds on the ground for each flight that is to wait. Empty when the stage is off."""
     if not scenario.flow.enabled:
         return {}
-    raise NotImplementedError
+    from optim.flow.solver import solve
+
+    network = _network(scenario, day)
+    delays = solve(network, gap=0).delays
+    # Waiting flights cost alike, so dealing out their landing times in order is as cheap, and fair.
+    waiting = sorted(
+        (one for one in network.flights if not one.airborne), key=lambda one: one.planned_min[-1]
+    )
+    landings_min = sorted(one.planned_min[-1] + delays.get(one.id, (0,))[-1] for one in waiting)
+    return {
+        one.id: 60 * min(landing_min - one.planned_min[-1], scenario.flow.max_delay_min)
+        for one, landing_min in zip(waiting, landings_min, strict=True)
+        if landing_min > one.planned_min[-1]
+    }
 
 
 def notes(scenario: Scenario, day: Day) -> list[str]:
     """What the cuts and the ground delays assume, a sentence each."""
-    return [
-        f"From {cut.start:%Y-%m-%d %H:%M} to {cut.end:%H:%M} UTC the runway takes one landing every "
-        f"{3600 / cut.landings_per_hour:.0f} s ({cut.landings_per_hour:g} an hour)."
-        for cut in scenario.flow.cuts
-    ]
+    flow, landings_s = scenario.flow, _planned_landings_s(scenario, day)
+    said = []
+    for cut in flow.cuts:
+        due = sum(cut.start.timestamp() <= time_s < cut.end.timestamp() for time_s in landings_s)
+        said.append(
+            f"From {cut.start:%Y-%m-%d %H:%M} to {cut.end:%H:%M} UTC the runway takes one landing every "
+            f"{3600 / cut.landings_per_hour:.0f} s ({cut.landings_per_hour:g} an hour); "
+            f"{due} flights are due then."
+        )
+    if flow.enabled:
+        exempt = f", but for the {len(_exempt(scenario, day))} in flow.exempt" if flow.exempt else ""
+        said += [
+            f"Ground delays aim at {_usual_rate(scenario, day):.0f} landings an hour outside the cuts, for "
+            f"flights that close on the airport at {_CLOSING_KT} kt. They are at most {flow.max_delay_min} "
+            "minutes, and burn no fuel.",
+            "Departure times are not used: the rates are taken as known before any flight departs, so every "
+            f"flight can wait at its origin{exempt}.",
+        ]
+    return said
 
 
 def comparison(run: Run, without: Run) -> dict[str, Any]:
-    """The `flow` part of summary.json: a replay with ground delays beside the same replay without."""
-    raise NotImplementedError
+    """The `flow` part of summary.json: a replay with ground delays beside the same replay without.
+
+    Fuel is that of the flights that have a figure in both, and None if none has.
+    """
+    runs = {"with": run, "without": without}
+    fuel = pd.DataFrame(
+        {name: fuel_kg(one).set_index("flight_id").replayed_kg for name, one in runs.items()}
+    ).dropna()
+    totals = {
+        name: _totals(one) | {"fuel_kg": round(fuel[name].sum()) if len(fuel) else None}
+        for name, one in runs.items()
+    }
+    saved_kg = (fuel["without"] - fuel["with"]).sum()
+    hours = pd.DataFrame(
+        {
+            "holding_without_s": _by_hour(without, "holding_s"),
+            "holding_with_s": _by_hour(run, "holding_s"),
+            "ground_delay_s": _by_hour(run, "ground_delay_s"),
+        }
+    )
+    return totals | {
+        "holding_saved_s": _totals(without)["holding_s"] - _totals(run)["holding_s"],
+        "fuel_saved_kg": round(saved_kg) if len(fuel) else None,
+        "co2_saved_kg": round(CO2_PER_FUEL * saved_kg) if len(fuel) else None,
+        "by_hour": [
+            {"hour": f"{hour:%Y-%m-%dT%H:%M:%SZ}", **row}
+            for hour, row in hours.fillna(0).astype(int).to_dict("index").items()
+        ],
+    }
+
+
+def _totals(run: Run) -> dict[str, int]:
+    return {
+        "holding_s": int(run.flights.holding_s.sum()),
+        "flights_held": int((run.flights.holding_s > 0).sum()),
+        "ground_delay_s": int(run.flights.ground_delay_s.sum()),
+        "flights_delayed": int((run.flights.ground_delay_s > 0).sum()),
+        "violations": len(run.violations),
+    }
+
+
+def _by_hour(run: Run, column: str) -> pd.Series:
+    return run.flights.groupby(run.flights.planned_time.dt.floor("h"))[column].sum()
 
 
 def _slots_s(cut: Cut) -> list[int]:
     gap_s = 3600 / cut.landings_per_hour
-    count = ceil((cut.end - cut.start).total_seconds() / gap_s)
-    return [int(cut.start.timestamp() + slot * gap_s) for slot in range(count)]
+    slots = ceil((cut.end - cut.start).total_seconds() / gap_s)
+    return [int(cut.start.timestamp() + slot * gap_s) for slot in range(slots)]
+
+
+def _network(scenario: Scenario, day: Day) -> Network:
+    """One airport and no sectors. The greatest delay is enough to land every flight."""
+    landings_min = [time_s // 60 for time_s in _planned_landings_s(scenario, day)]
+    zero_min, exempt = min(landings_min), _exempt(scenario, day)
+    flights = tuple(
+        Journey(name, minute - zero_min, (Leg(None, 0),), destination=_AIRPORT, airborne=name in exempt)
+        for name, minute in zip(day.arrivals.flight_id, landings_min, strict=True)
+    )
+    capacities: list[Capacity] = []
+    due, landed, longest_min = sorted(one.start_min for one in flights), 0, 0
+    for capacity in _periods(scenario, zero_min, _usual_rate(scenario, day)):
+        capacities.append(capacity)
+        if landed < len(due):  # first come, first served: no schedule has a shorter longest wait
+            longest_min = max(longest_min, capacity.start_min - due[landed])
+            landed = min(landed + capacity.limit, bisect_left(due, capacity.end_min))
+        elif capacity.start_min > due[-1] + max(longest_min, scenario.flow.max_delay_min):
+            break
+        if longest_min > _LONGEST_QUEUE_MIN:
+            raise InputError("flow: at these landing rates some flights would wait for more than a day")
+    return Network(flights, tuple(capacities), max(longest_min, scenario.flow.max_delay_min))
+
+
+def _periods(scenario: Scenario, zero_min: int, usual_rate: float) -> Iterator[Capacity]:
+    """The landings allowed, for ever: slot by slot in a cut, and else by the period."""
+    slots = Counter(time_s // 60 - zero_min for cut in scenario.flow.cuts for time_s in _slots_s(cut))
+    cut_minutes = {
+        minute - zero_min
+        for cut in scenario.flow.cuts
+        for minute in range(int(cut.start.timestamp() // 60), ceil(cut.end.timestamp() / 60))
+    }
+    for _, group in groupby(
+        count(), lambda minute: (minute // _PERIOD_MIN, minute in cut_minutes and minute + 1)
+    ):
+        minutes = list(group)
+        start, end = minutes[0], minutes[-1] + 1
+        usual = round(end * usual_rate / 60) - round(start * usual_rate / 60)
+        yield Capacity("arrival", _AIRPORT, start, end, slots[start] if start in cut_minutes else usual)
+
+
+def _planned_landings_s(scenario: Scenario, day: Day) -> list[int]:
+    airspace = scenario.airspace
+    assert airspace is not None
+    away_nm = {name: hypot(*airspace.node_nm(entry.node)) for name, entry in airspace.entries.items()}
+    entries = zip(day.arrivals.entry, unix_s(day.arrivals.entry_time), strict=True)
+    return [time_s + round(3600 * away_nm[entry] / _CLOSING_KT) for entry, time_s in entries]
+
+
+def _usual_rate(scenario: Scenario, day: Day) -> float:
+    """Landings an hour: as set, or else what separation allows in the day's own order of flights."""
+    table, wakes = separation_s(scenario.rules), list(wake_classes(scenario, day)[0].values())
+    mean_s = fmean(table[leader][trailer] for leader, trailer in pairwise([*wakes, wakes[0]]))
+    return scenario.flow.landings_per_hour or 3600 / max(mean_s + scenario.rules.separation_buffer_s, 1)
+
+
+def _exempt(scenario: Scenario, day: Day) -> set[str]:
+    wakes = wake_classes(scenario, day)[0]
+    names = day.arrivals[["flight_id", "callsign", "type"]].assign(wake=day.arrivals.flight_id.map(wakes))
+    for name in scenario.flow.exempt:
+        if name not in separation_s(scenario.rules) and not names.eq(name).any(axis=None):
+            raise InputError(f"flow.exempt: {name!r} is no flight, callsign, type or wake class of this day")
+    return set(names.flight_id[names.isin(scenario.flow.exempt).any(axis=1)])

@@ -1,0 +1,73 @@
+import pytest
+
+from scenarios.errors import InputError
+from sim.flow import ground_delays, notes, runway_closures_s
+from sim.replay import fly, replay
+from tests.sim.replays import arlanda, at, day_of
+
+CUT = {"start": at(0), "end": at(90), "landings_per_hour": 10}
+FLIGHTS = [(f"F{number}", "HMR", 3 * number) for number in range(8)]
+
+
+def staged(**settings):
+    return arlanda(
+        {"flow.enabled": True, "flow.cuts": [CUT]} | {f"flow.{k}": v for k, v in settings.items()}
+    )[0]
+
+
+def test_the_stage_is_off_by_default():
+    scenario, day = arlanda()
+    assert (ground_delays(scenario, day), runway_closures_s(scenario), notes(scenario, day)) == ({}, [], [])
+
+
+def test_flights_take_the_slots_in_their_planned_order():
+    delays_s = ground_delays(staged(), day_of(*FLIGHTS))
+    # They come every 3 minutes, and there is a slot every 6.
+    assert [delays_s.get(name, 0) - delays_s.get("F0", 0) for name, *_ in FLIGHTS] == list(
+        range(0, 1440, 180)
+    )
+    assert delays_s.get("F0", 0) < 360
+
+
+def test_exempt_flights_do_not_wait_and_others_wait_for_them():
+    day = day_of(*FLIGHTS)
+    usual, exempting = ground_delays(staged(), day), ground_delays(staged(exempt=["F5"]), day)
+    assert "F5" not in exempting
+    assert exempting["F4"] > usual["F4"]
+    assert ground_delays(staged(exempt=["M"]), day) == {}
+    with pytest.raises(InputError, match=r"flow\.exempt: 'F99' is no flight"):
+        ground_delays(staged(exempt=["F99"]), day)
+
+
+def test_a_queue_longer_than_the_greatest_delay_is_left_to_holding():
+    delays_s = ground_delays(staged(max_delay_min=10), day_of(*FLIGHTS))
+    assert delays_s["F7"] == max(delays_s.values()) == 600
+
+
+def test_the_usual_rate_holds_outside_the_cuts():
+    day = day_of(*((f"F{number}", "HMR", 0) for number in range(4)))
+    assert sorted(ground_delays(staged(cuts=[], landings_per_hour=12), day).values()) == [300, 600, 900]
+
+
+def test_overlapping_cuts_are_refused():
+    with pytest.raises(InputError, match="two cuts overlap at 2018-05-16 05:30"):
+        staged(cuts=[CUT, CUT | {"start": at(30)}])
+
+
+def test_a_cut_binds_both_replays_and_the_stage_turns_holding_into_ground_delay():
+    day = day_of(*((*flight, {"profile": "", "type": "A320"}) for flight in FLIGHTS))
+    run, without = replay(staged(), day), fly(staged(enabled=False), day)
+    for one in (run, without):
+        slots, into_slot = divmod((one.flights.landing_time - CUT["start"]).dt.total_seconds(), 360)
+        assert slots.nunique() == len(FLIGHTS)
+        assert (into_slot < 60).all()
+        assert one.violations.empty
+    compared = run.summary["flow"]
+    assert compared["without"]["holding_s"] == without.flights.holding_s.sum() > 0
+    assert compared["with"]["holding_s"] == 0
+    assert (
+        compared["with"]["ground_delay_s"] == sum(hour["ground_delay_s"] for hour in compared["by_hour"]) > 0
+    )
+    assert (
+        0.3 < compared["fuel_saved_kg"] / compared["with"]["ground_delay_s"] < 1
+    )  # an A320 holds at 0.6 kg/s
