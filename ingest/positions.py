@@ -127,13 +127,24 @@ def coordinates(table: pd.DataFrame, lat_name: str, lon_name: str) -> tuple[pd.S
 
 def labels_of(table: pd.DataFrame) -> pd.DataFrame:
     """LABELS in one spelling, so that files can be joined on them."""
-    labels = pd.DataFrame({name: words(table, name).str.upper() for name in LABELS[1:]})
-    address = labels.icao24.str.lower().str.replace("^(?:'|0x)", "", regex=True)
-    return labels.assign(
-        flight_id=texts(table, "flight_id"),
-        icao24=address.mask(address != "", address.str.pad(6, fillchar="0")),
-        callsign=labels.callsign.str.rstrip("_ "),
-    )
+    labels = {}
+    for name in LABELS:
+        codes, values = (
+            pd.factorize(table[name], use_na_sentinel=False)
+            if name in table
+            else (np.zeros(len(table), int), [""])
+        )
+        labels[name] = _respelt(pd.DataFrame({name: values}), name).array.take(codes)  # few values, many rows
+    return pd.DataFrame(labels, index=table.index)
+
+
+def _respelt(values: pd.DataFrame, name: str) -> pd.Series:
+    if name == "flight_id":
+        return texts(values, name)
+    if name != "icao24":
+        return words(values, name).str.upper().str.rstrip("_ \0")
+    address = words(values, name).str.lower().str.replace("^(?:'|0x)", "", regex=True)
+    return address.mask(address != "", address.str.pad(6, fillchar="0"))
 
 
 def is_blank(table: pd.DataFrame) -> np.ndarray:

@@ -50,7 +50,8 @@ class Labels:
     """What the rows of a track say about its flight."""
 
     def __init__(self, positions: pd.DataFrame) -> None:
-        self._columns = {name: pd.factorize(positions[name]) for name in LABELS}
+        factorised = {name: pd.factorize(positions[name]) for name in LABELS}
+        self._columns = {name: (codes, list(values)) for name, (codes, values) in factorised.items()}
 
     def of(self, track: Track) -> dict[str, str]:
         """The commonest value of each label in the later half, since callsigns are set late and garbled."""

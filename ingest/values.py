@@ -129,7 +129,7 @@ def times(
     if column.dtype.kind == "M":
         stamps = pd.Series(pa.array(column).to_pandas().array, index=table.index)
         return stamps.astype(_UTC) if stamps.dt.tz else _localised(table, name, stamps, zone)
-    if pd.api.types.is_numeric_dtype(column):
+    if pd.api.types.is_numeric_dtype(column) or texts(table, name).str.fullmatch(r"[\d.]*").all():
         return _from_numbers(table, name, zone)
     text = words(table, name)
     if text.str.fullmatch(r"(?:[\d.,]+(?:[eE]\+?\d+)?)?").all():
@@ -169,7 +169,8 @@ def _from_numbers(table: pd.DataFrame, name: str, zone: str) -> pd.Series:
             return _localised(table, name, local, zone)
     seconds = values / 1000.0 ** np.clip((np.log10(max(given.median(), 1)) - 8) // 3, 0, 3)
     refuse(table, name, (seconds < 1e8) | (seconds > 4.2e9), "is neither a date and time nor Unix time")
-    return pd.to_datetime((seconds * 1000).round().astype("Int64"), unit="ms", utc=True).astype(_UTC)
+    stamps = (seconds * 1000).round().to_numpy().astype("datetime64[ms]")
+    return pd.Series(stamps, index=table.index).dt.tz_localize("UTC").astype(_UTC)
 
 
 def _respelt(table: pd.DataFrame, name: str, text: pd.Series, date_order: DateOrder | None) -> dict[str, str]:
