@@ -20,16 +20,16 @@ def seconds(clock: str) -> float:
     return float(np.dot([float(part) for part in clock.split(":")], [3600, 60, 1]))
 
 
-def required_times(scenario: Path) -> tuple[dict[str, list[tuple[float, float, float]]], float]:
-    """By aircraft, the latitude, longitude and required time of each point; and when the file ends."""
+def required_times(scenario: Path) -> dict[str, list[tuple[float, float, float]]]:
+    """By aircraft, the latitude, longitude and required time of each point."""
     fixes, required = {}, defaultdict(list)
     for line in scenario.read_text().splitlines():
-        clock, command, *arguments = line.replace(">", " ").replace(",", " ").split()
+        _, command, *arguments = line.replace(">", " ").replace(",", " ").split()
         if command == "DEFWPT":
             fixes[arguments[0]] = float(arguments[1]), float(arguments[2])
         elif command == "RTA":
             required[arguments[0]].append((*fixes[arguments[1]], seconds(arguments[2])))
-    return required, seconds(clock)
+    return required
 
 
 def fly(scenario: Path, until_s: float) -> dict[str, np.ndarray]:
@@ -54,9 +54,12 @@ def passing(track: np.ndarray, lat: float, lon: float, required_s: float) -> tup
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", type=Path)
-    scenario = parser.parse_args().scenario
-    required, until_s = required_times(scenario)
-    flown = fly(scenario, until_s)
+    parser.add_argument("--minutes", type=float, default=45, help="fly the aircraft that land by then")
+    arguments = parser.parse_args()
+    every = required_times(arguments.scenario)
+    required = {name: points for name, points in every.items() if points[-1][2] <= 60 * arguments.minutes}
+    tracks = fly(arguments.scenario, 60 * arguments.minutes + 60)
+    flown = {name: track for name, track in tracks.items() if name in required}
     passings = [np.array([passing(flown[name], *point) for point in required[name]]) for name in flown]
     print(f"{len(flown)} of {len(required)} aircraft flew, in {time.process_time():.0f} CPU-seconds")
     for where, rows in (

@@ -17,7 +17,8 @@ from sim.tracks import tracks_of
 def save_picture(airspace: Airspace, day: Day, path: Path) -> None:
     """The grid, boundary and entries, with tracks and boundary crossings coloured by their entry."""
     nodes_nm = [airspace.node_nm(node) for node in product(range(airspace.columns), range(airspace.rows))]
-    traces = [dots(*np.transpose(nodes_nm), "", FAINT, size=3)]
+    east_nm, north_nm = np.transpose(nodes_nm)
+    traces = [dots(east_nm, north_nm, "", FAINT, size=3)]
     tracks = tracks_of(day.tracks, airspace)
     for (entry, arrivals), colour in zip(day.arrivals.groupby("entry"), cycle(PALETTE)):
         own = [tracks[name] for name in arrivals["flight_id"] if name in tracks]

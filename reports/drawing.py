@@ -114,14 +114,14 @@ def _scatter(axes: Axes, trace: Trace) -> None:
 
 def _bars(axes: Axes, traces: list[Trace], stacked: bool) -> None:
     """Traces of bars share their x values, which are evenly spaced."""
-    bottom = 0
+    bottom = np.zeros(1)
     for index, trace in enumerate(traces):
         x = pd.Index(trace["x"])
         slot = x[1] - x[0] if len(x) > 1 else pd.Timedelta(hours=1) if x.dtype.kind == "M" else 1
         width = 0.8 * slot / (1 if stacked else len(traces))
         x = x if stacked else x + width * (index - (len(traces) - 1) / 2)
         axes.bar(x, trace["y"], width, bottom, color=_colour(trace["marker"]["color"]), label=_label(trace))
-        bottom += np.asarray(trace["y"]) * stacked
+        bottom = bottom + np.asarray(trace["y"]) * stacked
 
 
 def _heat_map(axes: Axes, trace: Trace) -> None:

@@ -145,6 +145,14 @@ def _cells(table: Table) -> list[tuple[Cell, ...]]:
     return list(zip(*columns, strict=True))
 
 
+def _numeric(rows: Sequence[Sequence[Cell]]) -> list[bool]:
+    """For each column, whether it holds numbers or times, which stand to the right."""
+    return [
+        any(cell.order is not None for cell in column) or all(cell.text == MISSING for cell in column)
+        for column in zip(*rows, strict=True)
+    ]
+
+
 def _column(column: pd.Series, decimals: int | None) -> list[Cell]:
     if pd.api.types.is_datetime64_any_dtype(column):
         form = "%H:%M:%S" if column.max() - column.min() < pd.Timedelta(hours=26) else "%d %b %H:%M:%S"
@@ -189,7 +197,7 @@ def _asset(name: str) -> Markup:
 def _plotly() -> Markup:
     """Read from the package's files, since importing it takes longer than writing a report."""
     script = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
-    return Markup(script.read_text(encoding="utf-8"))
+    return Markup(Path(str(script)).read_text(encoding="utf-8"))
 
 
 @cache
@@ -205,6 +213,7 @@ def _templates() -> Environment:
         "kind": lambda block: type(block).__name__,
         "slug": slug,
         "cells": _cells,
+        "numeric": _numeric,
         "embedded": _embedded,
     }
     return templates

@@ -37,7 +37,7 @@ def _sections(subject: Subject) -> list[Section]:
         *(delay.ground_delay(run) if run else []),
         Section("Landings", landings.blocks(subject)),
         Section("Windows", tables.windows(run) if run else []),
-        Section("Flights", tables.flights(subject)),
+        Section("Flights", tables.flights(subject) if subject.callsigns else []),
         Section("Assumptions", tables.assumptions(subject)),
     ]
     return [section for section in sections if section.blocks]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -34,7 +35,7 @@ def scenery_of(airspace: Airspace, tracks: Iterable[Track] = ()) -> Scenery:
     boundary = outline(airspace.boundary_nm())
     entries = {name: airspace.node_nm(entry.node) for name, entry in airspace.entries.items()}
     finals = {name: final_point(runway.track_deg) for name, runway in airspace.runways.items()}
-    held = [boundary, *entries.values(), *((track.east_nm, track.north_nm) for track in tracks)]
+    held: list[Any] = [boundary, *entries.values(), *((track.east_nm, track.north_nm) for track in tracks)]
     return Scenery(
         boundary=boundary,
         obstacles={name: outline(airspace.polygon_nm(shape)) for name, shape in airspace.obstacles.items()},

@@ -151,4 +151,6 @@ def _file_path(path: Path, usual: Path) -> Path:
         return path / usual
     if path.suffix.lower() != usual.suffix:
         raise InputError(f"{path}: the name of this file must end in {usual.suffix}")
+    if path.exists() and (path.name == "trees.geojson" or path.with_name("day.json").exists()):
+        raise InputError(f"{path} belongs to a run; choose another name")
     return path

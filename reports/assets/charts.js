@@ -24,7 +24,7 @@
     document.body.append(script);
   }
 
-  function draw(plot, width) {
+  function draw(plot, size = {}) {
     if (!window.Plotly) startPlotly();
     const panel = JSON.parse(plot.nextElementSibling.textContent);
     const layout = {
@@ -37,7 +37,7 @@
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
       xaxis: axis(panel.x),
       yaxis: axis(panel.y),
-      width,
+      ...size,
     };
     watcher.unobserve(plot);
     Plotly.newPlot(plot, panel.traces, merged(layout, panel.layout), config);
@@ -49,9 +49,12 @@
   );
   plots.forEach((plot) => watcher.observe(plot));
 
-  // The browser does not tell a script how wide the paper is.
+  // The browser does not tell a script how large things are on paper, so these match page.css.
   addEventListener("beforeprint", () => {
-    for (const plot of plots) draw(plot, plot.closest(".several") ? PRINT_WIDTH_PX / 2 - 12 : PRINT_WIDTH_PX);
+    for (const plot of plots) {
+      const half = { width: PRINT_WIDTH_PX / 2 - 12, height: plot.closest(".square") ? 290 : 240 };
+      draw(plot, plot.closest(".several") ? half : { width: PRINT_WIDTH_PX });
+    }
   });
   addEventListener("afterprint", () => plots.forEach((plot) => watcher.observe(plot)));
 })();

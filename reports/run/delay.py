@@ -21,6 +21,8 @@ _FLOW_ROWS = {
 
 
 def shifts(subject: Subject, run: Run) -> list[Block]:
+    if run.flights.empty:
+        return []
     flights = run.flights.assign(minutes=(run.flights["shift_s"] / 60).round(1))
     held = flights["holding_s"] > 0
     traces = [

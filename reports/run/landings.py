@@ -61,7 +61,7 @@ def _timeline(subject: Subject, landings_s: pd.DataFrame) -> Chart:
         traces.append(links | {"mode": "lines+markers", "marker": marker})
     layout = _paged_axis(minutes.stack(), zero_s, page_min) | {
         "xaxis": {
-            "range": [-1.3 if "real" in sides else 0, 1.3 if "replayed" in sides else 0],
+            "range": [-1.4 if "real" in sides else 0, 1.4 if "replayed" in sides else 0],
             "tickvals": [_LADDER_X * side for side in sides.values()],
             "ticktext": [key.capitalize() for key in sides],
             "zeroline": False,
@@ -69,7 +69,7 @@ def _timeline(subject: Subject, landings_s: pd.DataFrame) -> Chart:
             "gridcolor": "#9AA7B3",
         },
     }
-    aid = "Landings by entry, from the busiest stretch; the menu has the rest. Crossing lines swapped places."
+    aid = "The busiest stretch, coloured by entry; the menu has the rest. Lines cross where flights swapped."
     return Chart(
         "Landing sequence", aid, [Panel(traces, "", "Landing time (UTC)", layout=layout, height_px=800)]
     )
@@ -82,7 +82,7 @@ def _ladder(subject: Subject, minutes: pd.Series, side: int, page_min: int) -> l
     stems = line(x, joined(list(np.column_stack([minutes, labels_min])), 2), "", FAINT, 1, hoverinfo="skip")
     labels = dots(np.full(len(minutes), side * _LABEL_X), labels_min, "", FAINT, 2) | {
         "mode": "text",
-        "text": [plain(subject.callsigns[flight_id]) for flight_id in minutes.index],
+        "text": [plain(subject.label(flight_id)) for flight_id in minutes.index],
         "textposition": "middle right" if side > 0 else "middle left",
         "textfont": {"size": 11},
         "hoverinfo": "skip",
@@ -118,10 +118,15 @@ def _paged_axis(minutes: pd.Series, zero_s: float, page_min: int) -> dict:
         "buttons": buttons,
         "active": pages.argmax(),
         "x": 1,
-        "y": 1,
+        "y": 1.005,
         "xanchor": "right",
-        "yanchor": "top",
+        "yanchor": "bottom",
         "bgcolor": "#fff",
     }
     ticks = {"tickvals": ticks_min, "ticktext": clock(zero_s + ticks_min * 60).dt.strftime("%H:%M")}
-    return {"yaxis": {"range": view(pages.idxmax()), "zeroline": False} | ticks, "updatemenus": [menu]}
+    return {
+        "yaxis": {"range": view(pages.idxmax()), "zeroline": False} | ticks,
+        "updatemenus": [menu],
+        "legend": {"y": -0.04, "yanchor": "top"},
+        "margin": {"t": 44},
+    }

@@ -25,6 +25,8 @@ def notes(subject: Subject) -> Iterator[str]:
             f"Replayed time runs from the planned entry. Per flight it includes {absorbed_s} s absorbed "
             f"before entry, less {gained_s} s gained by entering early."
         )
+    if replayed.get("level_s") == 0:
+        yield "Replayed descents never level off by design: that is the model's premise, and not a finding."
     if replayed.get("fuel_kg") is not None:
         yield "Fuel is modelled, not measured, and includes the flight before the boundary."
     yield from subject.run.summary.get("notes", ()) if subject.run else subject.day.notes

@@ -48,7 +48,7 @@ def _side(subject: Subject, shown: Shown) -> dict[str, Any]:
         track = thinned(whole)
         flights.append(
             {
-                "name": subject.callsigns[flight_id],
+                "name": subject.label(flight_id),
                 "start_s": round(track.start_s),
                 "after_s": (track.time_s - track.start_s).round(),
                 "east": track.east_nm.round(2),

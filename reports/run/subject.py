@@ -15,6 +15,7 @@ from sim.kpis import Kpis, Side, measure, measure_real
 from sim.kpis.comparison import airspace_of
 from sim.run import Run
 
+_LONGEST_LABEL = 15
 PLANNERS = {
     "tree": "dynamic arrival trees",
     "fcfs": "first come, first served",
@@ -73,14 +74,13 @@ class Subject:
 
     @cached_property
     def scenery(self) -> Scenery:
-        if not (replayed := self.kpis.replayed):
-            return scenery_of(self.airspace)
-        scenery = scenery_of(self.airspace, replayed.tracks.values())
-        if self.scenario.planner != "procedures":
+        scenery = scenery_of(self.airspace, self.kpis.replayed.tracks.values() if self.kpis.replayed else ())
+        if not self.run or self.scenario.planner != "procedures":
             return scenery
         # Procedures start at fixes of their own, and not at the grid's entry nodes.
-        starts = {entry: replayed.tracks[name].point(0) for name, entry in replayed.flights["entry"].items()}
-        return replace(scenery, entries={entry: (at.real, at.imag) for entry, at in starts.items()})
+        starts = self.run.passages.drop_duplicates("flight_id").drop_duplicates("node")
+        places = zip(*self.airspace.to_nm(starts["lat"], starts["lon"]), strict=True)
+        return replace(scenery, entries=dict(zip(starts["node"], places, strict=True)))
 
     @cached_property
     def callsigns(self) -> dict[str, str]:
@@ -88,6 +88,11 @@ class Subject:
         flights = self.run.flights if self.run else self.day.arrivals
         pairs = zip(flights["flight_id"], flights["callsign"].fillna(""), strict=True)
         return {flight_id: callsign or flight_id for flight_id, callsign in pairs}
+
+    def label(self, flight_id: str) -> str:
+        """The callsign, cut short enough to stand on a map."""
+        name = self.callsigns[flight_id]
+        return name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
 
     @property
     def period(self) -> str:

@@ -41,6 +41,8 @@ _AMOUNTS = {"time_s": "takes {}", "distance_nm": "flies {}", "fuel_kg": "burns {
 
 def answer(subject: Subject) -> str:
     real, replayed = subject.kpis.summary["real"], subject.kpis.summary["replayed"]
+    if subject.run and subject.run.flights.empty:
+        return "No flight fitted a plan: all were left to the controller."
     if not subject.compares:
         own = replayed or real
         said = [form.format(MEASURES[key].show(own[key])) for key, form in _AMOUNTS.items() if own[key]]
@@ -114,7 +116,7 @@ def _tile(key: str, real: float | None, replayed: float | None, was_replayed: bo
         return Tile(label, measure.show(real if replayed is None else replayed), detail)
     text, tone = change(key, real, replayed)
     said = text if tone == "neutral" else f"{text} {tone}"
-    return Tile(label, measure.show(replayed), f"replayed, against {measure.show(real)} real", said, tone)
+    return Tile(label, measure.show(replayed), f"replayed; real {measure.show(real)}", said, tone)
 
 
 def _worse(subject: Subject) -> list[Block]:

@@ -75,7 +75,7 @@ def flights(subject: Subject) -> list[Block]:
         rows[f"Real {name}"] = kpis[f"real_{key}"] * scale
         if run:
             rows[f"Replayed {name}"] = kpis[key] * scale
-    rows = rows.loc[:, (rows.notna() & rows.ne("")).any()].sort_values("Enters")
+    rows = rows.sort_values("Enters", kind="stable").loc[:, (rows.notna() & rows.ne("")).any()]
     aid = "Click a heading to sort." + (
         " Merges are where its route joins another, in the order flown." if run else ""
     )
@@ -109,7 +109,9 @@ def assumptions(subject: Subject) -> list[Block]:
         stand_ins = {"type": "Type", "flown_as": "Flown as", "flights": "Flights", "reason": "Why"}
         listings |= {
             "Flights left to the controller": _named(run.left_out, left),
-            "Types flown as another": _named(pd.DataFrame(run.summary.get("substitutions")), stand_ins),
+            "Types flown as another": _named(
+                pd.DataFrame(run.summary.get("substitutions")), stand_ins
+            ).replace({"Type": {"": "unknown"}}),
             "Separation (s), leader by trailer": _separation(run.summary.get("separation_s", {})),
         }
     blocks: list[Block] = [
@@ -135,8 +137,8 @@ def _merge_times(run: Run) -> pd.DataFrame:
         keys = ["window", "node"]
     ways_in = routes.groupby(keys)["before"].nunique()
     merges = passages.merge(ways_in[ways_in > 1].reset_index()[keys]).sort_values("time")
-    merges["number"] = merges.groupby("flight_id").cumcount() + 1
-    return merges.pivot(index="flight_id", columns="number", values="time").add_prefix("Merge ")
+    in_order = merges.set_index("flight_id").groupby(merges.groupby("flight_id").cumcount().to_numpy() + 1)
+    return pd.DataFrame({f"Merge {number}": passed["time"] for number, passed in in_order})
 
 
 def _instructions(subject: Subject, run: Run) -> list[Block]:

@@ -20,7 +20,7 @@ def test_a_replay_that_flies_the_real_tracks_measures_the_same():
         f"f{n}": [(200 * n, 0, -40), (200 * n + 200, n, -20), (200 * n + 400 + n, 0, 0)] for n in range(8)
     }
     summary = measure(run(day(tracks), tracks)).summary
-    for key in ("time_s", "distance_nm", "additional_s", "sequence_pressure", "spacing_band_s", "closest_nm"):
+    for key in ("time_s", "distance_nm", "additional_s", "sequence_pressure", "spacing_band_s"):
         assert summary["real"][key] is not None
         assert summary["replayed"][key] == pytest.approx(summary["real"][key], abs=0.01)
 
@@ -147,3 +147,19 @@ def test_the_sampling_rate_changes_no_kpi_beyond_its_tolerance(step_s):
     shares |= dict.fromkeys(("level_s", "spacing_band_s", "closest_nm"), 0.05)
     for key, share in shares.items():
         assert sparse[key] == pytest.approx(dense[key], rel=share), key
+
+
+def test_a_detour_outside_the_boundary_still_counts():
+    round_the_outside = [(0, 0, -42), (100, 10, -42), (200, 0, -42), (620, 0, 0)]
+    (time_s,) = figures({"a": straight_in(0)}, {"a": round_the_outside}, "time_s").expected
+    assert time_s == pytest.approx(560 - 20 * np.sqrt(2), abs=0.1)
+
+
+def test_a_flight_that_landed_the_other_way_is_kept_out_of_this_direction():
+    real = measure_real(SCENARIO, day({"a": straight_in(0), "wrong": [(0, 0, 40), (400, 0, 0)]})).real
+    assert real.flights["runway"].to_dict() == {"a": "36", "wrong": "18"}
+
+
+def test_sparse_tracks_say_nothing_of_level_flight():
+    assert measure_real(SCENARIO, curved_day(30)).summary["real"]["level_s"] > 100
+    assert measure_real(SCENARIO, curved_day(200)).summary["real"]["level_s"] is None

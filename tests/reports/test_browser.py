@@ -1,0 +1,90 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from reports.run_report import write_report
+from tests.reports.small_run import FORMULA, NAMES, SCRIPT, small_run
+
+QUIET = (
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+)
+
+
+@pytest.fixture(scope="module")
+def opened(tmp_path_factory):
+    """The page with every chart drawn, and a list of all that should not have happened."""
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not chromium:
+        pytest.skip("chromium is not on PATH")
+    path = tmp_path_factory.mktemp("browser") / "report.html"
+    write_report(small_run(), path)
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page(offline=True)
+        faults = []
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append("a dialog"), dialog.dismiss()))
+        page.on("request", lambda request: request.url != path.as_uri() and faults.append(request.url))
+        page.goto(path.as_uri())
+        for plot in page.locator(".plot").all():
+            plot.scroll_into_view_if_needed()
+            plot.locator(".trace, .hm").first.wait_for(state="attached")
+        yield page, faults
+
+
+@pytest.fixture
+def page(opened):
+    page, faults = opened
+    yield page
+    assert faults == []
+
+
+def test_the_slider_moves_the_aircraft_on_both_maps(page):
+    slider, aircraft = page.get_by_label("Time of day"), page.locator(".map circle")
+
+    def places(after_s):
+        slider.fill(str(int(slider.get_attribute("min")) + after_s))
+        return aircraft.evaluate_all("dots => dots.map(dot => +dot.getAttribute('cy'))")
+
+    early, later = places(10), places(60)
+    assert len(early) == len(later) == 2
+    assert all(now < before for before, now in zip(early, later, strict=True))  # northbound is up
+    assert page.locator(".controls output").inner_text() == "2020-09-14 12:01:00"
+
+
+def test_play_runs_the_clock(page):
+    clock = page.locator(".controls output")
+    before = clock.inner_text()
+    page.get_by_role("button", name="Play", exact=True).click()
+    clock.filter(has_not_text=before).wait_for()
+    page.get_by_label("Time of day").dispatch_event("input")
+    assert clock.inner_text() > before
+
+
+def test_the_flights_sort_by_value_and_can_be_searched(page):
+    flights = page.locator("#flights")
+    column = flights.locator("th").all_inner_texts().index("Shift (s)")
+    for descending in (False, True):
+        flights.get_by_role("button", name="Shift (s)").click()
+        shifts_s = [int(text) for text in flights.locator(f"td:nth-child({column + 1})").all_inner_texts()]
+        assert shifts_s == sorted(shifts_s, reverse=descending) != sorted(shifts_s, reverse=not descending)
+    flights.get_by_role("searchbox").fill("sas")
+    assert flights.locator("tbody tr:visible").count() == 4
+    flights.get_by_role("searchbox").fill("")
+
+
+def test_names_stay_text(page):
+    assert {SCRIPT, FORMULA} <= set(page.locator("#flights td:first-child").all_text_contents())
+    assert {FORMULA, NAMES[2]} <= set(page.locator("#landings .textpoint text").all_text_contents())
+    assert page.locator("header i").count() == 0
+
+
+def test_nothing_sticks_out_on_a_phone(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360", timeout=10_000)
+    assert page.locator(".map").first.bounding_box()["width"] > 300

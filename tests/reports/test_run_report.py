@@ -1,0 +1,177 @@
+import json
+import shutil
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import tmasim
+from reports.page import Table, Verdict, write_page
+from reports.run.subject import Subject
+from reports.run_report import page_of
+from scenarios.day import Day
+from sim import folder
+from sim import run as layout
+from tests.reports.small_run import FORMULA, SCRIPT, replayed, small_day, small_run
+from tests.sim.kpis import built
+from tests.sim.kpis.built import straight_in
+
+
+@pytest.fixture
+def page_for(tmp_path):
+    """The page of a run, which is also written, so that every block is rendered."""
+
+    def write(run):
+        page = page_of(Subject.of_run(run))
+        write_page(page, tmp_path / "page.html")
+        return page
+
+    return write
+
+
+@pytest.fixture
+def saved(tmp_path):
+    folder.save(small_run(), tmp_path / "run")
+    return tmp_path / "run"
+
+
+def verdicts(page, tone):
+    return " ".join(block.text for block in page.top if isinstance(block, Verdict) and block.tone == tone)
+
+
+def blocks(page, section):
+    return next(one.blocks for one in page.sections if one.title == section)
+
+
+def table(page, title):
+    every = [block for section in page.sections for block in section.blocks]
+    return next(block.rows for block in every if isinstance(block, Table) and block.title == title)
+
+
+def test_a_worse_result_is_in_the_answer_the_tile_and_a_verdict(page_for):
+    dog_leg = [(0, 0, -40), (250, 15, -20), (500, 0, -6), (560, 0, 0)]
+    page = page_for(built.run(built.day({"a": dog_leg}), {"a": straight_in(280)}))
+    assert "flies 11.5 NM less, but takes 2.0 min longer than it really did" in page.answer
+    assert [(tile.change, tile.tone) for tile in page.top[0][:2]] == [
+        ("+2.0 min (+24 %) worse", "worse"),
+        ("−11.5 NM (−25 %) better", "better"),
+    ]
+    assert "time (+2.0 min)" in verdicts(page, "worse")
+
+
+def test_violations_lead_the_report(page_for):
+    found = layout.table(
+        [("spacing", built.NOON_S, "c7r6", "SAS1", "SAS2", "40 s")], layout.VIOLATION_COLUMNS
+    )
+    page = page_for(replace(small_run(), violations=found))
+    assert "breaks the rules" in page.answer
+    assert "1 violation (1 spacing)" in verdicts(page, "worse")
+    assert page.sections[0].title == "Violations"
+
+
+def test_without_tracks_each_section_that_needs_them_says_so(page_for):
+    page = page_for(replayed(Day(small_day().arrivals)))
+    for section in ("Map", "Efficiency", "Sequencing"):
+        assert "has no tracks" in blocks(page, section)[0]
+    assert page.top[0][0].detail == "replayed; real 13.3 min"
+
+
+def test_one_flight_with_nothing_real_to_compare_with(page_for):
+    arrivals = small_day(["only"]).arrivals
+    page = page_for(replayed(Day(arrivals.assign(landing_time=arrivals["landing_time"].mask([True])))))
+    assert "no real flights to compare with" in page.answer
+    assert table(page, "Every flight")["Flight"].tolist() == ["only"]
+
+
+def test_flights_left_to_the_controller_are_listed_and_not_measured(page_for):
+    run = replayed(small_day(), **{"rules.overload": "leave", "rules.max_shift_s": 0})
+    page = page_for(run)
+    assert 0 < len(run.left_out) == len(table(page, "Flights left to the controller"))
+    assert (
+        len(table(page, "Every flight")) == run.summary["kpis"]["flights"]["time_s"] == 8 - len(run.left_out)
+    )
+
+
+def test_a_run_in_which_no_flight_lands_says_so(page_for):
+    closure = {"kind": "runway-closure", "start": "2020-09-14T11:00:00Z", "end": "2020-09-14T15:00:00Z"}
+    run = replayed(small_day(), events=[closure], **{"rules.overload": "leave"})
+    assert "No flight" in page_for(run).answer
+
+
+def test_ground_delay_is_set_against_holding(page_for):
+    page = page_for(replayed(small_day(), **{"flow.enabled": True, "flow.landings_per_hour": 10}))
+    totals = table(page, "The same day, with and without").set_index("Total for the day")
+    assert (
+        totals.at["Ground delay (min)", "Without"] == 0 < totals.at["Ground delay (min)", "With ground delay"]
+    )
+
+
+def test_merge_times_are_when_a_flight_passes_where_two_routes_join(page_for):
+    run = small_run()
+    routes = run.trees[run.trees["window"] == run.flights["window"][0]].groupby("entry")["node"].agg(list)
+    joint = next(node for node in routes["S"] if node in routes["W"])
+    passed = run.passages[run.passages["node"] == joint].set_index("flight_id")["time"]
+    assert table(page_for(run), "Every flight")["Merge 1"].to_dict() == passed.to_dict()
+
+
+def test_the_report_is_rebuilt_from_a_moved_folder_to_the_byte(cli, saved, tmp_path):
+    direct = tmasim.report(tmasim.Run(small_run()), out=tmp_path / "direct.html")
+    moved = shutil.move(saved, tmp_path / "moved")
+    result = cli("report", moved)
+    assert (result.status, direct.answer in result.out) == (0, True)
+    assert (moved / "report.html").read_bytes() == direct.path.read_bytes()
+
+
+def test_names_are_text_in_the_page_and_in_a_spreadsheet(saved):
+    assert SCRIPT not in tmasim.report(saved).path.read_text()
+    assert f"'{FORMULA}" in set(pd.read_csv(saved / "kpis.csv")["flight_id"])
+
+
+def test_real_flights_are_measured_alone_as_in_a_replay(cli, saved, tmp_path):
+    result = cli("report", saved, "--real-only", "--json", "--out", tmp_path / "real.html")
+    printed, in_replay = json.loads(result.out), small_run().summary["kpis"]["real"]
+    assert list(printed) == ["real"]
+    for key in ("time_s", "distance_nm", "level_s", "sequence_pressure"):
+        assert printed["real"][key] == pytest.approx(in_replay[key])
+
+
+def test_real_flights_with_entry_times_only(tmp_path):
+    (tmp_path / "day.csv").write_text(
+        "flight_id,entry_time,entry_lat,entry_lon,runway\nA,2020-01-01 10:00,60.3,17.9,01\n"
+    )
+    written = tmasim.report(tmp_path / "day.csv", real_only=True, airport="ESSA", out=tmp_path)
+    assert "no more than the entry times" in written.answer
+
+
+def test_runs_are_compared_on_the_flights_that_all_landed(saved, tmp_path):
+    fewer = replayed(small_day(), **{"rules.overload": "leave", "rules.max_shift_s": 0})
+    written = tmasim.report(saved, tmasim.Run(fewer), out=tmp_path / "both.html")
+    assert list(written.kpis) == ["Real", "run", "fcfs"]
+    assert written.flights["run"].value_counts().to_dict() == dict.fromkeys(
+        ["run", "fcfs"], len(fewer.flights)
+    )
+    assert "rules.max_shift_s" in written.path.read_text()
+
+
+def test_runs_of_different_traffic_each_keep_their_own_real_flights(saved, tmp_path):
+    other = tmasim.Run(replayed(small_day(["other"])))
+    kpis = tmasim.report(saved, other, out=tmp_path / "both.html").kpis
+    assert list(kpis) == ["Real, as in run", "run", "Real, as in fcfs", "fcfs"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["report", "RUN/nothing"], "is not a run folder"),
+        (["report", "RUN", "--airport", "ESSA"], "go with --real-only"),
+        (["report", "RUN", "--out", "RUN/flights.csv"], "must end in .html"),
+        (["export", "RUN", "--format", "geojsn"], "did you mean 'geojson'"),
+        (["export", "RUN", "--format", "figures", "--out", "RUN"], "choose another folder"),
+        (["export", "RUN", "--format", "geojson", "--out", "RUN/trees.geojson"], "belongs to a run"),
+    ],
+)
+def test_bad_input_gets_one_message_and_harms_nothing(cli, saved, arguments, message):
+    before = {path: path.read_bytes() for path in saved.glob("*.*")}
+    result = cli(*(argument.replace("RUN", str(saved)) for argument in arguments))
+    assert (result.status, message in result.err) == (2, True)
+    assert {path: path.read_bytes() for path in saved.glob("*.*")} == before
