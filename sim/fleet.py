@@ -72,6 +72,7 @@ class Fleet:
         self._leg_times = {name: LegTimes(name, table) for name, table in self._settings.leg_times.items()}
         self._own_by_type = {name.upper(): name for name in self._settings.profiles}
         self._arrivals = {str(row.flight_id): self._arrival(row) for row in day.arrivals.itertuples()}
+        self._has_tracks = not day.tracks.empty
         self._longest_nm = self._airspace.max_edges * self._airspace.spacing_nm * sqrt(2)
         self._reach_nm = max(self._longest_nm, _PROCEDURE_REACH_NM * (scenario.planner == "procedures"))
         self._descents: dict[_Conditions, Descent] = {}
@@ -135,7 +136,9 @@ class Fleet:
         if profile and profile not in known:
             hint = suggest(profile, known) if known else "the scenario has no descent.leg_times or profiles"
             raise InputError(f"flight {row.flight_id}: unknown profile {profile!r}; {hint}")
-        profile = profile or self._own_by_type.get(type_code.upper(), "")
+        profile = profile or self._own_by_type.get(
+            (type_code or self._scenario.source.default_type).upper(), ""
+        )
         return _Arrival(type_code.upper(), profile, row.entry, row.entry_time.timestamp())
 
     @cached_property
@@ -239,6 +242,8 @@ class Fleet:
             yield "The wind is the scenario's, by altitude; a flight keeps that of its planned entry time."
         elif not all(map(self.on_leg_times, self._arrivals)):
             yield "No wind is given, so descents and fuel are for still air."
+        if (wind.speed_kt or wind.levels) and self._has_tracks:
+            yield "The fuel of the real tracks is computed as if this had been the real wind."
         if times_s := [level.time.timestamp() for level in wind.levels if level.time]:
             first_s, last_s = min(times_s) - _WIND_HOLDS_S, max(times_s) + _WIND_HOLDS_S
             if count := sum(not first_s <= one.entry_s <= last_s for one in self._arrivals.values()):

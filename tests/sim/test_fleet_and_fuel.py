@@ -74,6 +74,11 @@ def test_own_profiles_go_by_type_and_limit_the_route():
         fleet_of(typed("B738"), {"descent.profiles": {"B738": own(30)}}).max_route_nm("F0")
 
 
+def test_a_flight_without_a_type_takes_the_default_types_own_profile():
+    fleet = fleet_of(typed(""), {"descent.profiles": {"A320": own(60)}})
+    assert fleet.max_route_nm("F0") == 60
+
+
 def test_leg_times_are_picked_by_name_and_have_no_altitude_or_fuel():
     scenario, day = arlanda({"planner": "fcfs"})[0], day_of(("A", "NILUG", 0))
     assert isinstance(Fleet(scenario, day).profile("A", NOW_S), LegTimes)

@@ -63,10 +63,9 @@ def _show(result: "DescentResult") -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(f"{result.type} at {result.mass_kg:,.0f} kg, {result.kind} descent", style="bold")
     console.print(table)
-    console.print(
-        f"{result.distance_nm:g} NM in {result.time_s:,.0f} s (earliest {result.earliest_time_s:,.0f}, "
-        f"latest {result.latest_time_s:,.0f}), {result.fuel_kg:,.0f} kg of fuel, "
-        f"{result.co2_kg:,.0f} kg of CO2\nTop of descent at {result.top_of_descent_nm:.0f} NM"
-    )
+    spread = f"earliest {result.earliest_time_s:,.0f}, latest {result.latest_time_s:,.0f}"
+    console.print(f"{result.distance_nm:g} NM in {result.time_s:,.0f} s ({spread})")
+    console.print(f"{result.fuel_kg:,.0f} kg of fuel, {result.co2_kg:,.0f} kg of CO2")
+    console.print(f"Top of descent at {result.top_of_descent_nm:.0f} NM")
     for note in result.notes:
         console.print(note)
