@@ -60,7 +60,7 @@ def read_capacities(path: str, source: Source, start: pd.Timestamp, horizon_min:
     refuse(table, "end", last <= first, "must be after start")
     timed = first.notna() | last.notna()
     first, last = np.floor(first.fillna(0)), np.ceil(last.fillna(horizon_min))
-    places = table.place.where(kinds == "sector", table.place.str.upper())
+    places = table.place.str.normalize("NFC").where(kinds == "sector", table.place.str.upper())
 
     layers: dict[tuple[Kind, str], NDArray] = {}
     for kind, place, is_timed, *span, limit in zip(kinds, places, timed, first, last, limits, strict=True):

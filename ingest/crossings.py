@@ -77,9 +77,9 @@ def _extended(
     track: Track, points: np.ndarray, airport: Airport, boundary: shapely.Polygon
 ) -> Crossing | str:
     """For a track that starts in the outer half: straight back from the airport, at its first speed."""
-    if _takes_off(track, airport):
-        return "it took off inside the boundary and never left it"
     start_nm = float(np.hypot(*points[0]))
+    if _takes_off(track, airport) and np.hypot(*points.T).max() > start_nm:
+        return "it took off inside the boundary and never left it"
     edge = on_boundary(boundary, *points[0])
     unseen_nm = float(np.hypot(*edge)) - start_nm
     if unseen_nm > start_nm:

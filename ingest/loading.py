@@ -92,7 +92,8 @@ def _flights(found: Input, scenario: Scenario, airport: Airport, boundary: Bound
             )
         elif found.prepared:
             flights.tracks = found.prepared.tracks
-            _follow_boundary(flights, airport, boundary.shape_nm())
+            if boundary.radius_nm:
+                _follow_boundary(flights, airport, boundary.shape_nm())
     flights.set_aside[:0] = found.set_aside
     if flights.table.empty:
         raise InputError(_nothing_to_replay(found, flights, airport))

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,9 @@ def _volume(feature: Any, where: str) -> Volume:
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, shapely.errors.ShapelyError):
         raise InputError(f"{where}: is not a Feature with coordinates as [lon, lat] numbers") from None
     properties = {key.strip().lower(): value for key, value in given.items() if value not in (None, "")}
-    name = next((str(properties[key]).strip() for key in _NAME_KEYS if key in properties), None)
+    name = next(
+        (normalize("NFC", str(properties[key]).strip()) for key in _NAME_KEYS if key in properties), None
+    )
     if name is None:
         raise InputError(f"{where}: needs a `name` property")
     if outline.geom_type not in ("Polygon", "MultiPolygon") or outline.is_empty:

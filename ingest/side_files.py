@@ -6,7 +6,6 @@ import pandas as pd
 
 from scenarios.aircraft import aircraft
 
-_KEYS = ("flight_id", "icao24", "callsign")
 _TYPES_SHOWN = 8
 
 
@@ -21,15 +20,22 @@ def destinations(side: Sequence[pd.DataFrame]) -> dict[str, str]:
 def filled_types(flights: pd.DataFrame, side: Sequence[pd.DataFrame]) -> pd.Series:
     """Each flight's own type, else the one listed for its flight_id, its address or its callsign."""
     types = flights.type.astype(object)
-    for key in _KEYS if side else ():
-        wanted = set(flights[key]) - {""}
-        listed = pd.concat([table[table[key].isin(wanted) & (table.type != "")] for table in side])
-        listed = listed.drop_duplicates([key, "type"]).drop_duplicates(
-            key, keep=False
-        )  # none if they disagree
-        found = dict(zip(listed[key], listed.type, strict=True))
-        types = types.where(types != "", [found.get(value, "") for value in flights[key]])
+    if not side:
+        return types
+    listed = pd.concat([table[table.type != ""] for table in side], ignore_index=True)
+    for own, theirs in zip(_keys(flights), _keys(listed), strict=True):
+        pairs = pd.DataFrame({"key": theirs, "type": listed.type})[theirs.isin(set(own) - {""})]
+        pairs = pairs.drop_duplicates().drop_duplicates("key", keep=False)  # none if they disagree
+        found = dict(zip(pairs.key, pairs.type, strict=True))
+        types = types.where(types != "", [found.get(key, "") for key in own])
     return types
+
+
+def _keys(table: pd.DataFrame) -> list[pd.Series]:
+    """The third is for an address such as 400e12, which a spreadsheet turns into 4.00E+14."""
+    numeric = table.icao24[table.icao24.str.fullmatch(r"\d+(?:[.,]\d+)?e\+?\d\d?|\d{7,}")]
+    as_number = pd.Series([f"{float(text.replace(',', '.')):g}" for text in numeric], numeric.index, object)
+    return [table.flight_id, table.icao24, as_number.reindex(table.index, fill_value=""), table.callsign]
 
 
 def type_notes(arrivals: pd.DataFrame, default_type: str) -> list[str]:

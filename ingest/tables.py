@@ -1,12 +1,10 @@
 """Any file as tables with normalised headers. The reader is chosen by content, never by name."""
 
-import io
 import re
 import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from datetime import date, time
-from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
@@ -113,27 +111,31 @@ def _read_parquet(member: Member) -> Iterator[pd.DataFrame]:
 
 def _read_workbook(member: Member) -> Iterator[pd.DataFrame]:
     """Each sheet that holds a table."""
+    sheets = _sheets(member)
+    for title, rows in sheets.items():
+        if not any(sum(map(bool, row)) > 1 for row in rows):
+            continue
+        number = find_header(rows[:200])
+        width = len(rows[number])
+        body = [(row + [""] * width)[:width] for row in rows[number + 1 :]]
+        piece = pd.DataFrame(body, pd.RangeIndex(len(body)) + number + 2, rows[number], dtype=TEXT)
+        yield _labelled(piece, f"{member.name}, sheet {title}" if len(sheets) > 1 else member.name)
+
+
+def _sheets(member: Member) -> dict[str, list[list[str]]]:
     import openpyxl
 
+    sheets = {}
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(member.stream.read()), read_only=True, data_only=True)
-    except (KeyError, ValueError, OSError, SyntaxError) as error:
-        raise InputError(
-            f"{member.name}: is not an xlsx workbook ({error}); save it as xlsx or CSV"
-        ) from None
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()
-        rows = ([_cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
-        top = list(islice(rows, 200))
-        if not any(sum(map(bool, row)) > 1 for row in top):
-            continue
-        number = find_header(top)
-        width = len(top[number])
-        body = [(row + [""] * width)[:width] for row in chain(top[number + 1 :], rows)]
-        piece = pd.DataFrame(body, pd.RangeIndex(len(body)) + number + 2, top[number], dtype=TEXT)
-        several = len(book.worksheets) > 1
-        yield _labelled(piece, f"{member.name}, sheet {sheet.title}" if several else member.name)
+            for sheet in openpyxl.load_workbook(member.stream, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()
+                sheets[sheet.title] = [
+                    list(map(_cell_text, row)) for row in sheet.iter_rows(values_only=True)
+                ]
+    except Exception as error:  # openpyxl passes on those of zip, zlib, XML and its own checks
+        raise InputError(f"{member.name}: is damaged or not xlsx ({error}); save it again") from None
+    return sheets
 
 
 def _cell_text(cell: object) -> str:

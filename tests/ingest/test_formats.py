@@ -219,7 +219,8 @@ def test_a_unit_that_nothing_shows_must_be_declared():
 def test_types_come_from_either_edition_of_the_aircraft_database(quote, tmp_path):
     database = "'icao24','model','typecode'\n'400e12','A-380, 841','A388'\n'012345','Kit','XXXX'\n"
     (tmp_path / "aircraft.csv").write_text(database.replace("'", quote))
-    (tmp_path / "states.csv").write_bytes(CSV.replace(b"012345", b"12345"))  # as a spreadsheet leaves it
+    after_a_spreadsheet = CSV.replace(b"012345", b"12345").replace(b"400e12", b"4.00E+14")
+    (tmp_path / "states.csv").write_bytes(after_a_spreadsheet)
     _, day = load(tmp_path)
     assert list(day.arrivals.type) == ["A388", "XXXX", ""]
     assert "No aircraft type is given for 1 of 3" in day.notes[-2]
@@ -257,6 +258,15 @@ def test_a_truncated_file_is_refused(name, tmp_path):
     whole = path.read_bytes()
     path.write_bytes(whole[:-40] if name == "state vectors" else whole[: len(whole) // 3])
     with pytest.raises(InputError, match=r"flights.*cut short or damaged"):
+        load(path)
+
+
+def test_a_workbook_damaged_within_is_refused(tmp_path):
+    workbook(path := tmp_path / "flights")
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    path.write_bytes(whole[:middle] + b"\0" * 20 + whole[middle + 20 :])
+    with pytest.raises(InputError, match="is damaged or not xlsx"):
         load(path)
 
 
