@@ -78,7 +78,11 @@ def main() -> None:
         processing = given.processing or ("whole" if len(arrivals) <= MOST_SOLVED_WHOLE else "rolling")
         limit = 20 if processing == "rolling" else 1_000_000
         settings = Procedures(
-            processing=processing, batch_flights=given.k, step_flights=given.l, node_limit=limit
+            processing=processing,
+            batch_flights=given.k,
+            step_flights=given.l,
+            node_limit=limit,
+            rolling_gap=0,
         )
     except ValueError as error:
         parser.error(f"{given.file}: {error}")

@@ -2,7 +2,7 @@
 
     python benchmarks/seven_flows.py [--sets 50] [--mix uniform|koltsovo]
 
-Entry times are fixed, the window rolls with k = 10 and l = 2, and every plan goes through the checker.
+Entry times are fixed, the window rolls with k = 10 and l = 2 and no gap, and every plan is checked.
 """
 
 import argparse
@@ -12,6 +12,7 @@ from itertools import permutations
 from statistics import mean
 
 from optim.procedures.planner import ProcedurePlanner
+from scenarios.procedures import Procedures
 from scenarios.procedures_file import chart_for
 from scenarios.profiles import LegTimes
 from scenarios.scenario_file import resolve
@@ -28,7 +29,7 @@ FLIGHTS, HOUR_S, RUNWAY = 30, 3600, "08"
 SCENARIO = resolve(["seven-flows"])
 CHART = chart_for(SCENARIO.procedures, SCENARIO.airspace)
 SEPARATION_S = SCENARIO.rules.separation
-PLANNER = ProcedurePlanner(CHART.scheme, RUNWAY, SCENARIO.procedures)
+PLANNER = ProcedurePlanner(CHART.scheme, RUNWAY, Procedures(batch_flights=10, step_flights=2, rolling_gap=0))
 NO_PROFILE = LegTimes("unused on procedures", {})
 
 

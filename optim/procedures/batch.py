@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,12 @@ _FIRST_MARGIN = 0.005
 _MARGIN_FACTORS = (1.01, 4, 16)
 
 
+class Effort(NamedTuple):
+    node_limit: int
+    gap: float = 0
+    """Stop within this share of the bound."""
+
+
 @dataclass(frozen=True)
 class Solution:
     paths: Sequence[Path] | None
@@ -37,7 +44,10 @@ class Solution:
 
     @property
     def proved(self) -> bool:
-        return self.cost <= self.bound + 2 * TOLERANCE
+        return self.within(0)
+
+    def within(self, gap: float) -> bool:
+        return self.cost <= self.bound * (1 + gap) + 2 * TOLERANCE
 
     def improved(self, paths: Sequence[Path] | None, bound: float = 0) -> "Solution":
         offered = Solution(paths, 0)
@@ -46,7 +56,7 @@ class Solution:
 
 
 def solve_batch(
-    arrivals: Sequence[Arrival], traffic: Traffic, node_limit: int, start: Sequence[Path] = ()
+    arrivals: Sequence[Arrival], traffic: Traffic, effort: Effort, start: Sequence[Path] = ()
 ) -> Solution:
     """`start` holds paths for some of the arrivals that fit the traffic and each other."""
     if any(_clash_at_entry(*pair, traffic.separation_s) for pair in combinations(arrivals, 2)):
@@ -55,20 +65,20 @@ def solve_batch(
     best = Solution(None, sum(curve.least for curve in costs))
     if not best.proved:
         best = best.improved(completed(arrivals, traffic, start))
-    if best.proved:
+    if best.within(effort.gap):
         return best
     wakes = [arrival.wake for arrival in arrivals]
     sequencer = Sequencer(costs, wakes, traffic.separation_s, best.cost - TOLERANCE)
     best = best.improved(None, sequencer.bound)
-    if not best.proved and (landings := sequencer.landings()):
+    if not best.within(effort.gap) and (landings := sequencer.landings()):
         slots = {arrivals[one]: Slot(at_s, costs[one].at(at_s, at_s + 1)[0]) for one, at_s in landings}
         for paths in aimed(slots, traffic):
             best = best.improved(paths)
             if not best.proved:
                 best = best.improved(polished(paths, traffic))
-            if best.proved:
+            if best.within(effort.gap):
                 break
-    return best if best.proved else _by_program(arrivals, traffic, costs, sequencer, best, node_limit)
+    return best if best.within(effort.gap) else _by_program(arrivals, traffic, costs, sequencer, best, effort)
 
 
 def _clash_at_entry(one: Arrival, other: Arrival, separation_s: Separation) -> bool:
@@ -84,13 +94,14 @@ def _by_program(
     costs: Sequence[Curve],
     sequencer: Sequencer,
     best: Solution,
-    node_limit: int,
+    effort: Effort,
 ) -> Solution:
     """Look just above the bound first. Those models are tiny, and one with no solution raises the bound."""
     from optim.procedures.model import Model  # Pyomo takes a second to load, and light traffic never needs it
 
     by_time, by_order = sequencer.limits
-    margin = max(*(arrival.instruction_cost for arrival in arrivals), _FIRST_MARGIN * best.bound, 1)
+    one_instruction = max(arrival.instruction_cost for arrival in arrivals)
+    margin = max(one_instruction, max(_FIRST_MARGIN, effort.gap) * best.bound, 1)
     rungs = (best.bound + margin * factor for factor in _MARGIN_FACTORS if sequencer.exact)
     for ceiling in (*(rung for rung in rungs if 2 * rung < best.bound + best.cost), best.cost - TOLERANCE):
         options = {
@@ -99,7 +110,7 @@ def _by_program(
         }
         paths, bound = None, inf
         if all(options.values()):
-            paths, bound = Model(options, traffic.separation_s, by_order < ceiling, ceiling).solve(node_limit)
+            paths, bound = Model(options, traffic.separation_s, by_order < ceiling, ceiling).solve(*effort)
         best = best.improved(paths and polished(paths, traffic), min(bound, ceiling))
         if paths:
             break

@@ -244,11 +244,13 @@ class Model:
         elif rule is not True:
             self._model.rules.add(rule)
 
-    def solve(self, node_limit: int) -> tuple[list[Path] | None, float]:
+    def solve(self, node_limit: int, gap: float = 0) -> tuple[list[Path] | None, float]:
         """The best paths found below the ceiling, and a bound on the cost of all such."""
         if self._impossible:
             return None, inf
-        outcome = highs.solve(self._model, node_limit=node_limit, options=_OPTIONS)
+        outcome = highs.solve(
+            self._model, node_limit=node_limit, options=_OPTIONS | {"mip_rel_gap": float(gap)}
+        )
         paths = [flight.path() for flight in self._flights] if outcome.found else None
         return paths, inf if outcome.status == "infeasible" else outcome.bound or 0
 

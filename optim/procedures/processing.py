@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from optim.procedures.arrivals import Arrival, Path
-from optim.procedures.batch import Solution, solve_batch
+from optim.procedures.batch import Effort, Solution, solve_batch
 from optim.procedures.network import OUTSIDE
 from optim.procedures.reach import Reach
 from optim.procedures.seconds import first
@@ -22,21 +22,23 @@ def schedule(
     fixed: list[Path] = []
     batch: list[Arrival] = []
     count = len(waiting) if settings.processing == "whole" else settings.batch_flights
+    rolls = settings.processing == "rolling" and count < len(waiting)
+    effort = Effort(settings.node_limit, settings.rolling_gap if rolls else 0)
     while waiting:
         paths = list(solution.paths or ())
-        if settings.processing == "rolling":
-            done = [path for path in paths if path.arrival in batch[: settings.step_flights]]
+        if rolls:
+            done = [path for path in paths if path.arrival in batch[: settings.step]]
             fixed, around = fixed + done, around.with_paths(done)
-            batch, paths = batch[settings.step_flights :], [path for path in paths if path not in done]
-        batch, waiting, count = batch + waiting[:count], waiting[count:], settings.step_flights
-        solution = solve_batch(batch, around, settings.node_limit, paths)
+            batch, paths = batch[settings.step :], [path for path in paths if path not in done]
+        batch, waiting, count = batch + waiting[:count], waiting[count:], settings.step
+        solution = solve_batch(batch, around, effort, paths)
         if solution.paths is None:
             if overload == "refuse":
                 return Solution(None, 0) if fixed else solution
             paths = _squeezed_in(batch, around, paths, hold=overload == "hold")
             placed = {path.arrival.id: path.arrival for path in paths}
             batch = [placed[arrival.id] for arrival in batch if arrival.id in placed]
-            solution = solve_batch(batch, around, settings.node_limit, paths)
+            solution = solve_batch(batch, around, effort, paths)
     if not fixed:
         return solution
     paths = [*fixed, *(solution.paths or ())]

@@ -4,7 +4,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from optim.procedures.batch import solve_batch
+from optim.procedures.batch import Effort, solve_batch
 from optim.procedures.model import Model
 from optim.procedures.planner import ProcedurePlanner
 from optim.procedures.reach import Reach
@@ -57,7 +57,7 @@ def test_the_optimum_is_that_of_the_papers_model(seed):
     expected = optimum(on, everyone, SEPARATION_S, inside)
     expected = pytest.approx(inf if expected is None else expected, abs=0.01)
 
-    solution = solve_batch(arrivals, traffic, node_limit=10_000)
+    solution = solve_batch(arrivals, traffic, Effort(node_limit=10_000))
     assert solution.proved
     assert solution.cost == expected
 
