@@ -37,7 +37,10 @@ def plan(
     limits = validated(Search, {"work_limit": work_limit, "time_limit_s": time_limit_s}, "the limits")
     solver = _planner(planner, limits)
     started = perf_counter()
-    answer = solver.plan(problem)
+    try:
+        answer = solver.plan(problem)
+    except InputError as fault:
+        raise fault if isinstance(window, Mapping) else InputError(f"{window}: {fault}") from None
     return _describe(problem, answer, perf_counter() - started)
 
 

@@ -9,19 +9,19 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
-
-from optim.tree.jit import NEVER, Ints, Reals, kernel, small_step
-from optim.tree.lattice import Lattice, route_lengths
 from scenarios.errors import InputError
 from scenarios.grid import Grid
 from scenarios.profiles import Descent, LegTimes, Profile
 from scenarios.window import Flight
 
+from optim.tree.jit import NEVER, Ints, Reals, kernel, small_step
+from optim.tree.lattice import Lattice, route_lengths
+
 Length = tuple[int, int]
 
 
 class Bands(NamedTuple):
-    count: Ints  # [entry]
+    total: Ints  # [entry]
     lengths: Ints  # [entry, band, straight edges]: a mask, as in Lattice.reach
     shortest_nm: Reals  # [entry, band]
     edges: Ints  # [entry, band]: the most edges in a route
@@ -40,7 +40,7 @@ def new_bands(
     by_count_s, by_length_s = _leg_tables(grid, profiles)
     travel_by_length_s = _travel_by_length_s(lattice, by_length_s, profiles)
     bands = Bands(
-        count=np.array([len(own) for own in banded]),
+        total=np.array([len(own) for own in banded]),
         lengths=np.zeros((*shape, size), np.int64),
         shortest_nm=np.zeros(shape),
         edges=np.zeros(shape, np.int64),
@@ -71,8 +71,9 @@ def _banded(grid: Grid, lattice: Lattice, entry: int, name: str, flights: list[F
     lengths = sorted(route_lengths(lattice, entry, grid.max_edges), key=lambda length: _miles(grid, length))
     if not lengths:
         raise InputError(
-            f"entry {name} {list(grid.entries[name])} has no route to the runway {list(grid.runway)} by way of "
-            f"{list(grid.final)} in {grid.max_edges} edges or fewer; raise max_edges, or move it or the obstacles"
+            f"entry {name} {list(grid.entries[name])} has no route to the runway {list(grid.runway)} "
+            f"by way of {list(grid.final)} in {grid.max_edges} edges or fewer; "
+            "raise max_edges, or move the entry or the obstacles"
         )
     for flight in flights:
         shortest = lengths[0]
@@ -83,7 +84,7 @@ def _banded(grid: Grid, lattice: Lattice, entry: int, name: str, flights: list[F
             lengths.pop()
         if not lengths:
             raise InputError(
-                f"flight {flight.id} with profile {flight.profile.name!r} can fly no route from entry {name}; "
+                f"flight {flight.id} with profile {flight.profile.name!r} can fly no route from {name}; "
                 f"the shortest has {sum(shortest)} edges and {_miles(grid, shortest):.1f} NM"
             )
     if not flights:
@@ -139,7 +140,7 @@ def _travel_by_length_s(lattice: Lattice, by_length_s: Ints, profiles: Sequence[
 
 @kernel
 def _sweep_in_wind(lattice: Lattice, legs_s: Ints, extremes_s: Ints, to_go_s: Ints) -> None:
-    """Go back from the runway an edge at a time. Times are kept as (least, minus most), so both are minima."""
+    """Go back from the runway edge by edge. Times are kept as (least, minus most), so both are minima."""
     size = legs_s.shape[1]
     before, after = to_go_s[0], to_go_s[1]  # [node, direction into it, diagonal edges after it, extreme]
     before[:] = NEVER

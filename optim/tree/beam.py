@@ -21,7 +21,7 @@ class Offers(NamedTuple):
 
     offer: Ints  # [offer, parent or queue or time or cost]
     ranking: Reals  # a heap by promise: a lower bound on the whole sequence, plus a tie-break below 1
-    count: Ints  # [1]
+    size: Ints  # [1]
     floor: Ints  # [1]
 
 
@@ -34,7 +34,8 @@ def least_shift(
     landing: Landing, labels: Labels, offers: Offers, prices: Prices, width: int, upper: int, times_s: Ints
 ) -> tuple[int, int]:
     """The least total shift in steps found below `upper`, or `upper`; and a floor under the true least."""
-    begin = _begin(landing, labels, offers, upper)
+    _reset(landing, labels, offers, upper)
+    begin = 0
     for _ in range(len(times_s)):
         end = labels.use[0].count
         for parent in range(begin, end):
@@ -49,7 +50,8 @@ def least_overflow(
     landing: Landing, labels: Labels, offers: Offers, leaving: bool, width: int, upper: int, times_s: Ints
 ) -> tuple[int, int]:
     """As `least_shift`, for the seconds of holding, or with `leaving` for the flights left out."""
-    begin = _begin(landing, labels, offers, upper)
+    _reset(landing, labels, offers, upper)
+    begin = 0
     for _ in range(len(times_s)):
         end = labels.use[0].count
         for parent in range(begin, end):
@@ -113,36 +115,35 @@ def _offer_queues(
 
 @small_step
 def _offer(offers: Offers, rank: float, parent: int, queue: int, time_s: int, cost: int) -> None:
-    new = offers.count[0]
+    new = offers.size[0]
     if new == len(offers.offer):
         offers.floor[0] = min(offers.floor[0], int(np.floor(rank)))
         return
     row = offers.offer[new]
     row[0], row[1], row[2], row[3] = parent, queue, time_s, cost
-    offers.count[0] = heap.push(offers.ranking, new, rank, new)
+    offers.size[0] = heap.push(offers.ranking, new, rank, new)
 
 
 @step
 def _accept(landing: Landing, labels: Labels, offers: Offers, width: int, in_time_only: bool) -> None:
     """Turn the best offers into the next layer."""
     use = labels.use[0]
-    use.work += offers.count[0] // 4
+    use.work += offers.size[0] // 4
     full = min(use.count + min(width, len(labels.label) // (len(landing.queue) + 1)), len(labels.label))
-    for size in range(offers.count[0], 0, -1):
+    for size in range(offers.size[0], 0, -1):
         if use.count == full:
             offers.floor[0] = min(offers.floor[0], int(np.floor(offers.ranking[0, 0])))
             break
         row = offers.offer[heap.pop(offers.ranking, size)]
         if draft(landing, labels, row[0], row[1], row[2], row[3]) or not in_time_only:
             keep(labels)
-    offers.count[0] = 0
+    offers.size[0] = 0
 
 
 @step
-def _begin(landing: Landing, labels: Labels, offers: Offers, upper: int) -> int:
+def _reset(landing: Landing, labels: Labels, offers: Offers, upper: int) -> None:
     start(landing, labels)
-    offers.count[0], offers.floor[0] = 0, upper
-    return 0
+    offers.size[0], offers.floor[0] = 0, upper
 
 
 @step

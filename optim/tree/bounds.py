@@ -7,11 +7,11 @@ to the edge's tail. It keeps the turn and merge rules and ignores that branches 
 from typing import NamedTuple
 
 import numpy as np
+from scenarios.grid import direction, edges_of
+from scenarios.window import Window
 
 from optim.tree.jit import Ints, Reals, kernel, step
 from optim.tree.lattice import Lattice, number
-from scenarios.grid import direction, edges_of
-from scenarios.window import Window
 
 
 class Bounds(NamedTuple):

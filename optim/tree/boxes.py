@@ -22,17 +22,17 @@ _ROOM = 1 << 20
 class Boxes(NamedTuple):
     box: Ints  # [number, entry, first or last band]
     waiting: Reals  # a heap of numbers by the least cost of a tree in the box
-    count: Ints  # [boxes made or boxes waiting]
+    size: Ints  # [boxes made or boxes waiting]
 
 
 def whole_box(tables: Tables) -> Ints:
-    return np.column_stack([np.zeros_like(tables.bands.count), tables.bands.count - 1])
+    return np.column_stack([np.zeros_like(tables.bands.total), tables.bands.total - 1])
 
 
 def new_boxes(tables: Tables) -> Boxes:
-    room = _ROOM // len(tables.bands.count) * 4
+    room = _ROOM // len(tables.bands.total) * 4
     boxes = Boxes(
-        np.empty((room, len(tables.bands.count), 2), np.int64), np.empty((room, 2)), np.array([1, 0])
+        np.empty((room, len(tables.bands.total), 2), np.int64), np.empty((room, 2)), np.array([1, 0])
     )
     boxes.box[0] = whole_box(tables)
     return boxes
@@ -40,29 +40,29 @@ def new_boxes(tables: Tables) -> Boxes:
 
 @small_step
 def wait(boxes: Boxes, number: int, cost_nm: float) -> None:
-    boxes.count[1] = heap.push(boxes.waiting, boxes.count[1], cost_nm, number)
+    boxes.size[1] = heap.push(boxes.waiting, boxes.size[1], cost_nm, number)
 
 
 @kernel
 def next_box(
     tables: Tables, sketch: Sketch, progress: Record, desk: Desk, boxes: Boxes, until_work: int
 ) -> tuple[int, float]:
-    """Open the cheapest box of single bands that the runway can take. Returns its number, or -1, and its cost."""
-    while boxes.count[1] and boxes.waiting[0, 0] <= desk.goal[0].cost_nm:
-        if desk.labels.use[0].work >= until_work or boxes.count[0] == len(boxes.box):
+    """Open the cheapest box of single bands that the runway can take: its number, or -1, and its cost."""
+    while boxes.size[1] and boxes.waiting[0, 0] <= desk.goal[0].cost_nm:
+        if desk.labels.use[0].work >= until_work or boxes.size[0] == len(boxes.box):
             break
-        cost_nm, number = boxes.waiting[0, 0], heap.pop(boxes.waiting, boxes.count[1])
-        boxes.count[1] -= 1
+        cost_nm, number = boxes.waiting[0, 0], heap.pop(boxes.waiting, boxes.size[1])
+        boxes.size[1] -= 1
         _copy(boxes.box[number], sketch.box)
         open_box(tables, sketch, progress, desk)
         if remembered_fits(desk.landing, desk.labels, desk.times_s, desk.memory, desk.goal[0].key) == NO:
             continue
-        upper = boxes.box[boxes.count[0]]
+        upper = boxes.box[boxes.size[0]]
         if not split(tables, boxes.box[number], upper):
             return number, cost_nm
         wait(boxes, number, max(cost_nm, least_cost_nm(tables, boxes.box[number])))
-        wait(boxes, boxes.count[0], max(cost_nm, least_cost_nm(tables, upper)))
-        boxes.count[0] += 1
+        wait(boxes, boxes.size[0], max(cost_nm, least_cost_nm(tables, upper)))
+        boxes.size[0] += 1
     return -1, np.inf
 
 

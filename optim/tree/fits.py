@@ -11,6 +11,9 @@ NO, YES, UNDECIDED = 0, 1, 2
 def fits(landing: Landing, labels: Labels, times_s: Ints) -> int:
     """With YES, `times_s` holds landing times that fit. UNDECIDED means that the labels ran out."""
     start(landing, labels)
+    for flight in range(len(times_s)):
+        if landing.earliest_s[flight] > landing.latest_s[flight]:
+            return NO
     if overflow(landing, labels.head[0], -1, -NEVER, False):
         return NO
     at, landed, fresh_start = 0, 0, 0

@@ -4,6 +4,7 @@ from itertools import pairwise
 from math import inf
 
 import numpy as np
+from scenarios.grid import STEPS, Tree
 
 from optim.tree.boxes import whole_box
 from optim.tree.desk import Desk
@@ -13,7 +14,6 @@ from optim.tree.lattice import edge_number
 from optim.tree.model import Model
 from optim.tree.sketch import new_sketch
 from optim.tree.timing import pose_tree
-from scenarios.grid import STEPS, Tree
 
 
 class Grower:
@@ -65,5 +65,6 @@ class Grower:
             if frame["moves"] < 0:
                 least_nm = min(least_nm, above_nm)
             elif frame["tried"] < frame["moves"]:
-                least_nm = min(least_nm, max(above_nm, self.sketch.move[depth, frame["tried"]]["cost_nm"]))
+                untried_nm = self.sketch.move[depth, frame["tried"] : frame["moves"]]["cost_nm"].min()
+                least_nm = min(least_nm, max(above_nm, untried_nm))
         return float(min(least_nm, self.progress["least_undecided_nm"]))

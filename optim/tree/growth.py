@@ -25,7 +25,7 @@ PROGRESS = np.dtype(
 
 @kernel
 def open_box(tables: Tables, sketch: Sketch, progress: Record, desk: Desk) -> None:
-    """Start on the trees whose bands are in `sketch.box`, and pose the landing problem of the runway alone."""
+    """Start on the trees in `sketch.box`, and pose the landing problem of the runway alone."""
     lattice, state = tables.lattice, progress[0]
     for depth in range(1, state.depth + 1):
         undo_move(tables, sketch, depth)
@@ -43,7 +43,7 @@ def open_box(tables: Tables, sketch: Sketch, progress: Record, desk: Desk) -> No
         lattice.runway,
         lattice.final_direction,
     )
-    begin(tables.traffic, tables.bands, sketch.timing, sketch.box, lattice.entry_node, lattice.runway)
+    begin(tables.traffic, tables.bands, sketch.timing, sketch.box, lattice)
     frame.moves = -1
     frame.key = desk.goal[0].key = pose(tables.traffic, sketch.timing, 0, desk.landing)
     state.depth, state.least_cut_nm, state.least_undecided_nm = 0, np.inf, np.inf
@@ -52,7 +52,7 @@ def open_box(tables: Tables, sketch: Sketch, progress: Record, desk: Desk) -> No
 
 @kernel
 def grow(tables: Tables, sketch: Sketch, progress: Record, desk: Desk, until_work: int) -> int:
-    """Go on to the next tree that meets the goal and whose flights fit. It stays drawn until the next call."""
+    """Go on to the next tree that meets the goal and fits its flights. It stays drawn until the next call."""
     state, goal, use = progress[0], desk.goal[0], desk.labels.use[0]
     while use.work < until_work:
         depth, frame = state.depth, sketch.frame[state.depth]
@@ -108,8 +108,10 @@ def _judge(tables: Tables, sketch: Sketch, state: Record, desk: Desk, changed: b
     for entry in range(len(sketch.box)):
         members = sketch.stub[depth, entry].members
         open_stubs, trunks = open_stubs + (members != 0), trunks + (members > 1 << entry)
-    if changed or not open_stubs:
+    if not open_stubs or (changed and not sketch.overloaded[0]):
         frame.key = goal.key = pose(tables.traffic, sketch.timing, depth, desk.landing)
+        if sketch.overloaded[0]:
+            return _ENTER
         verdict = remembered_fits(desk.landing, desk.labels, desk.times_s, desk.memory, frame.key)
         if verdict == UNDECIDED and not open_stubs:
             state.least_undecided_nm = min(state.least_undecided_nm, frame.cost_nm)

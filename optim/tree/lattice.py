@@ -1,23 +1,26 @@
 """The grid as arrays, and the lengths with which each entry reaches each edge.
 
 A node is `column * rows + row`. An edge is its tail and its direction. A length is a count of straight
-edges and one of diagonal edges, and a set of lengths is an array by the first count of bit masks of the second.
+edges and one of diagonal edges. A set of lengths is an array, by the first count, of bit masks of the
+second.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scenarios.grid import STEPS, Edge, Grid, Node, direction
 
 from optim.tree.jit import NEVER, Ints, Reals, kernel, small_step
-from scenarios.grid import STEPS, Edge, Grid, Node, direction
 
 
 class Lattice(NamedTuple):
     tail: Ints  # [head, direction]: -1 where that edge is closed
     cell: Ints  # [head, direction]: the cell that a diagonal edge crosses; -1 for a straight one
-    position_nm: Reals  # [node, east or north]
+    position: Ints  # [node, column or row]
     edge_nm: Reals  # [direction]
     entry_node: Ints  # [entry]
+    clockwise: Ints  # the entries in order round the grid
+    on_rim: int  # the set of entries on the grid's border, which no route can go round
     reach: Ints  # [entry, tail, direction, straight edges]: the lengths from the entry to the tail
     fewest: Ints  # [entry, tail, direction]: the fewest edges in any of those lengths
     runway: int
@@ -50,12 +53,16 @@ def new_lattice(grid: Grid, entries: list[str]) -> Lattice:
     for one, other in grid.blocked_edges:
         tail[number(grid, other), direction(one, other)] = tail[number(grid, one), direction(other, one)] = -1
 
+    entry_column, entry_row = column[entry_node], row[entry_node]
+    on_rim = np.isin(entry_column, [0, column[-1]]) | np.isin(entry_row, [0, row[-1]])
     lattice = Lattice(
         tail=tail,
         cell=np.where(np.arange(8) % 2, corner, -1),
-        position_nm=np.column_stack([column, row]) * float(grid.spacing_nm),
+        position=np.column_stack([column, row]),
         edge_nm=grid.spacing_nm * np.hypot(east, north),
         entry_node=entry_node,
+        clockwise=np.argsort(np.arctan2(entry_column - column[-1] / 2, entry_row - row[-1] / 2)),
+        on_rim=sum(1 << int(entry) for entry in np.flatnonzero(on_rim)),
         reach=np.zeros((len(entries), len(tail), 8, grid.max_edges), np.int64),
         fewest=np.full((len(entries), len(tail), 8), NEVER),
         runway=runway,
@@ -76,6 +83,18 @@ def route_lengths(lattice: Lattice, entry: int, max_edges: int) -> list[tuple[in
         for diagonal in range(max_edges - straight)
         if mask >> diagonal & 1
     ]
+
+
+@small_step
+def in_order(lattice: Lattice, among: int, first: int, second: int) -> bool:
+    """Whether, going clockwise through the entries `among`, the set `first` comes just before `second`."""
+    falls, before = 0, -1
+    for lap in range(2):
+        for entry in lattice.clockwise:
+            if among >> entry & 1:
+                place = 0 if first >> entry & 1 else 1 if second >> entry & 1 else 2
+                falls, before = falls + (lap and place < before), place
+    return falls <= 1
 
 
 @kernel

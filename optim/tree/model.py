@@ -2,14 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
+from scenarios.errors import InputError
+from scenarios.grid import Tree, direction
+from scenarios.window import Flight, Window
 
 from optim.tree.bands import Bands, new_bands
 from optim.tree.bounds import Bounds, new_bounds
+from optim.tree.jit import Ints
 from optim.tree.lattice import Lattice, new_lattice
 from optim.tree.traffic import Traffic, new_traffic, queues_of
-from scenarios.errors import InputError
-from scenarios.window import Flight, Window
 
 MOST_ENTRIES = 10
 MOST_EDGES = 60
@@ -40,6 +45,15 @@ class Model:
     def work(self) -> int:
         """What building the tables is charged, in search steps."""
         return 10_000 + self.tables.bounds.cost_nm.size // 2
+
+    def bands_of(self, tree: Tree) -> Ints:
+        """The band of each entry's route."""
+        bands = []
+        for lengths, entry in zip(self.tables.bands.lengths, self.entries, strict=True):
+            diagonal = sum(direction(*edge) % 2 for edge in pairwise(tree[entry]))
+            holds = lengths[:, len(tree[entry]) - 1 - diagonal] >> diagonal & 1
+            bands.append(holds.argmax())
+        return np.array(bands)
 
 
 def new_model(window: Window, weights: Mapping[str, int] | None = None) -> Model:

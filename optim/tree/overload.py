@@ -1,46 +1,50 @@
 """Where no plan fits: a tree and times with little holding, or few flights left out, and a bound on that.
 
-Route lengths are tuned one entry at a time against the runway alone. The times that this gives are then
-conceded to the flights, which makes an ordinary window, and the ordinary search finds a tree for it.
+A longer route absorbs delay for its whole entry, so this is a local search over the entries' bands. Each
+choice is drawn as a real tree that merges late, which keeps the gaps small, and is judged by a narrow beam.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush
-from itertools import count, pairwise
+from itertools import count
 from math import inf
 
 import numpy as np
-
-from optim.tree.beam import least_overflow, new_offers
-from optim.tree.boxes import least_cost_nm, split, whole_box
-from optim.tree.desk import new_desk
-from optim.tree.grower import Grower
-from optim.tree.jit import NEVER, Ints
-from optim.tree.labels import LEFT_OUT
-from optim.tree.model import Model, new_model
-from optim.tree.search import TreeSearch
 from scenarios.grid import Tree
 from scenarios.window import Window
 
+from optim.plans import objective_nm
+from optim.tree.beam import least_overflow, new_offers
+from optim.tree.boxes import split, whole_box
+from optim.tree.desk import new_desk
+from optim.tree.grower import Grower
+from optim.tree.growth import TREE, grow
+from optim.tree.jit import NEVER, Ints
+from optim.tree.labels import LEFT_OUT
+from optim.tree.model import Model, new_model
+from optim.tree.search import Found, TreeSearch
+
 _WITHOUT_LIMIT_S = 10**9
-_SLACKS_S = (0, 30, 120)
+_DRAWING_WORK = 10_000
 _QUICK_BEAM, _BOUND_BEAM, _FULL_BEAM = 3, 64, 256
 _CALL_WORK = 400
 
 
 @dataclass(frozen=True)
-class Relief:
-    tree: Tree
-    entry_s: dict[str, int]
-    """Without the flights left out."""
+class Relief(Found):
     amount: int
-    """Seconds of holding past the last step of each window, or flights left out."""
+    """Seconds of holding past the last step of each window, or flights missing from `entry_s`."""
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        return self.amount, self.cost_nm
 
 
-def conceded(window: Window, entry_s: dict[str, int], slack_s: int = 0) -> Window:
+def conceded(window: Window, entry_s: dict[str, int]) -> Window:
     """The window with only these flights, each allowed to enter as late as given."""
     flights = (
-        replace(flight, latest_s=max(flight.latest_s, entry_s[flight.id]) + slack_s)
+        replace(flight, latest_s=max(flight.latest_s, entry_s[flight.id]))
         for flight in window.flights
         if flight.id in entry_s
     )
@@ -48,11 +52,12 @@ def conceded(window: Window, entry_s: dict[str, int], slack_s: int = 0) -> Windo
 
 
 class Overload:
-    def __init__(self, model: Model, leaving: bool) -> None:
+    def __init__(self, model: Model, leaving: bool, max_changes: int | None = None) -> None:
         self._model, self._leaving = model, leaving
-        self._desk, self._offers = new_desk(model.tables.traffic), new_offers()
+        self._desk, self._offers = new_desk(model.tables.traffic, max_changes), new_offers()
         self._use = self._desk.labels.use[0]
         self._grower = Grower(model, self._desk)
+        self._grower.sketch.overloaded[0] = True
         self._grower.sketch.timing.overrun_s[0] = _WITHOUT_LIMIT_S
 
     @property
@@ -60,18 +65,20 @@ class Overload:
         return int(self._use["work"])
 
     def relieve(self, shortest: Tree, until_work: int) -> Relief:
-        """Never worse than the best that a beam finds on the tree `shortest`."""
-        best = self._on(shortest)
-        amount, entry_s = self._tune_lengths(shortest, (self.work + until_work) // 2)
-        for tries_left, slack_s in zip(range(len(_SLACKS_S), 0, -1), _SLACKS_S, strict=True):
-            if amount >= best.amount or self.work >= until_work:
+        """Start from the better of `shortest` and the previous tree, and move bands while that helps."""
+        starts = [shortest, *self._unchanged()]
+        best = min((self._on(tree, _QUICK_BEAM) for tree in starts), key=lambda relief: relief.rank)
+        tried: set[bytes] = set()
+        while self.work < until_work:
+            for bands in self._neighbours(self._model.bands_of(best.tree)):
+                if bands.tobytes() not in tried and self.work < until_work:
+                    tried.add(bands.tobytes())
+                    if (trial := self._in_bands(bands, best.amount + 1)) and trial.rank < best.rank:
+                        best = trial
+                        break
+            else:
                 break
-            search = TreeSearch(new_model(conceded(self._model.window, entry_s, slack_s)))
-            found = search.find_any((until_work - self.work) // tries_left)
-            self._use["work"] += search.work
-            if found and self._can_fly(found.tree):
-                return min(best, self._on(found.tree), key=lambda relief: relief.amount)
-        return best
+        return min(best, self._on(best.tree, _FULL_BEAM), key=lambda relief: relief.rank)
 
     def bound(self, upper: int, until_work: int) -> int:
         """The least amount over all route lengths with the runway alone, as far as boxes can be split."""
@@ -86,49 +93,41 @@ class Overload:
                 heappush(boxes, (max(floor, self._floor(half, upper)), -next(order), half))
         return boxes[0][0]
 
-    def _tune_lengths(self, start: Tree, until_work: int) -> tuple[int, dict[str, int]]:
-        """Move one entry's band at a time, in strides that shrink, while the amount or else the cost falls."""
-        model, bands = self._model, self._model.tables.bands
-        lengths_nm = np.array([model.window.grid.length_nm(start[entry]) for entry in model.entries])
-        at = np.abs(bands.shortest_nm - lengths_nm[:, None]).argmin(axis=1)
-        best, entry_s = self._estimate(at)
-        stride = max(int(bands.count.max()) // 3, 1)
-        entries = np.eye(len(at), dtype=int)
-        moves = [*entries, *-entries, entries.sum(axis=0)]
-        while stride and self.work < until_work:
-            before = best
-            for move in moves:
-                trial = np.clip(at + stride * move, 0, bands.count - 1)
-                if (trial != at).any() and (estimate := self._estimate(trial))[0] < best:
-                    at, (best, entry_s) = trial, estimate
-            if best == before:
-                stride //= 2
-        return best[0], entry_s
+    def _unchanged(self) -> list[Tree]:
+        """The previous tree, if it is still valid: drawing it afresh tests every rule."""
+        goal = self._desk.goal[0]
+        allowed, goal["max_changes"] = goal["max_changes"], 0
+        self._grower.open(whole_box(self._model.tables))
+        drawn = self._model.window.previous_tree and self._draw()
+        goal["max_changes"] = allowed
+        return [self._grower.tree()] if drawn else []
 
-    def _estimate(self, at: Ints) -> tuple[tuple[int, float], dict[str, int]]:
-        box = np.column_stack([at, at])
-        self._grower.open(box)
-        amount, _ = self._beam(_QUICK_BEAM, NEVER)
-        return (amount, least_cost_nm(self._model.tables, box)), self._entry_times()
+    def _draw(self) -> bool:
+        return grow(*self._grower.arguments, self.work + _DRAWING_WORK) == TREE
+
+    def _neighbours(self, bands: Ints) -> Iterator[Ints]:
+        """One entry's band, or every entry's, moved in strides from long to short."""
+        last = self._model.tables.bands.total - 1
+        entries = np.eye(len(bands), dtype=int)
+        for stride in (13, 8, 5, 3, 2, 1):
+            for move in (*entries, *-entries, entries.sum(axis=0)):
+                yield np.clip(bands + stride * move, 0, last)
+
+    def _in_bands(self, bands: Ints, upper: int) -> Relief | None:
+        """On the first tree with these bands, if there is one and it gets below `upper`."""
+        self._grower.open(np.column_stack([bands, bands]))
+        if self._beam(1, upper)[1] >= upper or not self._draw():
+            return None
+        amount, _ = self._beam(_QUICK_BEAM, upper)
+        return self._relief(self._grower.tree(), amount) if amount < upper else None
+
+    def _on(self, tree: Tree, width: int) -> Relief:
+        self._grower.pose(tree)
+        return self._relief(tree, self._beam(width, NEVER)[0])
 
     def _floor(self, box: Ints, upper: int) -> int:
         self._grower.open(box)
         return self._beam(_BOUND_BEAM, upper)[1]
-
-    def _on(self, tree: Tree) -> Relief:
-        self._grower.pose(tree)
-        amount, _ = self._beam(_QUICK_BEAM, NEVER)
-        amount, _ = self._beam(_FULL_BEAM, amount)
-        return Relief(tree, self._entry_times(), amount)
-
-    def _can_fly(self, tree: Tree) -> bool:
-        """A tree found without some flights may have a route that one of those cannot fly."""
-        bands = self._model.tables.bands
-        for entry, name in enumerate(self._model.entries):
-            diagonal = sum(a[0] != b[0] and a[1] != b[1] for a, b in pairwise(tree[name]))
-            if not (bands.lengths[entry, :, len(tree[name]) - 1 - diagonal] >> diagonal & 1).any():
-                return False
-        return True
 
     def _beam(self, width: int, upper: int) -> tuple[int, int]:
         desk = self._desk
@@ -137,14 +136,14 @@ class Overload:
             desk.landing, desk.labels, self._offers, self._leaving, width, upper, desk.times_s
         )
 
-    def _entry_times(self) -> dict[str, int]:
-        desk = self._desk
-        landings = zip(
-            self._model.flights, desk.times_s.tolist(), desk.landing.target_s.tolist(), strict=True
-        )
-        return {
+    def _relief(self, tree: Tree, amount: int) -> Relief:
+        model, desk = self._model, self._desk
+        landings = zip(model.flights, desk.times_s.tolist(), desk.landing.target_s.tolist(), strict=True)
+        entry_s = {
             f.id: f.planned_s + time_s - target_s for f, time_s, target_s in landings if time_s != LEFT_OUT
         }
+        cost_nm = objective_nm(model.window, tree, entry_s)
+        return Relief(tree, cost_nm, model.window.changed_edges(tree), entry_s, amount)
 
 
 def cheapest_at_any_time(window: Window, until_work: int) -> TreeSearch:
@@ -156,9 +155,9 @@ def cheapest_at_any_time(window: Window, until_work: int) -> TreeSearch:
 
 
 def least_shift_limit_s(window: Window, enough_s: int, until_work: int) -> int | None:
-    """By bisection between the window's own limit, which has no plan, and one that has. None if work runs out.
+    """By bisection between the window's own limit, which has no plan, and one that has.
 
-    A flight that had less than the widest allowance before its planned time gains none.
+    None if the work runs out. A flight that could not use the whole limit to be early gains no room there.
     """
     step_s, work = window.step_s, 0
     limit_s = max(min(f.latest_s - f.planned_s for f in window.flights), 0)

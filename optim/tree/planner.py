@@ -3,14 +3,15 @@
 from dataclasses import replace
 from math import inf
 
-from optim.plans import tree_plan
-from optim.tree.model import Model, new_model
-from optim.tree.overload import Overload, Relief, cheapest_at_any_time, conceded, least_shift_limit_s
-from optim.tree.search import Found, TreeSearch
 from scenarios.errors import InputError
-from scenarios.grid import Grid, Tree, edges_of
+from scenarios.grid import Grid, Tree
 from scenarios.search import Search
 from scenarios.window import Plan, Relaxation, Window
+
+from optim.plans import tree_plan
+from optim.tree.model import Model, new_model
+from optim.tree.overload import Overload, cheapest_at_any_time, conceded, least_shift_limit_s
+from optim.tree.search import TreeSearch
 
 _TREE_WORK = 50_000_000
 """For finding any tree at all. Without one nothing can land, so the user's limit does not apply."""
@@ -27,7 +28,7 @@ class TreePlanner:
         limit = window.max_changed_edges if window.previous_tree else None
         strict = search = TreeSearch(model, limit)
         if window.overload == "refuse":
-            return _solve(window, strict, work)
+            return _solve(window, strict, limit, work)
         if strict.find_any(work * 4 // 10):
             return _conclude(window, strict, work)
         work -= strict.work
@@ -52,13 +53,13 @@ def shortest_tree(
     return _some_tree(search)
 
 
-def _solve(window: Window, search: TreeSearch, work: int) -> Plan:
+def _solve(window: Window, search: TreeSearch, limit: int | None, work: int) -> Plan:
     """Without relaxing anything. If the exact search is slow to find a plan, ask the overload heuristic."""
     if not search.find_any(work // 8) and search.bound_nm < inf:
         shortest = cheapest_at_any_time(window, work // 16).best
-        relief = Overload(search.model, leaving=False).relieve(shortest.tree, work // 8) if shortest else None
+        relief = Overload(search.model, False, limit).relieve(shortest.tree, work // 8) if shortest else None
         if relief and not relief.amount and not _relaxed(window, relief.tree, relief.entry_s):
-            search.start_from(_found(window, relief))
+            search.start_from(relief)
     if search.find_any(work):
         return _conclude(window, search, work)
     return Plan("infeasible") if search.bound_nm == inf else Plan("unknown", bound_nm=search.bound_nm)
@@ -68,7 +69,6 @@ def _conclude(window: Window, search: TreeSearch, work: int) -> Plan:
     """Some work is kept back from the cost, so that a plan that is not proved still shifts little."""
     search.find_cheapest(work * 7 // 8)
     best, proved = search.finish(work)
-    assert best.entry_s is not None
     relaxed = _relaxed(window, best.tree, best.entry_s)
     status = "optimal" if proved else "feasible"
     return tree_plan(window, status, best.tree, best.entry_s, bound_nm=search.bound_nm, relaxed=relaxed)
@@ -80,19 +80,17 @@ def _overloaded(model: Model, work: int, no_plan: bool) -> Plan:
     untimed.find_any(_TREE_WORK)
     overload = Overload(model, leaving)
     relief = overload.relieve(_some_tree(untimed), work // 2)
-    bound = overload.bound(relief.amount, overload.work + work // 10)
+    bound = max(overload.bound(relief.amount, overload.work + work // 10), int(no_plan))
 
     polish = TreeSearch(new_model(conceded(window, relief.entry_s)))
-    polish.start_from(_found(polish.model.window, relief))
+    polish.start_from(relief)
     plan = _conclude(window, polish, work // 4)
     entry_s = {name: flown.times_s[0] for name, flown in plan.trajectories.items()}
     left_out = tuple(flight.id for flight in window.flights if flight.id not in entry_s)
     if not left_out and "holding" not in plan.relaxed:
-        return replace(plan, status="feasible", bound_nm=min(untimed.bound_nm, plan.objective_nm or 0))
+        return replace(plan, status="feasible", bound_nm=untimed.bound_nm)
     if leaving:
-        return replace(
-            plan, status="feasible", bound_nm=None, left_out=left_out, left_out_bound=max(bound, no_plan)
-        )
+        return replace(plan, status="feasible", bound_nm=None, left_out=left_out, left_out_bound=bound)
 
     widest_s = max(abs(entry_s[flight.id] - flight.planned_s) for flight in window.flights)
     # The search measures holding from each window's last step, which may lie short of the window's end.
@@ -100,8 +98,8 @@ def _overloaded(model: Model, work: int, no_plan: bool) -> Plan:
     return replace(
         plan,
         status="feasible",
-        bound_nm=min(untimed.bound_nm, plan.objective_nm or 0),
-        holding_bound_s=max(max(bound, no_plan) + -max(bound, no_plan) % window.step_s - short_s, 0),
+        bound_nm=untimed.bound_nm,
+        holding_bound_s=max(bound + -bound % window.step_s - short_s, 0),
         least_shift_s=least_shift_limit_s(window, widest_s, work // 5) if no_plan else None,
     )
 
@@ -112,23 +110,15 @@ def _some_tree(search: TreeSearch) -> Tree:
         verdict = "no tree joins" if search.bound_nm == inf else "no tree was found that joins"
         raise InputError(
             f"{verdict} the entries {', '.join(grid.entries)} to the runway {list(grid.runway)} by way of "
-            f"{list(grid.final)} with routes of {grid.max_edges} edges or fewer; raise max_edges, or move or drop an entry"
+            f"{list(grid.final)} with routes of {grid.max_edges} edges or fewer; "
+            "raise max_edges, or move or drop an entry"
         )
     return search.best.tree
 
 
-def _changes(window: Window, tree: Tree) -> int:
-    return len(edges_of(tree) ^ edges_of(window.previous_tree)) if window.previous_tree else 0
-
-
-def _found(window: Window, relief: Relief) -> Found:
-    cost_nm = tree_plan(window, "feasible", relief.tree, relief.entry_s).objective_nm
-    return Found(relief.tree, cost_nm or 0.0, _changes(window, relief.tree), relief.entry_s)
-
-
 def _relaxed(window: Window, tree: Tree, entry_s: dict[str, int]) -> tuple[Relaxation, ...]:
     relaxed: list[Relaxation] = []
-    if window.max_changed_edges is not None and _changes(window, tree) > window.max_changed_edges:
+    if window.max_changed_edges is not None and window.changed_edges(tree) > window.max_changed_edges:
         relaxed.append("consistency")
     if any(entry_s.get(flight.id, -inf) > flight.latest_s for flight in window.flights):
         relaxed.append("holding")

@@ -8,7 +8,7 @@ one that ends where routes must be longer.
 from dataclasses import dataclass, replace
 from math import inf
 
-import numpy as np
+from scenarios.grid import Tree
 
 from optim.tree import growth
 from optim.tree.boxes import least_cost_nm, new_boxes, next_box, wait, whole_box
@@ -17,7 +17,6 @@ from optim.tree.grower import Grower
 from optim.tree.jit import NEVER
 from optim.tree.model import Model
 from optim.tree.shift import Schedule, Scheduler
-from scenarios.grid import Tree
 
 _TIE_NM = 1e-7
 _FIRST_TURN = 10_000
@@ -31,8 +30,8 @@ class Found:
     tree: Tree
     cost_nm: float
     changes: int
-    entry_s: dict[str, int] | None = None
-    """Left for last: most trees are soon beaten."""
+    entry_s: dict[str, int]
+    """Empty until the end of a search, since most trees are soon beaten."""
 
 
 class TreeSearch:
@@ -41,8 +40,7 @@ class TreeSearch:
     def __init__(self, model: Model, max_changes: int | None = None) -> None:
         self.model = model
         self.best: Found | None = None
-        self.bound_nm = 0.0
-        """No plan costs less. Infinite once it is proved that there is none."""
+        self._open_nm = 0.0  # the least cost of a tree that has not been seen or ruled out
         self._desk = new_desk(model.tables.traffic, max_changes)
         self._goal, self._use = self._desk.goal[0], self._desk.labels.use[0]
         self._direct, self._by_box = Grower(model, self._desk), Grower(model, self._desk)
@@ -61,8 +59,13 @@ class TreeSearch:
         return int(self._use["work"])
 
     @property
+    def bound_nm(self) -> float:
+        """No plan costs less. Infinite once it is proved that there is none."""
+        return min(self._open_nm, self.best.cost_nm if self.best else inf)
+
+    @property
     def _done(self) -> bool:
-        return bool(self.bound_nm > self._goal["cost_nm"])
+        return bool(self._open_nm > self._goal["cost_nm"])
 
     def start_from(self, found: Found) -> None:
         self.best, self._goal["cost_nm"] = found, found.cost_nm - _TIE_NM
@@ -86,15 +89,12 @@ class TreeSearch:
         best, goal, cheapest = self.best, self._goal, self._done
         self._until_work = max(until_work, self.work + _FIRST_TURN)
         key = self._by_box.pose(best.tree)
-        known_s = (
-            None
-            if best.entry_s is None
-            else np.array([best.entry_s[f.id] - f.planned_s for f in self.model.flights])
-        )
+        known_s = [best.entry_s[f.id] - f.planned_s for f in self.model.flights if best.entry_s]
         schedule = self._scheduler.schedule(self._desk.landing, NEVER, self._until_work, known_s)
+        assert schedule.shift < NEVER, "the flights of a tree that was accepted must fit"
         self._schedules[key] = schedule
         self.best = replace(best, entry_s=self._entry_times(schedule))
-        self.bound_nm = bound_nm = min(self.bound_nm, best.cost_nm)
+        self._open_nm = bound_nm = self.bound_nm
         if not cheapest:
             return self.best, False
         goal["cost_nm"], goal["breaking_ties"] = best.cost_nm + _TIE_NM, True
@@ -105,18 +105,18 @@ class TreeSearch:
         self._turn = _FIRST_TURN
         self.find_cheapest(self._until_work)
         settled = all(one.floor >= min(one.shift, goal["shift"] + 1) for one in self._schedules.values())
-        proved, self.bound_nm = self._done and settled, bound_nm
+        proved, self._open_nm = self._done and settled, bound_nm
         return self.best, proved
 
     def _take_turns(self, until_work: int) -> None:
-        """One turn for each search. Raises `bound_nm`, past the goal once nothing more can meet it."""
+        """One turn for each search. Raises the bound, past the goal once nothing more can meet it."""
         if not self.model.tables.bands.needs_one_band.any():
             self._follow(self._direct, min(self.work + self._turn, until_work))
-            self.bound_nm = max(self.bound_nm, self._direct.least_open_nm())
+            self._open_nm = max(self._open_nm, self._direct.least_open_nm())
         if not self._done:
             self._search_boxes(min(self.work + _BOX_SHARE * self._turn, until_work))
-            waiting_nm = float(self._boxes.waiting[0, 0]) if self._boxes.count[1] else inf
-            self.bound_nm = max(self.bound_nm, min(waiting_nm, self._undecided_nm))
+            waiting_nm = float(self._boxes.waiting[0, 0]) if self._boxes.size[1] else inf
+            self._open_nm = max(self._open_nm, min(waiting_nm, self._undecided_nm))
         self._use["work"] += self._turn // 50  # so that turns end even if nothing is left to try
         self._turn *= 2
 
@@ -156,7 +156,7 @@ class TreeSearch:
 
     def _take(self, grower: Grower) -> None:
         goal, frame = self._goal, grower.frame
-        found = Found(grower.tree(), float(frame["cost_nm"]), int(frame["changes"]))
+        found = Found(grower.tree(), float(frame["cost_nm"]), int(frame["changes"]), {})
         if not goal["breaking_ties"]:
             self.start_from(found)
             return

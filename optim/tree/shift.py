@@ -1,5 +1,6 @@
 """The least total shift of a landing problem: bounds and beams in turn, each wider than the last."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 
@@ -20,7 +21,7 @@ _MOST_SLOTS = 4_000_000
 
 @dataclass(frozen=True)
 class Schedule:
-    """`shift` and `floor` are totals in steps. The schedule is proved the best where `floor` reaches `shift`."""
+    """`shift` and `floor` are totals in steps. Where they meet, the schedule is proved the best."""
 
     shifts_s: Ints
     shift: int
@@ -28,24 +29,24 @@ class Schedule:
 
 
 class Scheduler:
-    """Solves the landing problems of one window. They are alike, so each starts from the last one's prices."""
+    """Solves a window's landing problems. They are alike, so each starts from the last one's prices."""
 
     def __init__(self, labels: Labels, flights: int) -> None:
         self._labels, self._offers = labels, new_offers()
         self._reward = np.zeros(flights)
 
     def schedule(
-        self, landing: Landing, below: int, until_work: int, known_s: Ints | None = None
+        self, landing: Landing, below: int, until_work: int, known_s: Sequence[int] = ()
     ) -> Schedule:
-        """Stops as soon as it is clear that no schedule shifts less than `below`. `known_s` are shifts that fit."""
+        """Stops once it is clear that no schedule shifts less than `below`. `known_s` are shifts that fit."""
         use = self._labels.use[0]
         times_s = np.zeros_like(landing.target_s)
         if not len(times_s):
             return Schedule(times_s, 0, 0)
         landing = _narrowed(landing)
-        if known_s is not None:
+        if known_s:
             times_s = landing.target_s + known_s
-        found = known_s is not None or fits(landing, self._labels, times_s) == YES
+        found = bool(known_s) or fits(landing, self._labels, times_s) == YES
         shift = int(np.abs(times_s - landing.target_s).sum() // landing.step_s[0]) if found else NEVER
         widest_slots = (landing.latest_s - landing.earliest_s).max() // landing.step_s[0]
         if not found or widest_slots * len(times_s) > _MOST_SLOTS:
@@ -57,11 +58,8 @@ class Scheduler:
                 bound, taken = tighten(landing, prices, rounds, upper)
                 floor = max(floor, ceil(bound - 1e-6))
                 use["work"] += taken * len(prices.latest_first) // 6 + 500
-            if floor < upper:
-                least, proved = least_shift(
-                    landing, self._labels, self._offers, prices, width, upper, times_s
-                )
-                shift, floor = least if least < upper else shift, max(floor, proved)
+            least, proved = least_shift(landing, self._labels, self._offers, prices, width, upper, times_s)
+            shift, floor = least if least < upper else shift, max(floor, proved)
             if floor >= min(shift, below) or use["work"] >= until_work:
                 break
         self._reward = prices.reward

@@ -10,7 +10,7 @@ import numpy as np
 
 from optim.tree.bounds import Bounds
 from optim.tree.jit import NEVER, Ints, Reals, Record, small_step, step
-from optim.tree.lattice import fewest_diagonals
+from optim.tree.lattice import Lattice, fewest_diagonals, in_order
 from optim.tree.model import Tables
 from optim.tree.timing import Timing, arrive, fly, inherit, new_timing, share_node
 
@@ -21,6 +21,7 @@ _STUB = np.dtype(
 _MOVE = np.dtype(
     [(name, np.int64) for name in ("members", "turn", "other_turn")]  # the other side takes the other members
     + [("cost_nm", float), ("new_edges", float)]  # lower bounds on the whole tree
+    + [("rank", float)]
 )
 _FRAME = np.dtype(
     [(name, np.int64) for name in ("stub", "moves", "tried", "entered", "shift", "key", "priced_key")]
@@ -45,6 +46,7 @@ class Sketch(NamedTuple):
     crossed: Ints  # [cell]
     rest_nm: Reals  # [turn, entry]: scratch
     stuck_at: Ints  # [entry]: when its branch last met a dead end
+    overloaded: Ints  # [1]: if set, take no notice of times, and part routes as near the runway as can be
     timing: Timing
 
 
@@ -62,6 +64,7 @@ def new_sketch(tables: Tables) -> Sketch:
         crossed=np.zeros(nodes, np.int64),
         rest_nm=np.zeros((3, entries)),
         stuck_at=np.zeros(entries, np.int64),
+        overloaded=np.zeros(1, np.int64),
         timing=new_timing(tables.traffic, depths),
     )
 
@@ -76,16 +79,14 @@ def list_moves(tables: Tables, sketch: Sketch, depth: int) -> None:
     stub = sketch.stub[depth, frame.stub]
     for turn in range(3):
         _measure_rest(tables, sketch, stub, turn)
-        _rank(tables, sketch, depth, stub.members, turn, -1)
+        _rank(tables, sketch, depth, stub.members, turn, -1, 0)
     if stub.members == 1 << frame.stub or not _may_merge(tables, sketch, depth, stub.node):
         return
     others = stub.members ^ (1 << frame.stub)
     parting = others
     while parting:
-        for turn in range(3):
-            for other_turn in range(3):
-                if turn != other_turn:
-                    _rank(tables, sketch, depth, stub.members ^ parting, turn, other_turn)
+        for first in (stub.members ^ parting, parting):
+            _rank_merges(tables, sketch, depth, first, stub.members ^ first)
         parting = (parting - 1) & others
 
 
@@ -108,43 +109,6 @@ def make_move(tables: Tables, sketch: Sketch, depth: int) -> bool:
         changed |= _lay(tables, sketch, depth + 1, stub, members, turn)
     new.changes = new.new_edges + _lost_edges(tables, sketch, depth + 1)
     return changed
-
-
-@small_step
-def _lost_edges(tables: Tables, sketch: Sketch, depth: int) -> int:
-    """A lower bound on the edges of the previous tree that this one will lack; exact once it is whole."""
-    previous, lost = tables.bounds.previous, 0
-    for edge in range(len(previous)):
-        tail, heading, head = previous[edge, 0], previous[edge, 1], previous[edge, 2]
-        if sketch.leaves_by[tail] >= 0:
-            lost += sketch.leaves_by[tail] != heading
-        else:
-            lost += not _may_be_reached(tables, sketch, depth, tail, heading, head)
-    return lost
-
-
-@small_step
-def _may_be_reached(tables: Tables, sketch: Sketch, depth: int, tail: int, heading: int, head: int) -> bool:
-    lattice = tables.lattice
-    for first in range(len(sketch.box)):
-        stub = sketch.stub[depth, first]
-        if not stub.members or (sketch.leaves_by[head] >= 0 and head != stub.node):
-            continue
-        apart = (
-            max(
-                abs(lattice.position_nm[head, 0] - lattice.position_nm[stub.node, 0]),
-                abs(lattice.position_nm[head, 1] - lattice.position_nm[stub.node, 1]),
-            )
-            / lattice.edge_nm[0]
-        )
-        for entry in range(first, len(sketch.box)):
-            if stub.members >> entry & 1:
-                if (
-                    lattice.fewest[entry, tail, heading] + 1 + apart + stub.straight + stub.diagonal
-                    <= sketch.most_edges[entry] + 1e-6
-                ):
-                    return True
-    return False
 
 
 @small_step
@@ -171,15 +135,10 @@ def _choose_stub(sketch: Sketch, depth: int) -> int:
 
 @small_step
 def _may_merge(tables: Tables, sketch: Sketch, depth: int, node: int) -> bool:
-    position_nm = tables.lattice.position_nm
     for earlier in range(1, depth + 1):
-        merge = sketch.frame[earlier].merge
-        if merge >= 0:
-            east_nm, north_nm = (
-                position_nm[merge, 0] - position_nm[node, 0],
-                position_nm[merge, 1] - position_nm[node, 1],
-            )
-            if east_nm**2 + north_nm**2 < tables.min_merge_distance_nm**2 - 1e-6:
+        if sketch.frame[earlier].merge >= 0:
+            east, north = _offset(tables.lattice, sketch.frame[earlier].merge, node)
+            if (east**2 + north**2) * tables.lattice.edge_nm[0] ** 2 < tables.min_merge_distance_nm**2 - 1e-6:
                 return False
     return node != tables.lattice.runway
 
@@ -206,7 +165,7 @@ def _measure_rest(tables: Tables, sketch: Sketch, stub: Record, turn: int) -> No
 
 @step
 def _outlook(bounds: Bounds, rest_nm: Reals, members: int, tail: int, heading: int) -> tuple[float, float]:
-    """Lower bounds on the cost and the changed edges of bringing these entries to an edge's tail."""
+    """Lower bounds on the cost and the new edges of bringing these entries to an edge's tail."""
     flown, longest_nm = 0.0, 0.0
     for entry in range(len(rest_nm)):
         if members >> entry & 1:
@@ -225,34 +184,41 @@ def _outlook(bounds: Bounds, rest_nm: Reals, members: int, tail: int, heading: i
 
 
 @small_step
-def _rank(tables: Tables, sketch: Sketch, depth: int, members: int, turn: int, other_turn: int) -> None:
+def _rank_merges(tables: Tables, sketch: Sketch, depth: int, first: int, second: int) -> None:
+    """`first` joins from the side that comes first clockwise. Branches cannot cross, so they keep the order
+    of their entries unless one goes round another's entry; such merges are tried last."""
+    if in_order(tables.lattice, tables.lattice.on_rim, first, second):
+        handicap = -NEVER if sketch.overloaded[0] else 0
+        if not in_order(tables.lattice, -1, first, second):
+            handicap = NEVER
+        for turn, other_turn in ((0, 1), (0, 2), (1, 2)):
+            _rank(tables, sketch, depth, first, turn, other_turn, handicap)
+
+
+@small_step
+def _rank(
+    tables: Tables, sketch: Sketch, depth: int, members: int, turn: int, other_turn: int, handicap: int
+) -> None:
     lattice, bounds, frame = tables.lattice, tables.bounds, sketch.frame[depth]
     stub, moves = sketch.stub[depth, frame.stub], sketch.move[depth]
-    cost_nm, changes = frame.cost_nm - stub.cost_nm, frame.new_edges - stub.new_edges
+    cost_nm, new_edges = frame.cost_nm - stub.cost_nm, frame.new_edges - stub.new_edges
     for side in range(2 if other_turn >= 0 else 1):
         own, own_turn = (stub.members ^ members, other_turn) if side else (members, turn)
         heading = (stub.direction + own_turn - 1) % 8
         tail = lattice.tail[stub.node, heading]
-        rest_cost_nm, rest_changes = _outlook(bounds, sketch.rest_nm[own_turn], own, tail, heading)
+        rest_cost_nm, rest_new_edges = _outlook(bounds, sketch.rest_nm[own_turn], own, tail, heading)
         if rest_cost_nm == np.inf:
             return
         cost_nm += rest_cost_nm + (bounds.beta + bounds.weight[own]) * lattice.edge_nm[heading]
-        changes += rest_changes + bounds.is_new[tail, heading]
+        new_edges += rest_new_edges + bounds.is_new[tail, heading]
+    rank = cost_nm + 1e-9 * new_edges + handicap
     place = frame.moves
-    while (
-        place
-        and moves[place - 1].cost_nm + 1e-6 * moves[place - 1].new_edges > cost_nm + 1e-6 * changes + 1e-9
-    ):
+    while place and moves[place - 1].rank > rank + 1e-10:
         moves[place] = moves[place - 1]
         place -= 1
     move = moves[place]
-    move.members, move.turn, move.other_turn, move.cost_nm, move.new_edges = (
-        members,
-        turn,
-        other_turn,
-        cost_nm,
-        changes,
-    )
+    move.members, move.turn, move.other_turn = members, turn, other_turn
+    move.cost_nm, move.new_edges, move.rank = cost_nm, new_edges, rank
     frame.moves += 1
 
 
@@ -287,3 +253,40 @@ def _mark(tables: Tables, sketch: Sketch, head: int, heading: int, drawn: bool) 
     sketch.leaves_by[tables.lattice.tail[head, heading]] = heading if drawn else -1
     if heading % 2:
         sketch.crossed[tables.lattice.cell[head, heading]] = drawn
+
+
+@small_step
+def _lost_edges(tables: Tables, sketch: Sketch, depth: int) -> int:
+    """A lower bound on the edges of the previous tree that this one will lack; exact once it is whole."""
+    previous, lost = tables.bounds.previous, 0
+    for edge in range(len(previous)):
+        tail, heading, head = previous[edge, 0], previous[edge, 1], previous[edge, 2]
+        if sketch.leaves_by[tail] >= 0:
+            lost += sketch.leaves_by[tail] != heading
+        else:
+            lost += not _within_reach(tables.lattice, sketch, depth, tail, heading, head)
+    return lost
+
+
+@small_step
+def _within_reach(lattice: Lattice, sketch: Sketch, depth: int, tail: int, heading: int, head: int) -> bool:
+    """Whether a route that is not yet whole has edges enough left to take this edge in."""
+    for first in range(len(sketch.box)):
+        stub = sketch.stub[depth, first]
+        if not stub.members or (sketch.leaves_by[head] >= 0 and head != stub.node):
+            continue
+        east, north = _offset(lattice, head, stub.node)
+        after = max(abs(east), abs(north)) + stub.straight + stub.diagonal
+        for entry in range(first, len(sketch.box)):
+            if (
+                stub.members >> entry & 1
+                and lattice.fewest[entry, tail, heading] + after < sketch.most_edges[entry]
+            ):
+                return True
+    return False
+
+
+@small_step
+def _offset(lattice: Lattice, one: int, other: int) -> tuple[int, int]:
+    position = lattice.position
+    return position[one, 0] - position[other, 0], position[one, 1] - position[other, 1]

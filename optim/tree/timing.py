@@ -1,7 +1,8 @@
 """What a partly drawn tree already says about times: gaps between queues, and closed landing times.
 
 Trees grow from the runway outwards, so each edge adds to a queue's time to go, and whatever the edge
-forbids is known as landing times before the route's full length is. Each depth of the search has its own copy.
+forbids is known as landing times before the route's full length is. Each depth of the search has its own
+copy.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from optim.tree.bands import Bands
 from optim.tree.jit import NEVER, Ints, kernel, small_step, step
 from optim.tree.landing import Landing, close, settle
+from optim.tree.lattice import Lattice
 from optim.tree.traffic import Traffic
 
 _TO_GO, _LEAST, _MOST, _CLOSED = range(4)
@@ -21,11 +23,12 @@ class Timing(NamedTuple):
     gap_s: Ints  # [depth, leading queue, trailing queue]
     closed_s: Ints  # [queue, interval, start or end]: a stack
     edges: Ints  # [queue]: the edge count to look leg times up by
+    last_leg_s: Ints  # [queue, least or most]: scratch
     overrun_s: Ints  # [1]: how far past their windows flights might land
 
 
 def most_closed(traffic: Traffic) -> int:
-    """A route meets each obstruction once, but those at its entry are applied early too."""
+    """A route meets each obstruction once, but some are applied at depth 0 as well."""
     return 2 * len(traffic.at_node_s) + len(traffic.on_edge_s) + 1
 
 
@@ -36,40 +39,54 @@ def new_timing(traffic: Traffic, depths: int) -> Timing:
         gap_s=np.empty((depths, queues, queues), np.int64),
         closed_s=np.empty((queues, most_closed(traffic), 2), np.int64),
         edges=np.zeros(queues, np.int64),
+        last_leg_s=np.zeros((queues, 2), np.int64),
         overrun_s=np.zeros(1, np.int64),
     )
 
 
 @step
-def begin(traffic: Traffic, bands: Bands, timing: Timing, box: Ints, entry_node: Ints, runway: int) -> None:
-    """Depth 0: what holds at the runway and at the entries, for any routes with bands in this box."""
-    known = timing.known[0]
-    for leader in range(len(known)):
-        for trailer in range(len(known)):
-            timing.gap_s[0, leader, trailer] = traffic.separation_s[leader, trailer]
+def begin(traffic: Traffic, bands: Bands, timing: Timing, box: Ints, lattice: Lattice) -> None:
+    """Depth 0: what holds at the runway, the final node and the entries, for any routes in this box."""
+    known, last_leg_s = timing.known[0], timing.last_leg_s
+    final = lattice.tail[lattice.runway, lattice.final_direction]
     for entry in range(len(box)):
-        travel_s, queues = (
-            bands.travel_s[entry],
-            range(traffic.first_queue[entry], traffic.first_queue[entry + 1]),
-        )
-        for queue in queues:
+        for queue in range(traffic.first_queue[entry], traffic.first_queue[entry + 1]):
             profile, least_s, most_s = traffic.profile[queue], NEVER, 0
+            last_leg_s[queue, 0], last_leg_s[queue, 1] = NEVER, 0
             for band in range(box[entry, 0], box[entry, 1] + 1):
-                least_s, most_s = (
-                    min(least_s, travel_s[band, profile, 0]),
-                    max(most_s, travel_s[band, profile, 1]),
-                )
+                least_s = min(least_s, bands.travel_s[entry, band, profile, 0])
+                most_s = max(most_s, bands.travel_s[entry, band, profile, 1])
+                leg_s = bands.by_count_s[profile, bands.edges[entry, band], 0]
+                leg_s += bands.by_length_s[profile, lattice.final_direction, 0, 0]
+                last_leg_s[queue, 0] = min(last_leg_s[queue, 0], leg_s)
+                last_leg_s[queue, 1] = max(last_leg_s[queue, 1], leg_s)
             known[queue, _TO_GO], known[queue, _LEAST], known[queue, _MOST] = 0, least_s, most_s
             known[queue, _CLOSED], timing.edges[queue] = 0, bands.edges[entry, box[entry, 1]]
-            _avoid_node(traffic, timing, 0, queue, runway, 0, 0)
-            _avoid_node(traffic, timing, 0, queue, entry_node[entry], least_s, most_s)
-            for trailer in queues:
-                slower_s = NEVER
-                for band in range(box[entry, 0], box[entry, 1] + 1):
-                    slower_s = min(
-                        slower_s, travel_s[band, traffic.profile[trailer], 0] - travel_s[band, profile, 1]
-                    )
-                timing.gap_s[0, queue, trailer] += max(slower_s, 0)
+            for node, soonest_s, latest_s in (
+                (lattice.runway, 0, 0),
+                (final, last_leg_s[queue, 0], last_leg_s[queue, 1]),
+                (lattice.entry_node[entry], least_s, most_s),
+            ):
+                _avoid_node(traffic, timing, 0, queue, node, soonest_s, latest_s)
+    _first_gaps(traffic, bands, timing, box)
+
+
+@small_step
+def _first_gaps(traffic: Traffic, bands: Bands, timing: Timing, box: Ints) -> None:
+    for entry in range(len(box)):
+        travel_s, first, end = (
+            bands.travel_s[entry],
+            traffic.first_queue[entry],
+            traffic.first_queue[entry + 1],
+        )
+        for leader in range(first, end):
+            for trailer in range(len(timing.edges)):
+                slower_s = NEVER if first <= trailer < end else 0  # over the whole route, if they share it
+                for band in range(box[entry, 0], box[entry, 1] + 1 if slower_s else 0):
+                    behind_s = travel_s[band, traffic.profile[trailer], 0]
+                    slower_s = min(slower_s, behind_s - travel_s[band, traffic.profile[leader], 1])
+                slower_s = max(slower_s, timing.last_leg_s[trailer, 0] - timing.last_leg_s[leader, 1], 0)
+                timing.gap_s[0, leader, trailer] = traffic.separation_s[leader, trailer] + slower_s
 
 
 @small_step
@@ -85,7 +102,7 @@ def inherit(timing: Timing, depth: int) -> None:
 def fly(
     traffic: Traffic, bands: Bands, timing: Timing, depth: int, entry: int, edge: int, after: tuple[int, int]
 ) -> bool:
-    """Put an edge before the entry's route, which has the length `after`. Returns whether that closed a time."""
+    """Put an edge before the entry's route of length `after`. Returns whether that closed a time."""
     known, changed = timing.known[depth], False
     for queue in range(traffic.first_queue[entry], traffic.first_queue[entry + 1]):
         profile, head_s = traffic.profile[queue], known[queue, _TO_GO]

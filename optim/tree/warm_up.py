@@ -1,20 +1,24 @@
 """Compiling ahead of time, so that it is never counted as solving."""
 
-import numpy as np
+from functools import cache
 
-from optim.tree.planner import TreePlanner
+import numpy as np
 from scenarios.grid import Grid
-from scenarios.profiles import Descent
+from scenarios.profiles import Descent, LegTimes
 from scenarios.search import Search
 from scenarios.window import Flight, Window
 
+from optim.tree.planner import TreePlanner
 
+
+@cache
 def compile_kernels() -> None:
-    """Compile every kernel, or load it from disk, by planning a small overloaded window in wind."""
+    """Compile every kernel, or load it from disk, by planning a small window that needs them all."""
     level = np.ones(2)
-    descent = Descent("warm-up", np.array([0.0, 99.0]), level, 200 * level, level, 30 * level, 0 * level)
+    in_wind = Descent("in wind", np.array([0.0, 99.0]), level, 200 * level, level, 30 * level, 0 * level)
+    by_count = LegTimes("by count", {4: [90] * 4, 5: [80] * 5})
     grid = Grid(
-        columns=3, rows=6, spacing_nm=6, runway=(1, 5), final=(1, 4), entries={"A": (1, 0)}, max_edges=6
+        columns=3, rows=5, spacing_nm=6, runway=(1, 4), final=(1, 3), entries={"A": (1, 0)}, max_edges=5
     )
-    flights = tuple(Flight(str(number), "A", 0, -60, 60, "M", descent) for number in range(3))
+    flights = tuple(Flight(profile.name, "A", 0, 0, 0, "M", profile) for profile in (in_wind, by_count))
     TreePlanner(Search()).plan(Window(grid, flights, {"M": {"M": 120}}, step_s=60, beta=0.1, overload="hold"))

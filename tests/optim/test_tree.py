@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.planner import published_on_fine_grid
 from optim.routes import all_routes
-from optim.tree import TreePlanner, shortest_tree
+from optim.tree import TreePlanner, compile_kernels, is_compiled, search, shortest_tree
 from scenarios.errors import InputError
 from scenarios.search import Search
 from scenarios.window_file import read_window
@@ -15,8 +16,8 @@ from tests.optim import brute_force
 CASES = Path(__file__).parents[1] / "cases"
 
 
-def plan(window, **search):
-    return TreePlanner(Search(**search)).plan(window)
+def plan(window, **limits):
+    return TreePlanner(Search(**limits)).plan(window)
 
 
 def case(name):
@@ -41,8 +42,10 @@ def test_the_arlanda_grid_has_the_published_number_of_routes(max_edges, routes):
     assert sum(len(set(all_routes(grid, entry))) for entry in grid.entries) == routes
 
 
-@pytest.mark.parametrize("seed", range(200))
-def test_all_three_levels_agree_with_brute_force(seed):
+@pytest.mark.parametrize("seed", range(260))
+def test_all_three_levels_agree_with_brute_force(seed, monkeypatch):
+    if seed % 2:  # windows this small would otherwise never reach the search by boxes
+        monkeypatch.setattr(search, "_FIRST_TURN", 50)
     window = brute_force.random_window(seed)
     expected, found = brute_force.optimum(window), plan(window)
     assert found.status == ("optimal" if expected else "infeasible")
@@ -59,6 +62,19 @@ def test_a_search_cut_short_never_claims_more_than_it_knows(work_limit):
     if found.found:
         assert brute_force.score(window, found)[0] >= 2031.9698
     assert plan(window, work_limit=work_limit) == found
+
+
+def test_warming_up_leaves_nothing_to_compile():
+    compile_kernels()
+    assert is_compiled()
+
+
+def test_a_finer_grid_is_proved_and_keeps_its_merge_points_apart():
+    window = published_on_fine_grid("0500-medium-shift2")
+    found = plan(window)
+    assert found.status == "optimal"
+    assert brute_force.score(window, found)[0] == pytest.approx(found.bound_nm)
+    assert plan(replace(window, min_merge_distance_nm=0)).objective_nm <= found.objective_nm
 
 
 def test_a_very_wide_shift_limit_changes_nothing_that_fitted():

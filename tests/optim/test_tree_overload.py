@@ -68,6 +68,21 @@ def test_the_least_limit_that_suffices_is_the_first_among_the_known_cases(name, 
     assert 0 < found.holding_bound_s <= holding_s(window, found)
 
 
+def test_an_overloaded_window_bounds_its_objective_by_the_shortest_tree():
+    found = plan(replace(case("0500-mixed-shift2"), overload="hold"))
+    assert found.bound_nm == pytest.approx(837.4009, abs=1e-4)
+
+
+def test_a_previous_tree_that_breaks_the_rules_is_not_reused():
+    window = case("0530-medium-shift7-carried-change0")
+    blocked = window.grid.model_copy(update={"blocked": (window.previous_tree["HMR"][6],)})
+    flights = tuple(replace(f, earliest_s=f.planned_s, latest_s=f.planned_s) for f in window.flights)
+    window = replace(window, grid=blocked, flights=flights, overload="hold")
+    found = plan(window, work_limit=500_000)
+    brute_force.score(window, found)
+    assert found.relaxed == ("consistency", "holding")
+
+
 def test_every_flight_lands_however_little_work_is_allowed():
     window = replace(case("0530-mixed-shift5-carried"), overload="hold")
     found = plan(window, work_limit=1)
