@@ -35,7 +35,8 @@ class FirstComeFirstServed:
         if left_out and window.overload == "refuse":
             return Plan("unknown")
         holds = any(entry_s.get(flight.id, flight.latest_s) > flight.latest_s for flight in window.flights)
-        return tree_plan(window, "feasible", tree, entry_s, relaxed=("holding",) * holds, left_out=left_out)
+        relaxed = ("holding",) if holds else ()
+        return tree_plan(window, "feasible", tree, entry_s, relaxed=relaxed, left_out=left_out)
 
     def _tree(self, window: Window) -> Tree:
         key = window.grid.model_dump_json(), window.min_merge_distance_nm

@@ -39,6 +39,9 @@ class PlannedWindow:
     left_out: int
     total_shift_s: int
     holding_s: int
+    window_holding_s: int
+    """Of all its flights, as is the plan's bound."""
+    window_left_out: int
     changed_plans: int
     previous: int | None
     """The window whose tree this one follows. None at first, and after a change of runway."""
@@ -131,6 +134,8 @@ class Desk:
             left_out=len(batch.commit) - len(issued),
             total_shift_s=sum(abs(entry_s - arrival.predicted_s) for arrival, entry_s in issued),
             holding_s=sum(arrival.holding_s(entry_s) for arrival, entry_s in issued),
+            window_holding_s=_holding_s(flights, plan),
+            window_left_out=len(plan.left_out),
             changed_plans=changed_plans,
             previous=previous.number if previous else None,
             cause=cause,
@@ -191,6 +196,11 @@ class Desk:
         return not any(
             start_s <= entry_s <= end_s for start_s, end_s in obstructions.closed_times(trajectory)
         )
+
+
+def _holding_s(flights: Sequence[Flight], plan: Plan) -> int:
+    planned = (flight for flight in flights if flight.id in plan.trajectories)
+    return sum(max(0, plan.trajectories[flight.id].times_s[0] - flight.latest_s) for flight in planned)
 
 
 def _delayed(trajectory: Trajectory, by_s: int) -> Trajectory:

@@ -26,11 +26,13 @@ class _About(Settings):
 
 def load_day(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
     """The scenario comes back with its airspace, and keeps `stored_day` only if that is what was read."""
-    if scenario.stored_day and data is None:
-        day, read_with = read_day(Path(scenario.stored_day))
+    has_source = bool(scenario.source.files or scenario.source.sample)
+    stored = Path(scenario.stored_day) if scenario.stored_day and data is None else None
+    if stored and (stored.exists() or not has_source):
+        day, read_with = read_day(stored)
         if (read_with.source, read_with.airspace) == (scenario.source, scenario.airspace):
             return scenario, day
-        if not scenario.source.files and not scenario.source.sample:
+        if not has_source:
             return scenario, _under_new_settings(day, scenario)
     return ingest.load(scenario.model_copy(update={"stored_day": None}), data)
 

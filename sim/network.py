@@ -7,6 +7,7 @@ from itertools import product
 import shapely
 
 from scenarios.airspace import Airspace, LatLon
+from scenarios.errors import InputError
 from scenarios.events import Event
 from scenarios.grid import STEPS
 from scenarios.window import Closure, Waypoint
@@ -50,6 +51,11 @@ def closure_of(event: Event, network: Network, airspace: Airspace) -> Closure:
 
     points = dict(zip(network.positions, in_nm(network.positions.values()), strict=True))
     area = shapely.make_valid(shapely.Polygon(in_nm(event.polygon)))
+    corner = airspace.columns - 1, airspace.rows - 1
+    if not area.intersects(shapely.box(*airspace.node_nm((0, 0)), *airspace.node_nm(corner))):
+        raise InputError(
+            f"events: {event.label} lies outside the airspace of {airspace.airport}; corners are [lat, lon]"
+        )
     return Closure(
         event.start_s,
         event.end_s,

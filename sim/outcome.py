@@ -5,19 +5,19 @@ from sim.run import Run
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def verdict(run: Run) -> list[str]:
     """Sentences: who landed, how safely, and how well the windows were solved."""
     flights, windows, set_aside = run.flights, run.windows, len(run.day.set_aside)
     landed = [f"{len(flights)} of {counted(len(run.day.arrivals) + set_aside, 'flight')} landed"]
-    for count, what in (
-        (set_aside, "set aside"),
-        (len(run.left_out), "left to the controller"),
-        ((flights.holding_s > 0).sum(), "held before entry"),
-    ):
-        landed += [f"{count} {what}"] * bool(count)
+    others = {
+        "set aside": set_aside,
+        "left to the controller": len(run.left_out),
+        "held before entry": (flights.holding_s > 0).sum(),
+    }
+    landed += [f"{count} {what}" for what, count in others.items() if count]
     solved = [counted(len(windows), "window")]
     if run.scenario.planner != "fcfs":
         solved.append(f"{(windows.status == 'optimal').sum()} proved optimal")

@@ -12,7 +12,7 @@ from sim.arrival import Arrival, draw, on_step
 from sim.check.checker import check
 from sim.desk import Desk, Notice
 from sim.fleet import Fleet
-from sim.kpis import measure
+from sim.kpis import Kpis, measure
 from sim.network import Network, closure_of
 from sim.notes import notes_on
 from sim.planners import network_for, planner_for
@@ -25,6 +25,11 @@ _KNOWN_AHEAD_S = 3 * 3600
 
 def replay(scenario: Scenario, day: Day, progress: Progress | None = None) -> Run:
     """`scenario` has its airspace, as it comes back from `sim.inputs.load_day`."""
+    return replay_with_kpis(scenario, day, progress)[0]
+
+
+def replay_with_kpis(scenario: Scenario, day: Day, progress: Progress | None = None) -> tuple[Run, Kpis]:
+    """Also gives all that was measured, which spares a report measuring it again."""
     if scenario.planner == "procedures":
         scenario = procedures.pinned(scenario)
     traffic = demand.apply(scenario, day)
@@ -34,7 +39,7 @@ def replay(scenario: Scenario, day: Day, progress: Progress | None = None) -> Ru
     if scenario.flow.enabled:
         without = scenario.model_copy(update={"flow": scenario.flow.model_copy(update={"enabled": False})})
         summary["flow"] = flow.comparison(run, fly(without, traffic, progress))
-    return replace(run, summary=summary, kpis=kpis.flights, day_as_read=None if traffic is day else day)
+    return replace(run, summary=summary, kpis=kpis.flights, day_as_read=None if traffic is day else day), kpis
 
 
 def fly(scenario: Scenario, day: Day, progress: Progress | None = None) -> Run:

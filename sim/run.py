@@ -55,9 +55,11 @@ WINDOW_COLUMNS = (
     "changed_edges",
     "previous_window",  # the window with whose tree changed_edges compares
     "relaxed",  # "consistency", "holding", both joined by "+", or empty
+    "window_holding_s",  # of all its flights, also those only looked ahead to; the bound is on this
     "holding_bound_s",
     "least_shift_s",
     "left_out",
+    "window_left_out",
     "left_out_bound",
     "cause",  # why issued plans were withdrawn; empty for a regular window
     "changed_plans",

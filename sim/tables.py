@@ -94,7 +94,8 @@ def windows(planned: Sequence[PlannedWindow]) -> pd.DataFrame:
         return len(edges_of(before) ^ edges_of(window.plan.tree)) if before and window.plan.tree else None
 
     def relaxed(window: PlannedWindow) -> str:
-        return "+".join(sorted({*window.plan.relaxed, *["holding"] * (window.holding_s > 0)}))
+        """A flight that is past its limit when it is planned holds, though the planner relaxed nothing."""
+        return "+".join(sorted({*window.plan.relaxed, *(["holding"] if window.holding_s else [])}))
 
     own = {"window": "number", "planned_at": "planned_s", "start": "start_s", "end": "end_s"}
     rows = (

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from optim.tree import TreePlanner
+from scenarios.errors import InputError
 from scenarios.scenario_file import with_settings
 from scenarios.window_file import read_window
+from sim.outcome import verdict
 from sim.replay import fly
 from tests.sim.replays import BOTH_DIRECTIONS, CELL_ON_THE_SOUTHERN_ROUTE, arlanda, at, day_of, watched
 
@@ -50,7 +52,7 @@ def test_an_overloaded_window_says_what_limit_would_have_sufficed():
         {"horizon.policy": "periodic", "horizon.window_min": 60, "rules.max_shift_s": 360}
     ).windows.itertuples()
     assert (window.relaxed, window.least_shift_s) == ("holding", 420)
-    assert 0 < window.holding_bound_s <= window.holding_s
+    assert 0 < window.holding_bound_s <= window.window_holding_s == window.holding_s
 
 
 def test_without_carry_over_the_checker_reports_the_cost():
@@ -128,6 +130,7 @@ def test_a_runway_closure_announced_late_causes_a_replan():
     ]
     assert run.flights.landing_time[1] == at(46)
     assert run.flights.plans.tolist() == [1, 2]
+    assert verdict(run)[0::3] == ["2 of 2 flights landed, 1 held before entry.", "1 re-plan changed 1 plan."]
 
 
 def test_flights_go_round_weather_while_it_lasts():
@@ -136,6 +139,12 @@ def test_flights_go_round_weather_while_it_lasts():
     run = flown({"events": [cell], "horizon.consistency": False}, day)
     assert run.flights.shift_s.tolist() == [0, 0]
     assert run.flights.distance_nm[0] > run.flights.distance_nm[1]
+
+
+def test_a_cell_with_latitude_and_longitude_swapped_is_refused():
+    swapped = [corner[::-1] for corner in CELL_ON_THE_SOUTHERN_ROUTE]
+    with pytest.raises(InputError, match="outside the airspace"):
+        flown({"events": [{"kind": "weather", "start": at(0), "end": at(25), "polygon": swapped}]})
 
 
 def test_flights_that_pop_up_are_only_delayed():

@@ -70,6 +70,7 @@ def test_an_edited_source_is_read_again(tmp_path):
     data.write_text("".join(data.read_text().splitlines(keepends=True)[:4]))
     assert tmasim.replay(saved).summary["landed"] == 33
     assert tmasim.replay(saved, settings={"source.default_type": "B738"}).summary["landed"] == 3
+    assert tmasim.replay(shutil.copy(saved / "scenario.toml", tmp_path)).summary["landed"] == 3
 
 
 def test_a_run_of_format_1_opens_checks_and_repeats(cli):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Sources = Annotated[
     list[str],
     typer.Argument(
-        metavar="SOURCE...",
+        metavar="SOURCE",
         help="A bundled scenario (paris, arlanda-2018, ...), a scenario TOML, a run folder, or data files.",
         show_default=False,
     ),

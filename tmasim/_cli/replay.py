@@ -1,5 +1,6 @@
 """`tmasim replay`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,7 +51,7 @@ def _replay_into(out: Path, scenario: "Scenario") -> "Run":
         from reports.run_report import write_report
         from sim import folder
         from sim.inputs import load_day
-        from sim.replay import replay as replay_day
+        from sim.replay import replay_with_kpis
 
         scenario, day = load_day(scenario)
         if scenario.stored_day:
@@ -60,11 +61,11 @@ def _replay_into(out: Path, scenario: "Scenario") -> "Run":
             progress.update(task, description="Compiling")
             compile_kernels()
         progress.update(task, description="Replaying")
-        run = replay_day(
+        run, kpis = replay_with_kpis(
             scenario, day, lambda done, total: progress.update(task, completed=done, total=total + 1)
         )
         progress.update(task, description="Writing the report")
-        folder.save(run, out, write_report)
+        folder.save(run, out, partial(write_report, kpis=kpis))
     return run
 
 
