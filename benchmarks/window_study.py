@@ -22,7 +22,7 @@ from sim.study.running import run_study
 from sim.study.sample import samples_of
 
 WINDOW = "horizon.window_min"
-VARY = {WINDOW: "15,30,45,60", "seed": "1..4"}
+VARY = {WINDOW: "15,30,45,60,90", "seed": "1..4"}
 SETTINGS = {"uncertainty.entry_error_s": 60}
 SHOWN = ["time_s", "delay_s", "distance_nm", "changed_edges", "plans_changed", "cpu_s"]
 

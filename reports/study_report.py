@@ -65,6 +65,10 @@ def _reading(results: Results) -> Notes:
         f"Best is judged by “{FIGURES[design.judge_by].label}”. Times and distances are means per flight.",
         "The values of one setting are compared only on runs that are alike in all else.",
     ]
+    if (results.table.violations > 0).any() or (results.table.left_to_controller > 0).any():
+        notes.append(
+            "Tables and charts include the runs with violations or flights left out; findings do not."
+        )
     if design.settings:
         notes.append(f"Set in all runs: {', '.join(f'{k} = {v}' for k, v in design.settings.items())}.")
     return Notes("What to know when reading this", notes)

@@ -23,9 +23,12 @@ class Finding:
 
 
 def findings_of(sample: Sample, judge_by: str) -> list[Finding]:
-    """One for each factor, the window's first."""
-    factors = sorted(sample.levels, key=lambda name: name not in _WINDOWS)
-    return [_finding(sample, factor, judge_by) for factor in factors]
+    return [_finding(sample, factor, judge_by) for factor in _in_order(sample)]
+
+
+def _in_order(sample: Sample) -> list[str]:
+    """The factors, the window's first."""
+    return sorted(sample.levels, key=lambda name: name not in _WINDOWS)
 
 
 def _finding(sample: Sample, factor: str, key: str) -> Finding:
@@ -61,15 +64,14 @@ def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> t
         return f"Only {factor} = {best} can be judged: {figure}.", False
     if (ranked.sub(ranked[best], axis="index").abs() < 1e-9).all(axis=None):
         alike = [level for level in sample.levels[factor] if level in ranked]
-        return f"{factor} makes no difference: {figure} with {_listed(alike)} alike.", False
+        same = f"it is {_shown(key, means[best])} with {_listed(alike)} alike"
+        return f"{factor} makes no difference to “{measure.label}”: {same}.", False
     worst = f"against {_shown(key, means[rest[-1]])} with {rest[-1]}"
     if count == 1:
         leaders = [level for level in ranked if abs(means[level] - means[best]) < 1e-9]
-        return (
-            f"{factor} = {_listed(leaders)} did best on this one {sample.unit}: {figure}, {worst}. "
-            f"One {sample.unit} cannot tell whether that holds on others; "
-            "add days, or seeds with prediction error."
-        ), False
+        text = f"{factor} = {_listed(leaders)} did best on this one {sample.unit}: {figure}, {worst}."
+        doubt = f" One {sample.unit} cannot tell whether that holds on others: add days, or random seeds."
+        return text + (doubt if factor == _in_order(sample)[0] else ""), False
     behind = {level: paired_difference(ranked[level], ranked[best]) for level in rest}
     close = [level for level in rest if behind[level].low <= 0 <= behind[level].high]
     over = f"over {count} {sample.unit}s" + (" of one day" if sample.unit == "seed" else "")

@@ -124,7 +124,7 @@ def test_violations_without_carry_over_are_a_result(scheduler):
         settings={"rules.max_shift_s": 540, "rules.max_changed_edges": 15, "demand.scale": 1},
         scheduler=scheduler,
     )
-    violations = study.results.set_index(["light_aircraft", "experiment"]).violations["with"]
+    violations = study.results.set_index(["light_aircraft", "experiment"]).violations["yes"]
     assert study.failed == 0
     assert violations["1a"] > 0
     assert list(violations[["1b", "1d", "2"]]) == [0, 0, 0]
