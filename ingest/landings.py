@@ -19,6 +19,7 @@ _NEAR_NM = 35
 _SHORT_NM = 22
 """A track that stops further out must name its destination to count as an arrival."""
 _FIELD_NM = 5
+_ROLLING_KT = 80
 _STOP_S = 240
 _TURNAROUND_S = 1200
 _ELSEWHERE = "arrivals at other airports"
@@ -126,7 +127,22 @@ def _judge(leg: Track, stopped: bool, vicinity: Vicinity) -> Approach | str:
                 {}, leg, fault=f"its track stops {away_nm[-1]:.0f} NM out, too early to tell where it landed"
             )
         return _approach(leg, end, vicinity)
-    return "departures" if _departs(leg, vicinity) else "overflights"
+    return _visit(leg, away_nm, vicinity) or ("departures" if _departs(leg, vicinity) else "overflights")
+
+
+def _visit(leg: Track, away_nm: NDArray, vicinity: Vicinity) -> Approach | None:
+    """A track that comes down to the runway and leaves again: a landing if it slowed there, else not."""
+    low = (away_nm < _FIELD_NM) & (leg.altitude_ft < vicinity.airport.elevation_ft + 1000)
+    down = np.flatnonzero(low & (np.maximum.accumulate(away_nm) > _SHORT_NM))
+    if not len(down):
+        return None
+    approach = _to_touchdown(leg[: down[np.argmin(leg.altitude_ft[down])] + 1], vicinity.airport)
+    end = vicinity.end_of(approach)
+    if not vicinity.is_bound_here(end):
+        return None
+    if leg.groundspeed_kt[down].min() < _ROLLING_KT:
+        return _approach(approach, end, vicinity)
+    return Approach({}, approach, fault="it came down to the runway, but flew away and is not seen to land")
 
 
 def _departs(leg: Track, vicinity: Vicinity) -> bool:

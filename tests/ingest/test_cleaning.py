@@ -92,6 +92,15 @@ def test_a_go_around_is_one_arrival_that_lands_at_its_second_try():
     assert (day.account["arrivals"], day.account["arrivals that went around"]) == (1, 1)
 
 
+@pytest.mark.parametrize(("slowest_kt", "landed"), [(140, []), (60, ["AWAY"])])
+def test_a_flight_that_comes_down_and_leaves_is_never_an_overflight(slowest_kt, landed):
+    flight = fly("EGLL", [(60, 0), (-60, 0)], NOON, "AWAY", "000001", height_ft=lambda nm: 318 * abs(nm - 60))
+    flight.loc[flight.altitude < 400, "groundspeed"] = slowest_kt
+    _, day = load(pd.concat([flight, ONE]))
+    assert list(day.arrivals.flight_id) == ["TST1", *landed]
+    assert day.account["arrivals"] == 2
+
+
 def test_a_hold_on_the_boundary_keeps_the_first_crossing_even_if_lost_from_sight():
     lap = [(35, 0), (35, 4), (45, 4), (45, -1)]
     flight = fly("EGLL", [(60, 0), *lap, *lap, (12, 0), (0, 0)], NOON - 5 * MINUTE, "TST1", "abc001")
