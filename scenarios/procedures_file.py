@@ -32,10 +32,10 @@ def _read_version(path: Path, _content: bytes) -> Scheme:
 def scheme_path(settings: Procedures, airport: str) -> Path:
     """The file that the settings name, or else the airport's bundled scheme."""
     bundled = {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
-    if settings.scheme in bundled:
-        return bundled[settings.scheme]
     if settings.scheme:
         path = Path(settings.scheme)
+        if path.name in bundled and not path.is_file():  # a run folder of that name does not hide it
+            return bundled[path.name]
         if not path.suffix and not path.exists():
             raise InputError(
                 f"procedures.scheme: {settings.scheme!r} is no file and no bundled scheme; "

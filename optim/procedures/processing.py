@@ -13,6 +13,8 @@ from optim.procedures.traffic import Traffic
 from scenarios.procedures import Procedures
 from scenarios.window import Overload
 
+_FIRST_WAIT_S = 1800
+
 
 def schedule(
     arrivals: Sequence[Arrival], traffic: Traffic, settings: Procedures, overload: Overload = "refuse"
@@ -30,6 +32,7 @@ def schedule(
             done = [path for path in paths if path.arrival in batch[: settings.step]]
             fixed, around = fixed + done, around.with_paths(done)
             batch, paths = batch[settings.step :], [path for path in paths if path not in done]
+            count = settings.batch_flights - len(batch)
         batch, waiting, count = batch + waiting[:count], waiting[count:], settings.step
         solution = solve_batch(batch, around, effort, paths)
         if solution.paths is None:
@@ -60,8 +63,10 @@ def _squeezed_in(batch: Sequence[Arrival], traffic: Traffic, start: Sequence[Pat
 
 def _stretched(arrival: Arrival, traffic: Traffic) -> Arrival:
     """With its entry window ending at the first time from which it can land."""
-    clear_s = max(traffic.clear_after_s(arrival.wake), arrival.earliest_s)
-    reach = Reach(replace(arrival, latest_s=clear_s + arrival.step_s), traffic, 2 * len(arrival.legs))
+    reach, wait_s = None, _FIRST_WAIT_S
+    while not (reach and reach.landings):  # all traffic lands and all closures end
+        reach = Reach(replace(arrival, latest_s=arrival.earliest_s + wait_s), traffic, 2 * len(arrival.legs))
+        wait_s *= 4
     entries = (option.ends for option in reach.options(reach.landings) if option.leg.tail == OUTSIDE)
     return replace(arrival, latest_s=arrival.earliest_s + min(map(first, entries)))
 

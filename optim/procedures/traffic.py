@@ -43,12 +43,6 @@ class Traffic:
             traffic = traffic.with_flight(path.arrival.wake, path.passages)
         return traffic
 
-    def clear_after_s(self, wake: str) -> int:
-        """From this time on, nothing is in the way of a flight of this class."""
-        passages = (passage for passages in self.at_fix.values() for passage in passages)
-        ends_s = [time_s + self.separation_s[leader][wake] for time_s, leader in passages]
-        return max([*ends_s, *(closure.end_s for closure in self.closures)], default=0) + 1
-
     def lanes(self, arrival: Arrival) -> dict[Leg, list[Lane]]:
         """For each leg, in seconds from the arrival's `earliest_s`."""
         span_s = arrival.span_s

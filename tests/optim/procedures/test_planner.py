@@ -155,10 +155,11 @@ def test_overload_is_refused_held_or_left():
     assert (left.status, left.left_out, list(left.trajectories)) == ("feasible", ("2",), ["1"])
 
 
-def test_holding_before_entry_is_only_what_the_scheme_cannot_absorb():
+@pytest.mark.parametrize("open_s", [1200, 86_400])
+def test_holding_before_entry_is_only_what_the_scheme_cannot_absorb(open_s):
     holding = scheme(LINE, "A", "ABR", holds=HOLD)
-    result = plan(holding, flight("1", "A", 0), closures=runway_shut(1200), overload="hold")
-    assert result.trajectories["1"].times_s == (200, 500, 900, 1200)
+    result = plan(holding, flight("1", "A", 0), closures=runway_shut(open_s), overload="hold")
+    assert result.trajectories["1"].times_s == (open_s - 1000, open_s - 700, open_s - 300, open_s)
 
 
 @pytest.mark.parametrize(
