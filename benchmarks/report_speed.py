@@ -50,13 +50,23 @@ def open_in_chromium(path: Path) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET.split())
         page = browser.new_page(offline=True)
+        devtools = page.context.new_cdp_session(page)
+        devtools.send("Performance.enable")
         started_s = time.perf_counter()
+
+        def reached(name: str, selector: str) -> None:
+            page.locator(selector).first.wait_for(state="attached")
+            wall_s, metrics = (
+                time.perf_counter() - started_s,
+                devtools.send("Performance.getMetrics")["metrics"],
+            )
+            cpu_s = next(metric["value"] for metric in metrics if metric["name"] == "ProcessTime")
+            print(f"{name}: {cpu_s:.2f} s CPU in the page's process, {wall_s:.2f} s wall")
+
         page.goto(path.as_uri())
-        page.locator(".map circle").first.wait_for(state="attached")
-        print(f"open, with the map drawn: {time.perf_counter() - started_s:.2f} s wall")
+        reached("open, with the map drawn", ".map circle")
         page.locator(".plot").first.scroll_into_view_if_needed()
-        page.locator(".plot .trace").first.wait_for(state="attached")
-        print(f"and scrolled to the first chart: {time.perf_counter() - started_s:.2f} s wall")
+        reached("and scrolled to the first chart", ".plot .trace")
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ from html import escape
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -79,6 +80,11 @@ def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, name: str, colour: str) 
 def joined(pieces: Sequence[ArrayLike], decimals: int) -> np.ndarray:
     """Many lines as the values of one trace, which draws far faster than a trace each."""
     return np.concatenate([np.empty(0), *(np.r_[piece, np.nan] for piece in pieces)]).round(decimals)
+
+
+def hourly(starts: pd.Series) -> dict[str, Any]:
+    """A layout for bars by the hour. A short axis would otherwise get ticks between the hours."""
+    return {"xaxis": {"tickvals": starts, "ticktext": starts.dt.strftime("%H:%M")}} if len(starts) < 8 else {}
 
 
 def _trace(kind: str, x: ArrayLike, y: ArrayLike, name: str) -> Trace:

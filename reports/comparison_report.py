@@ -3,25 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from reports.charts import PALETTE, REAL, Chart, Panel, line, plain
-from reports.page import Block, Notes, Page, Section, Table, Tile, Verdict, counted
+from reports.page import MISSING, Block, Notes, Page, Section, Table, Tile, Verdict, counted
 from reports.run.indicators import MARKS_AID, keys_of, value_cell
+from reports.run.notes import notes as notes_of
 from reports.run.subject import PLANNERS, Subject
 from reports.run.summary import change, checker_verdict, listed
 from reports.scenery import map_panel, track_lines
+from scenarios.files import with_file_names
 from sim.kpis import HEADLINE, MEASURES
 from sim.run import Run
 
-_WORDS = {
-    "time_s": "takes the least time",
-    "distance_nm": "flies the least distance",
-    "fuel_kg": "burns the least fuel",
-}
+_WORDS = {"time_s": "Time per flight", "distance_nm": "Distance", "fuel_kg": "Fuel"}
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
@@ -62,12 +61,12 @@ def page_of(runs: Mapping[str, Run], subjects: Mapping[str, Subject]) -> Page:
     top: list[Block] = [
         [_tile(column) for column in columns],
         *(Verdict(f"{name}: {verdict.text}", verdict.tone) for name, verdict in verdicts.items()),
-        Notes("What to know when reading this", _notes(runs, columns)),
+        Notes("What to know when reading this", [*_notes(runs, columns), *_shared_notes(subjects)]),
     ]
     sections = [
         Section("Indicators", [_indicators(columns), _distributions(columns)]),
         Section("Routes", [_routes(columns)]),
-        Section("Assumptions", [*_settings(runs), *_run_notes(runs)]),
+        Section("Assumptions", [*_settings(runs), *_run_notes(subjects)]),
     ]
     periods = "; ".join(dict.fromkeys(subject.period for subject in subjects.values()))
     return Page(
@@ -99,19 +98,17 @@ def _shared_flights(runs: Mapping[str, Run]) -> set[str]:
 
 
 def _answer(columns: list[Column]) -> str:
+    replays = [column for column in columns if column.side == "replayed"]
     sentences = []
     for key, words in _WORDS.items():
-        known = [column for column in columns if column.figures[key] is not None]
-        if len(known) > 1:
-            shown = {column.name: MEASURES[key].rounded(column.figures[key]) for column in known}
-            best = [name for name, value in shown.items() if value == min(shown.values())]
-            low, high = (MEASURES[key].show(pick(c.figures[key] for c in known)) for pick in (min, max))
-            if len(best) == len(known):
-                sentences.append(f"{MEASURES[key].label} is {low} in all of them.")
-            else:
-                sentences.append(
-                    f"The average flight {words} in “{'” and “'.join(best)}”: {low}, against up to {high}."
-                )
+        measure = MEASURES[key]
+        if known := [one for one in replays if one.figures[key] is not None]:
+            best = min(known, key=lambda one: one.figures[key])
+            least, real = best.figures[key], best.real(key)
+            tied = [f"“{one.name}”" for one in known if not measure.gain(one.figures[key], least)]
+            where = "the same in all replays" if len(tied) == len(replays) else f"least in {listed(tied)}"
+            against = "" if real is None else f", against {measure.show(real)} real"
+            sentences.append(f"{words} is {where}: {measure.show(least)}{against}.")
     return " ".join(sentences)
 
 
@@ -190,15 +187,24 @@ def _routes(columns: list[Column]) -> Chart:
 
 
 def _settings(runs: Mapping[str, Run]) -> list[Block]:
-    documents = [run.scenario.model_dump(mode="json", exclude={"name", "airspace"}) for run in runs.values()]
-    settings = pd.json_normalize(documents, max_level=1).map(str).set_axis(list(runs)).T
+    scenarios = [with_file_names(run.scenario, lambda name: Path(name).name) for run in runs.values()]
+    documents = [one.model_dump(mode="json", exclude={"name", "airspace", "stored_day"}) for one in scenarios]
+    settings = pd.json_normalize(documents, max_level=1).fillna(MISSING).map(str).set_axis(list(runs)).T
     differing = settings[settings.nunique(axis="columns") > 1].rename_axis("Setting").reset_index()
     if differing.empty:
         return ["The runs have the same settings, their airspace aside."]
     return [Table("Settings that differ", differing, sortable=False)]
 
 
-def _run_notes(runs: Mapping[str, Run]) -> list[Block]:
-    return [
-        Notes(f"Assumed in {name}", run.summary.get("notes", ()), folded=True) for name, run in runs.items()
-    ]
+def _run_notes(subjects: Mapping[str, Subject]) -> list[Block]:
+    """What is not assumed in every run, since the rest stands at the top."""
+    shared = _shared_notes(subjects)
+    own = {
+        name: [note for note in notes_of(subject) if note not in shared] for name, subject in subjects.items()
+    }
+    return [Notes(f"Assumed in {name}", notes) for name, notes in own.items() if notes]
+
+
+def _shared_notes(subjects: Mapping[str, Subject]) -> list[str]:
+    first, *others = (list(notes_of(subject)) for subject in subjects.values())
+    return [note for note in first if all(note in other for other in others)]

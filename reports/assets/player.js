@@ -8,7 +8,17 @@
 
   const toPx = (east, north) => [+(east * pxPerNm).toFixed(1), +(-north * pxPerNm).toFixed(1)];
   const trace = ([east, north]) => "M" + east.map((x, i) => toPx(x, north[i])).join("L");
+  const nameLine = (y) => y + (y > 0 ? 19 : -11);
   const endOf = (flight) => flight.start_s + flight.after_s.at(-1);
+
+  // Boxes that aircraft labels keep clear of: the runway, and each entry with its name.
+  const PLACES = [
+    { x: -9, y: 4, width: 18 },
+    ...Object.entries(day.scenery.entries).flatMap(([name, place]) => {
+      const [x, y] = toPx(...place);
+      return [{ x: x - 5, y: y + 4, width: 10 }, { x: x - 5 * name.length, y: nameLine(y), width: 10 * name.length }];
+    }),
+  ];
 
   function add(parent, tag, attributes = {}, text = "") {
     const element = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
@@ -28,7 +38,7 @@
     for (const [name, place] of Object.entries(day.scenery.entries)) {
       const [x, y] = toPx(...place);
       add(map, "path", { class: "solid", d: `M${x},${y - 5}l4.5,8h-9z` });
-      add(map, "text", { class: "place", x, y: y + (y > 0 ? 19 : -11) }, name);
+      add(map, "text", { class: "place", x, y: nameLine(y) }, name);
     }
     for (const [east, north] of Object.values(day.scenery.approaches)) {
       const runway = trace([[east / 4, -east / 4], [north / 4, -north / 4]]);
@@ -76,12 +86,12 @@
   }
 
   function drawLabels(parent, aircraft) {
-    const taken = aircraft.map(({ cx, cy }) => ({ x: cx - 4, y: cy + 4, width: 8 }));
+    const taken = [...PLACES, ...aircraft.map(({ cx, cy }) => ({ x: cx - 4, y: cy + 4, width: 8 }))];
     const isFree = (box) =>
       box.x > -HALF_PX && box.x + box.width < HALF_PX &&
       taken.every((other) => Math.abs(other.y - box.y) > 10 || box.x > other.x + other.width || other.x > box.x + box.width);
     for (const { cx, cy, label } of aircraft) {
-      const width = 6.3 * label.length;
+      const width = 6.6 * label.length;
       const corners = [cy - 6, cy + 15].flatMap((y) => [cx + 5, cx - 5 - width].map((x) => ({ x, y, width })));
       const box = corners.find(isFree); // with no room, the label is left to the tooltip
       if (!box) continue;

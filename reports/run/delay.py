@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.charts import FAINT, PALETTE, REPLAYED, WORSE, Chart, Panel, bars, dots, plain
+from reports.charts import FAINT, PALETTE, REPLAYED, WORSE, Chart, Panel, bars, dots, hourly, plain
 from reports.page import Block, Section, Table, number
 from reports.run.subject import Subject
 from sim.run import Run
@@ -96,10 +96,5 @@ def _flow_chart(flow: Mapping[str, Any]) -> list[Block]:
     }
     traces = [bars(starts, (hours[key] / 60).round(1), *how) for key, how in series.items()]
     aid = "Where a grey bar gives way to a green one, waiting moved from the air to the ground."
-    return [
-        Chart(
-            "Ground delay instead of holding",
-            aid,
-            [Panel(traces, "Hour of planned entry (UTC)", "Minutes")],
-        )
-    ]
+    panel = Panel(traces, "Hour of planned entry (UTC)", "Minutes", layout=hourly(starts))
+    return [Chart("Ground delay instead of holding", aid, [panel])]

@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
-from reports.charts import FAINT, PALETTE, Chart, Panel, Trace, bars, dots, joined, line, plain
+from reports.charts import FAINT, PALETTE, Chart, Panel, Trace, bars, dots, hourly, joined, line, plain
 from reports.page import Block, counted
 from reports.run.subject import Subject, clock
 from sim.kpis.efficiency import peak_per_hour
@@ -35,12 +35,11 @@ def _per_hour(subject: Subject, landings_s: pd.DataFrame) -> Chart:
         for shown in subject.sides
         if shown.key in counts
     ]
-    ticks = {"tickvals": clock(every * 3600), "ticktext": clock(every * 3600).dt.strftime("%H:%M")}
-    layout = {"xaxis": ticks} if len(every) < 8 else {}
-    panel = Panel(traces, "Hour beginning (UTC)", "Landings", layout=layout, height_px=280)
-    return Chart(
-        "Landings per hour", "Where a replayed bar is lower at a peak, the peak was spread out.", [panel]
+    panel = Panel(
+        traces, "Hour beginning (UTC)", "Landings", layout=hourly(clock(every * 3600)), height_px=280
     )
+    aid = "A replayed bar that is lower at a peak means that the peak was spread out."
+    return Chart("Landings per hour", aid if len(traces) > 1 else "A bar is one clock hour.", [panel])
 
 
 def _timeline(subject: Subject, landings_s: pd.DataFrame) -> Chart:

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+import pandas as pd
+
 from reports.page import counted, number
 from reports.run.subject import Subject
 from sim.kpis import Side
+from sim.kpis.efficiency import LEVEL_FT_MIN
 from sim.kpis.sides import SPARSE_S, gap_s
 from sim.kpis.spans import FINAL_NM
 
 _SHORT_NM = 0.5
+_FEW_HOURS = pd.Timedelta(hours=6)
 
 
 def notes(subject: Subject) -> Iterator[str]:
@@ -25,8 +30,14 @@ def notes(subject: Subject) -> Iterator[str]:
             f"Replayed time runs from the planned entry. Per flight it includes {absorbed_s} s absorbed "
             f"before entry, less {gained_s} s gained by entering early."
         )
-    if replayed.get("level_s") == 0:
-        yield "Replayed descents never level off by design: that is the model's premise, and not a finding."
+    if subject.compares and np.ptp(subject.day.arrivals["entry_time"]) < _FEW_HOURS:
+        yield (
+            "The source covers only a few hours. The replay starts with an empty sky, while real flights may "
+            "have queued behind traffic that the source lacks; that favours the replay."
+        )
+    descends = subject.scenario.planner != "procedures" and replayed.get("level_s") is not None
+    if descends and subject.scenario.descent.min_descent_ft_min > LEVEL_FT_MIN:
+        yield "Replayed descents are continuous by design: little level flight is a premise, not a finding."
     if replayed.get("fuel_kg") is not None:
         yield "Fuel is modelled, not measured, and includes the flight before the boundary."
     yield from subject.run.summary.get("notes", ()) if subject.run else subject.day.notes

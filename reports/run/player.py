@@ -106,4 +106,4 @@ def _events(subject: Subject) -> list[dict[str, Any]]:
 def _busiest_s(tracks: Mapping[str, Track]) -> float:
     starts_s = np.sort([track.start_s for track in tracks.values()])
     landed = np.searchsorted(np.sort([track.end_s for track in tracks.values()]), starts_s)
-    return float(starts_s[np.argmax(np.arange(len(starts_s)) - landed)]) + 10
+    return float(starts_s[np.argmax(np.arange(len(starts_s)) - landed)]) + 60

@@ -19,7 +19,7 @@ _SPREADS = {
     "sequence_pressure": ("Sequence pressure", 2),
     "cell_pressure": ("Same-cell pressure", 2),
 }
-_STATISTICS = {"min": "minimum", "max": "maximum", "mean": "mean", "std": "standard deviation"}
+_STATISTICS = {"min": "min.", "max": "max.", "mean": "mean", "std": "std. dev."}
 _ONE_STREAM = (
     "Parallel runways count as one stream. Real flights that landed side by side raise the real pressure, "
     "though they were safely apart."

@@ -25,14 +25,23 @@ _WINDOWS = {
     "changed_edges": "Changed edges",
     "relaxed": "Relaxed",
     "holding_s": "Holding (s)",
-    "holding_bound_s": "Holding bound (s)",
+    "window_holding_s": "With look-ahead (s)",
+    "holding_bound_s": "Its bound (s)",
     "least_shift_s": "Least shift limit (s)",
     "left_out": "Left out",
     "cause": "Re-planned for",
     "changed_plans": "Plans changed",
     "solve_s": "Solve time (s)",
 }
-_ONLY_IF_ANY = ("holding_s", "holding_bound_s", "least_shift_s", "left_out", "cause", "changed_plans")
+_ONLY_IF_ANY = (
+    "holding_s",
+    "window_holding_s",
+    "holding_bound_s",
+    "least_shift_s",
+    "left_out",
+    "cause",
+    "changed_plans",
+)
 
 
 def windows(run: Run) -> list[Block]:
