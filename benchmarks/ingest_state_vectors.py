@@ -3,7 +3,7 @@
 python benchmarks/ingest_state_vectors.py [csv|csv.gz|parquet] [ROWS]
 
 The file is made up, in the layout of OpenSky's dumps: rows in order of time, 600 arrivals at Heathrow seen
-every second, and other aircraft all over Europe. It is written to a temporary folder (2.7 GB as CSV).
+every second, and other aircraft all over Europe. It is written to a temporary folder (3.2 GB as CSV).
 """
 
 import resource

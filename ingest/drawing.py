@@ -121,7 +121,7 @@ def nearest_entries(flights: pd.DataFrame, airspace: Airspace) -> tuple[pd.Serie
         nodes_nm = np.array([airspace.node_nm(airspace.entries[name].node) for name in entry])
         moved_nm = np.nanmean(np.linalg.norm(crossings_nm - nodes_nm, axis=1))
         notes.append(
-            f"Flights start at their entry's grid node, a mean {moved_nm:.1f} NM from their real crossing."
+            f"On the grid, flights start at their entry's node, a mean {moved_nm:.1f} NM from their crossing."
         )
     if strange := sorted(set(flights.entry[~known]) - {""}):
         notes.append(f"The airspace has no entry {', '.join(strange)}; those flights take the nearest one.")

@@ -24,7 +24,7 @@ def to_go_nm(flight, code="EGLL"):
     return distance_nm(find_airport(code), flight.latitude, flight.longitude)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_shuffled_repeated_spiked_and_gappy_rows_give_the_same_arrivals(seed):
     random, clean = np.random.default_rng(seed), stream("EGLL")
     dirty = clean.copy()

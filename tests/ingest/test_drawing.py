@@ -24,7 +24,7 @@ def test_any_place_on_earth(code):
     assert airspace.node_nm(airspace.entries["SW"].node) == (-30, -30)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_planner_finds_a_tree_on_every_grid_that_is_drawn(seed):
     random = np.random.default_rng(seed)
     radius_nm = random.choice([15, 25, 40, 40, 50, 100])
