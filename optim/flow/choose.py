@@ -21,6 +21,7 @@ from optim.flow.relaxation import Relaxation
 _GROWTHS = (1.01, 1.004, 1.002)
 """One for each pass. A slower negotiation takes longer and tends to end better."""
 _GROUPS, _GROUP_SIZE = 100, 100
+_MAX_TURNS = 10_000_000
 _POOL_SIZE, _MAX_NODES = 400, 50
 
 
@@ -29,7 +30,7 @@ def choose_one(columns: Columns, relaxation: Relaxation, good_enough: float) -> 
     search = _Search(columns, relaxation)
     for delays in search.candidates():
         search.consider(delays)
-        if search.rank <= (0, good_enough + TOLERANCE):
+        if search.rank <= (0, good_enough + TOLERANCE) or search.turns > _MAX_TURNS:
             break
     return search.best
 
@@ -40,6 +41,7 @@ class _Search:
         self._weights = relaxation.mix.weights
         self._random = np.random.default_rng(0)
         self.best = columns.rounded(self._weights)
+        self.turns = 0
         self.rank = (np.inf, np.inf)
         """Of `best`: the flights over capacity, and then the cost."""
 
@@ -60,7 +62,8 @@ class _Search:
             yield self._columns.delays(_combine(self._columns, np.union1d(chosen, self._pool()), chosen))
 
     def _negotiated(self, flights: NDArray, growth: float) -> NDArray:
-        delays = negotiate(self._net, self.best, flights, self._price, growth, self._random)
+        delays, turns = negotiate(self._net, self.best, flights, self._price, growth, self._random)
+        self.turns += turns
         self._columns.add(delays)
         return delays
 

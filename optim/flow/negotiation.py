@@ -30,14 +30,16 @@ class _Market(NamedTuple):
 
 def negotiate(
     net: Arrays, delays: NDArray, flights: NDArray, price: NDArray, growth: float, random: np.random.Generator
-) -> NDArray:
-    """`delays` with those of `flights` chosen anew. The slower the `growth` of the slope, the better."""
+) -> tuple[NDArray, int]:
+    """`delays` with those of `flights` chosen anew, and the number of turns that took."""
     delays, over, rows = delays.copy(), excess(net, delays), net.row_buffer()
     slope, last_slope = _FIRST_SLOPE * net.cheapest_minute, _LAST_SLOPE * net.cheapest_minute
     market = _Market(price.copy(), over, _asked(price, slope, over), np.zeros(len(over), np.bool_))
     market.asked[FREE] = 0
+    turns = 0
     while slope < last_slope:
         _take_turns(net, random.permutation(flights), slope, market, delays, rows)
+        turns += len(flights)
         contested = np.flatnonzero(market.contested)
         crowding = over[contested]
         if not (crowding > 0).any():
@@ -45,7 +47,7 @@ def negotiate(
         slope *= growth
         market.base[contested] = np.maximum(market.base[contested] + _PRICE_STEP * slope * crowding, 0)
         market.asked[contested] = _asked(market.base[contested], slope, crowding)
-    return delays
+    return delays, turns
 
 
 def _asked(base: NDArray, slope: float, over: NDArray) -> NDArray:

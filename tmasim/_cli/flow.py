@@ -44,6 +44,8 @@ def flow(
 
     It takes the busiest three hours. Settings are under flow.network: --set flow.network.method=round
     """
+    from rich.console import Console
+
     from reports.flow_report import write_flow_report
     from scenarios.folders import require_replaceable
     from sim.flow_result import MARKER, schedule_network
@@ -53,8 +55,9 @@ def flow(
     scenario = scenario_from(sources, None, columns, [*(overrides or ()), *flags])
     out = out or unused_folder(f"{scenario.name}-flow")
     require_replaceable(out, MARKER)
-    result = schedule_network(scenario)
-    result.save(out, write_flow_report)
+    with Console(stderr=True).status("Reading and scheduling"):
+        result = schedule_network(scenario)
+        result.save(out, write_flow_report)
     if as_json:
         print(json.dumps(result.summary | {"folder": str(out)}, indent=2))
     else:

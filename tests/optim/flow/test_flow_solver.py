@@ -135,7 +135,9 @@ def test_a_long_chain_of_delays_is_not_taken_for_infeasible():
     assert (schedule.status, schedule.objective) == ("optimal", 40)
 
 
-def test_an_infeasible_network_names_the_capacity_at_fault():
+@pytest.mark.parametrize("many_rows", [0, 2000])
+def test_an_infeasible_network_names_the_capacity_at_fault(monkeypatch, many_rows):
+    monkeypatch.setattr(relaxation, "_MANY_ROWS", many_rows)
     trapped = tuple(Journey(name, 0, (Leg("B", 1),), airborne=True) for name in "GH")
     network = queue(3)
     network = Network(network.flights + trapped, (*network.capacities, Capacity("sector", "B", 0, 9, 1)), 10)
