@@ -5,11 +5,13 @@ from pathlib import Path
 from reports.page import Page, Section, write_page
 from reports.run import delay, efficiency, indicators, landings, player, sequencing, summary, tables
 from reports.run.subject import PLANNERS, Subject
+from sim.kpis import Kpis
 from sim.run import Run
 
 
-def write_report(run: Run, path: Path) -> None:
-    write_page(page_of(Subject.of_run(run)), path)
+def write_report(run: Run, path: Path, kpis: Kpis | None = None) -> None:
+    """Pass `kpis` where the run has been measured already."""
+    write_page(page_of(Subject.of_run(run, kpis)), path)
 
 
 def page_of(subject: Subject) -> Page:

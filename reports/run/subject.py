@@ -46,8 +46,8 @@ class Subject:
     run: Run | None = None
 
     @classmethod
-    def of_run(cls, run: Run) -> "Subject":
-        return cls(run.scenario, run.day, measure(run), run)
+    def of_run(cls, run: Run, kpis: Kpis | None = None) -> "Subject":
+        return cls(run.scenario, run.day, kpis or measure(run), run)
 
     @classmethod
     def of_real(cls, scenario: Scenario, day: Day) -> "Subject":
