@@ -25,7 +25,7 @@ POLICIES: dict[str, dict[str, Any]] = {
 UNCERTAINTY: dict[str, dict[str, Any]] = {
     "none": {},
     "error 120 s": {"uncertainty.entry_error_s": 120},
-    "error 120 s, buffer 30 s": {"uncertainty.entry_error_s": 120, "rules.separation_buffer_s": 30},
+    "error 120 s, buffer 10 s": {"uncertainty.entry_error_s": 120, "rules.separation_buffer_s": 10},
     "10 % pop-ups": {"uncertainty.popup_share": 0.1},
 }
 
@@ -58,14 +58,15 @@ def policies() -> None:
 
 
 def uncertainty() -> None:
-    scenario, day = load_day(resolve([ARLANDA], "ESSA"))
-    row("", "re-plans", "plans changed", "minutes to landing", "CPU s")
-    row(*["---"] * 5)
+    scenario, day = load_day(resolve([HEATHROW], "EGLL", HEATHROW_COLUMNS))
+    row("", "re-plans", "plans changed", "held", "minutes to landing", "CPU s")
+    row(*["---"] * 6)
     for label, settings in UNCERTAINTY.items():
         started_s = time.process_time()
         run = fly(with_settings(scenario, settings), day)
         cpu_s = f"{time.process_time() - started_s:.1f}"
-        row(label, run.summary["replans"], run.summary["plans_changed"], to_landing_min(run), cpu_s)
+        counts = (run.summary[key] for key in ("replans", "plans_changed", "held"))
+        row(label, *counts, to_landing_min(run), cpu_s)
 
 
 if __name__ == "__main__":
