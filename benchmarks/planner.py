@@ -83,7 +83,7 @@ def busy(seed: int, grid: Grid, separation_s: int) -> Window:
 
 
 def on_leg_times(window: Window) -> Window:
-    """The window as a file would give it: five profiles that slow down evenly over the route, however long."""
+    """The window as a file would give it: five profiles that slow down evenly over any route."""
     grid = window.grid
 
     def slowing(number: int) -> LegTimes:
@@ -169,7 +169,8 @@ def main() -> None:
         statuses, solve_s, cpu_s, gaps = zip(*solve(windows, options.work_limit, options.each), strict=True)
         proved = np.isin(statuses, ["optimal", "infeasible"]) & (np.array(solve_s) <= within_s)
         print(
-            f"{name}: {dict(Counter(statuses))}; proved within {within_s} s: {proved.sum()} of {len(proved)}; "
+            f"{name}: {dict(Counter(statuses))}; "
+            f"proved within {within_s} s: {proved.sum()} of {len(proved)}; "
             f"median {np.median(solve_s):.3f} s ({np.median(cpu_s):.3f} CPU), slowest {max(solve_s):.2f} s "
             f"({max(cpu_s):.2f} CPU); widest gap {max(gaps):.2%}; "
             f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",

@@ -105,7 +105,7 @@ class Plan:
     bound_nm: float | None = None
     """No plan under the same relaxations has a lower objective."""
     cost: float | None = None
-    """On published procedures, in place of the two above: weighted early and late landing, and instructions."""
+    """On published procedures, in place of the two above: early and late landing, and instructions."""
     cost_bound: float | None = None
     relaxed: tuple[Relaxation, ...] = ()
     holding_bound_s: int | None = None

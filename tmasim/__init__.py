@@ -4,7 +4,21 @@ These names are the whole public API. Each loads on first use, so that the comma
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scenarios.errors import InputError as InputError
+    from tmasim._descent import descent as descent
+    from tmasim._flow import flow as flow
+    from tmasim._ingest import fetch as fetch
+    from tmasim._ingest import ingest as ingest
+    from tmasim._plan import plan as plan
+    from tmasim._replay import replay as replay
+    from tmasim._report import export as export
+    from tmasim._report import report as report
+    from tmasim._run import Run as Run
+    from tmasim._run import load as load
+    from tmasim._study import study as study
 
 _HOMES = {
     "InputError": "scenarios.errors",
@@ -27,3 +41,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'tmasim' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -9,13 +9,13 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
+
+from optim.tree.jit import NEVER, Ints, Reals, kernel, small_step
+from optim.tree.lattice import Lattice, route_lengths
 from scenarios.errors import InputError
 from scenarios.grid import Grid
 from scenarios.profiles import Descent, LegTimes, Profile
 from scenarios.window import Flight
-
-from optim.tree.jit import NEVER, Ints, Reals, kernel, small_step
-from optim.tree.lattice import Lattice, route_lengths
 
 Length = tuple[int, int]
 

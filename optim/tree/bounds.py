@@ -7,11 +7,11 @@ to the edge's tail. It keeps the turn and merge rules and ignores that branches 
 from typing import NamedTuple
 
 import numpy as np
-from scenarios.grid import direction, edges_of
-from scenarios.window import Window
 
 from optim.tree.jit import Ints, Reals, kernel, step
 from optim.tree.lattice import Lattice, number
+from scenarios.grid import direction, edges_of
+from scenarios.window import Window
 
 
 class Bounds(NamedTuple):
@@ -28,7 +28,8 @@ class Bounds(NamedTuple):
 
 def new_bounds(window: Window, lattice: Lattice, flights_by_entry: list[int]) -> Bounds:
     sets = np.arange(1 << len(flights_by_entry))
-    weight = (1 - window.beta) * ((sets[:, None] >> np.arange(len(flights_by_entry)) & 1) @ flights_by_entry)
+    flights = (sets[:, None] >> np.arange(len(flights_by_entry)) & 1) @ flights_by_entry
+    weight = ((1 - window.beta) * flights).astype(float)
     length_nm = np.tile(lattice.edge_nm, (len(lattice.tail), 1))
     grid, edges = window.grid, sorted(edges_of(window.previous_tree or {}))
     previous = np.array([(number(grid, a), direction(a, b), number(grid, b)) for a, b in edges], int).reshape(
@@ -44,7 +45,7 @@ def new_bounds(window: Window, lattice: Lattice, flights_by_entry: list[int]) ->
 
     ones = np.ones(len(sets))
     return Bounds(
-        weight=weight.astype(float),
+        weight=weight,
         beta=float(window.beta),
         is_new=is_new,
         cost_nm=cheapest(length_nm, weight + float(window.beta)),

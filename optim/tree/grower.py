@@ -4,7 +4,6 @@ from itertools import pairwise
 from math import inf
 
 import numpy as np
-from scenarios.grid import STEPS, Tree
 
 from optim.tree.boxes import whole_box
 from optim.tree.desk import Desk
@@ -14,6 +13,7 @@ from optim.tree.lattice import edge_number
 from optim.tree.model import Model
 from optim.tree.sketch import new_sketch
 from optim.tree.timing import pose_tree
+from scenarios.grid import STEPS, Tree
 
 
 class Grower:

@@ -8,9 +8,9 @@ second.
 from typing import NamedTuple
 
 import numpy as np
-from scenarios.grid import STEPS, Edge, Grid, Node, direction
 
 from optim.tree.jit import NEVER, Ints, Reals, kernel, small_step
+from scenarios.grid import STEPS, Edge, Grid, Node, direction
 
 
 class Lattice(NamedTuple):

@@ -6,15 +6,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scenarios.errors import InputError
-from scenarios.grid import Tree, direction
-from scenarios.window import Flight, Window
 
 from optim.tree.bands import Bands, new_bands
 from optim.tree.bounds import Bounds, new_bounds
 from optim.tree.jit import Ints
 from optim.tree.lattice import Lattice, new_lattice
 from optim.tree.traffic import Traffic, new_traffic, queues_of
+from scenarios.errors import InputError
+from scenarios.grid import Tree, direction
+from scenarios.window import Flight, Window
 
 MOST_ENTRIES = 10
 MOST_EDGES = 60

@@ -11,8 +11,6 @@ from itertools import count
 from math import inf
 
 import numpy as np
-from scenarios.grid import Tree
-from scenarios.window import Window
 
 from optim.plans import objective_nm
 from optim.tree.beam import least_overflow, new_offers
@@ -24,6 +22,8 @@ from optim.tree.jit import NEVER, Ints
 from optim.tree.labels import LEFT_OUT
 from optim.tree.model import Model, new_model
 from optim.tree.search import Found, TreeSearch
+from scenarios.grid import Tree
+from scenarios.window import Window
 
 _WITHOUT_LIMIT_S = 10**9
 _DRAWING_WORK = 10_000

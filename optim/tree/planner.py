@@ -3,15 +3,14 @@
 from dataclasses import replace
 from math import inf
 
-from scenarios.errors import InputError
-from scenarios.grid import Grid, Tree
-from scenarios.search import Search
-from scenarios.window import Plan, Relaxation, Window
-
 from optim.plans import tree_plan
 from optim.tree.model import Model, new_model
 from optim.tree.overload import Overload, cheapest_at_any_time, conceded, least_shift_limit_s
 from optim.tree.search import TreeSearch
+from scenarios.errors import InputError
+from scenarios.grid import Grid, Tree
+from scenarios.search import Search
+from scenarios.window import Plan, Relaxation, Status, Window
 
 _TREE_WORK = 50_000_000
 """For finding any tree at all. Without one nothing can land, so the user's limit does not apply."""
@@ -70,7 +69,7 @@ def _conclude(window: Window, search: TreeSearch, work: int) -> Plan:
     search.find_cheapest(work * 7 // 8)
     best, proved = search.finish(work)
     relaxed = _relaxed(window, best.tree, best.entry_s)
-    status = "optimal" if proved else "feasible"
+    status: Status = "optimal" if proved else "feasible"
     return tree_plan(window, status, best.tree, best.entry_s, bound_nm=search.bound_nm, relaxed=relaxed)
 
 

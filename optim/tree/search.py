@@ -8,8 +8,6 @@ one that ends where routes must be longer.
 from dataclasses import dataclass, replace
 from math import inf
 
-from scenarios.grid import Tree
-
 from optim.tree import growth
 from optim.tree.boxes import least_cost_nm, new_boxes, next_box, wait, whole_box
 from optim.tree.desk import MEMORY, SHIFT, new_desk
@@ -17,6 +15,7 @@ from optim.tree.grower import Grower
 from optim.tree.jit import NEVER
 from optim.tree.model import Model
 from optim.tree.shift import Schedule, Scheduler
+from scenarios.grid import Tree
 
 _TIE_NM = 1e-7
 _FIRST_TURN = 10_000

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scenarios.profiles import Profile
-from scenarios.window import Flight, Window
 
 from optim.conflicts import Obstructions
 from optim.tree.jit import Ints
 from optim.tree.lattice import edge_number, number
+from scenarios.profiles import Profile
+from scenarios.window import Flight, Window
 
 
 class Traffic(NamedTuple):

@@ -3,12 +3,12 @@
 from functools import cache
 
 import numpy as np
+
+from optim.tree.planner import TreePlanner
 from scenarios.grid import Grid
 from scenarios.profiles import Descent, LegTimes
 from scenarios.search import Search
 from scenarios.window import Flight, Window
-
-from optim.tree.planner import TreePlanner
 
 
 @cache

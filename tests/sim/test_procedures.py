@@ -14,7 +14,7 @@ from sim.network import closure_of
 
 SHORT = ["--set", "demand.rate_per_hour=14", "--set", "horizon.policy=rolling"]
 SHUT = (
-    '[{kind = "runway-closure", start = 2025-01-01T06:40:00Z, end = 2025-01-01T06:52:00Z, notice_min = 120}]'
+    '[{kind = "runway-closure", start = 2025-01-01T06:40:00Z, end = 2025-01-01T07:02:00Z, notice_min = 120}]'
 )
 
 
