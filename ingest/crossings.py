@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from ingest.airports import distance_nm
-from ingest.landings import Approach
+from ingest.landings import UNSEEN_NM, Approach
 from ingest.tracks import Track
 from scenarios.airspace import Airport
 from scenarios.day import TRACK_COLUMNS
@@ -28,7 +28,7 @@ class Crossing:
     lat: float
     lon: float
     unseen_nm: float = 0
-    """How far inside the boundary the track starts."""
+    """How far inside the boundary the track starts; negative where it stops outside."""
 
 
 def fitted_radius_nm(approaches: Sequence[Approach], airport: Airport) -> float:
@@ -47,7 +47,7 @@ def crossing_of(track: Track, airport: Airport, boundary: shapely.Polygon) -> Cr
     points = np.column_stack(airport.to_nm(track.lat, track.lon))
     inside = shapely.contains_xy(boundary, *points.T)
     if not inside[-1]:
-        return f"its track stops {np.hypot(*points[-1]):.0f} NM out, outside the boundary"
+        return _continued(track, points, airport, boundary)
     if inside.all():
         return _extended(track, points, airport, boundary)
     far = np.flatnonzero(np.hypot(*points.T) > outer_nm(boundary) + _EXCURSION_NM)
@@ -89,6 +89,22 @@ def _extended(
     return Crossing(track.time_s[0] - 3600 * unseen_nm / speed_kt, float(lat), float(lon), unseen_nm)
 
 
+def _continued(
+    track: Track, points: np.ndarray, airport: Airport, boundary: shapely.Polygon
+) -> Crossing | str:
+    """For a track that stops a little outside, inbound: straight on to the airport, at its last speed."""
+    end_nm, edge = float(np.hypot(*points[-1])), on_boundary(boundary, *points[-1])
+    unseen_nm = end_nm - float(np.hypot(*edge))
+    lately = np.flatnonzero(track.flown_nm() < track.flown_nm()[-1] - _SLACK_NM)[-1:]
+    closing_nm = np.hypot(*points[lately].T) - end_nm
+    inbound = (closing_nm > np.hypot(*(points[lately] - points[-1]).T) / 2).any()
+    if not (inbound and 0 <= unseen_nm <= UNSEEN_NM) or shapely.contains_xy(boundary, *points.T).any():
+        return f"its track stops {end_nm:.0f} NM out, outside the boundary"
+    lat, lon = airport.to_lat_lon(*edge)
+    speed_kt = max(float(np.median(track.groundspeed_kt[track.time_s >= track.time_s[-1] - 30])), 100)
+    return Crossing(track.time_s[-1] + 3600 * unseen_nm / speed_kt, float(lat), float(lon), -unseen_nm)
+
+
 def _takes_off(track: Track, airport: Airport) -> bool:
     return bool(
         track.altitude_ft[0] < airport.elevation_ft + 1500
@@ -112,7 +128,7 @@ class Flights:
 
 
 def flights_from(approaches: Sequence[Approach], airport: Airport, boundary: shapely.Polygon) -> Flights:
-    rows, tracks, set_aside, extended = [], [], [], 0
+    rows, tracks, set_aside, extended, continued = [], [], [], 0, 0
     counts: Counter[str] = Counter()
     approaches = sorted(approaches, key=lambda approach: approach.track.time_s[-1])
     for name, approach in zip(
@@ -128,13 +144,18 @@ def flights_from(approaches: Sequence[Approach], airport: Airport, boundary: sha
         counts["arrivals that went around"] += _goes_around(inner, airport)
         counts["arrivals whose track stops short"] += not approach.landed
         extended += crossing.unseen_nm > _SLACK_NM
+        continued += crossing.unseen_nm < -_SLACK_NM
         rows.append(_row(name, approach, crossing))
         tracks.append((name, track))
     notes = [
         f"{extended} tracks start inside the boundary. Each is taken to have come straight towards "
         "the airport from there, at its first known speed."
-    ]
-    return Flights(pd.DataFrame(rows), track_table(tracks), set_aside, counts, notes * (extended > 0))
+    ] * (extended > 0)
+    notes += [
+        f"{continued} tracks stop before the boundary. Each is taken to have flown straight on towards "
+        "the airport, at its last known speed; they are replayed, but have no real figures."
+    ] * (continued > 0)
+    return Flights(pd.DataFrame(rows), track_table(tracks), set_aside, counts, notes)
 
 
 def utc(seconds: float) -> pd.Timestamp:

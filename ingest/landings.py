@@ -1,7 +1,7 @@
 """Finding the arrivals among all tracks, apart from departures, overflights and a neighbour's traffic."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -14,6 +14,8 @@ from ingest.tracks import Labels, Track, split_tracks, without_altitude_spikes, 
 from ingest.vicinity import GLIDE_FT_NM, End, Vicinity
 from scenarios.airspace import Airport
 
+UNSEEN_NM = 20
+"""A flight that names the airport, and is lost this near to the boundary, is taken to fly on to it."""
 _NEAR_NM = 35
 """A track that stays further out is not looked at."""
 _SHORT_NM = 22
@@ -22,6 +24,8 @@ _FIELD_NM = 5
 _ROLLING_KT = 80
 _STOP_S = 240
 _TURNAROUND_S = 1200
+_SAME_FLIGHT_S = 20 * 3600
+"""A flight_id that comes again later than this is another day's flight."""
 _ELSEWHERE = "arrivals at other airports"
 
 
@@ -34,7 +38,7 @@ class Approach:
     runway: str = ""
     track_deg: float = np.nan
     landed: bool = False
-    """Whether the track reaches the airport."""
+    """Whether the track comes down at the airport."""
     fault: str = ""
     """Why it cannot be replayed."""
 
@@ -45,7 +49,9 @@ class Traffic:
     others: Counter[str] = field(default_factory=Counter)
 
 
-def find_arrivals(positions: pd.DataFrame, airport: Airport, destinations: Mapping[str, str]) -> Traffic:
+def find_arrivals(
+    positions: pd.DataFrame, airport: Airport, destinations: Mapping[str, str], boundary_nm: float
+) -> Traffic:
     """`destinations` are by flight_id, for tracks that do not name theirs."""
     vicinity, labels, here = Vicinity(airport), Labels(positions), codes_of(airport)
     traffic = Traffic()
@@ -55,21 +61,40 @@ def find_arrivals(positions: pd.DataFrame, airport: Airport, destinations: Mappi
         if destination not in here and distance_nm(airport, raw.lat, raw.lon).min() > _NEAR_NM:
             traffic.others["overflights"] += 1
             continue
-        verdicts = _verdicts(without_position_spikes(raw), vicinity, destination)
+        verdicts = _verdicts(without_position_spikes(raw), vicinity, destination, boundary_nm)
         for verdict in verdicts:
             if isinstance(verdict, Approach):
                 traffic.approaches.append(replace(verdict, labels=labels.of(verdict.track)))
             else:
                 traffic.others[verdict] += 1
+    traffic.approaches = _without_strays(traffic.approaches)
     return traffic
 
 
-def _verdicts(track: Track, vicinity: Vicinity, destination: str) -> list[Approach | str]:
+def _without_strays(approaches: Sequence[Approach]) -> list[Approach]:
+    """A flight_id that is seen again after hours is still one arrival: its useless parts are no others."""
+    parts = defaultdict(list)
+    for one in approaches:
+        parts[one.labels["flight_id"]].append(one)
+
+    def rank(one: Approach) -> tuple[bool, float]:
+        return not one.fault, one.track.time_s[-1]
+
+    def is_stray(one: Approach) -> bool:
+        return bool(one.fault and one.labels["flight_id"]) and any(
+            rank(other) > rank(one) and abs(other.track.time_s[-1] - one.track.time_s[-1]) < _SAME_FLIGHT_S
+            for other in parts[one.labels["flight_id"]]
+        )
+
+    return [one for one in approaches if not is_stray(one)]
+
+
+def _verdicts(track: Track, vicinity: Vicinity, destination: str, boundary_nm: float) -> list[Approach | str]:
     """What each flight in a track is. A destination that the data names is believed."""
     verdicts = [_judge(leg, stopped, vicinity) for leg, stopped in _legs(track, vicinity.airport)]
     landings = [verdict for verdict in verdicts if isinstance(verdict, Approach) and not verdict.fault]
     if destination in codes_of(vicinity.airport):
-        return [*landings] or [_as_declared(without_altitude_spikes(track), vicinity)]
+        return [*landings] or [_as_declared(without_altitude_spikes(track), vicinity, boundary_nm)]
     if not is_airport(destination):
         return verdicts
     if any(landing.landed for landing in landings):
@@ -154,17 +179,18 @@ def _departs(leg: Track, vicinity: Vicinity) -> bool:
     return away_nm < 15 and not height_ft > 2500 + 700 * away_nm and vicinity.is_bound_here(shallow)
 
 
-def _as_declared(track: Track, vicinity: Vicinity) -> Approach:
+def _as_declared(track: Track, vicinity: Vicinity, boundary_nm: float) -> Approach:
     """A flight that names this airport, though its track shows no landing: take it as far as it comes."""
     airport = vicinity.airport
     away_nm = distance_nm(airport, track.lat, track.lon)
     nearest = int(np.argmin(away_nm))
     height_ft = track.altitude_ft[nearest] - airport.elevation_ft
-    if away_nm[nearest] > _NEAR_NM:
+    leaves = away_nm[-1] > max(_NEAR_NM, away_nm[nearest] + _FIELD_NM)
+    if away_nm[nearest] > (_NEAR_NM if leaves or nearest == 0 else boundary_nm + UNSEEN_NM):
         return Approach({}, track, fault=f"its track comes no nearer than {away_nm[nearest]:.0f} NM")
     if nearest == 0:
         return Approach({}, track, fault="its track starts at its nearest point and shows no approach")
-    if height_ft > 15_000 and away_nm[-1] > _NEAR_NM:
+    if height_ft > 15_000 and leaves:
         return Approach(
             {}, track, fault=f"its track passes at {track.altitude_ft[nearest]:,.0f} ft and goes on"
         )
@@ -174,7 +200,9 @@ def _as_declared(track: Track, vicinity: Vicinity) -> Approach:
 
 def _approach(leg: Track, end: End, vicinity: Vicinity) -> Approach:
     runway, track_deg = vicinity.runway_of(leg)
-    return Approach({}, leg, runway, track_deg, landed=np.hypot(end.east_nm, end.north_nm) < _FIELD_NM)
+    at_field = np.hypot(end.east_nm, end.north_nm) < _FIELD_NM
+    landed = at_field and (end.on_ground or vicinity.is_down(leg, slack_ft=1500))
+    return Approach({}, leg, runway, track_deg, landed)
 
 
 def _to_touchdown(leg: Track, airport: Airport) -> Track:

@@ -29,7 +29,7 @@ _DRAWING_KEYS = ("radius_nm", "boundary", "spacing_nm", "max_entries")
 
 
 def load(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
-    """Read the scenario's files, or `data` (a Traffic, Flight or DataFrame) in their place.
+    """Read the scenario's files, and any `data` (a Traffic, Flight or DataFrame, or a list of them).
 
     The scenario comes back with its airspace, and without the settings that served to draw it.
     """
@@ -105,7 +105,7 @@ def _flights(found: Input, scenario: Scenario, airport: Airport, boundary: Bound
 
 
 def _from_tracks(found: Input, airport: Airport, boundary: Boundary) -> Flights:
-    traffic = find_arrivals(found.positions, airport, destinations(found.side))
+    traffic = find_arrivals(found.positions, airport, destinations(found.side), outer_nm(boundary.shape_nm()))
     boundary.radius_nm = boundary.radius_nm or fitted_radius_nm(traffic.approaches, airport)
     flights = flights_from(traffic.approaches, airport, boundary.shape_nm())
     found.account["flights found"] = len(traffic.approaches) + traffic.others.total()

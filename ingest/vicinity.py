@@ -14,6 +14,10 @@ _NEIGHBOURS_NM = 55
 _MINOR_FIELD_MISFIT = 1.5
 _HEADING_BASE_NM = 1.5
 _LOOK_BACK_NM = (0, 1, 2, 3)
+_FINAL_NM = 25
+"""Further out, a track that points at the airport says nothing of the runway."""
+_SHORT_FINAL_NM = 8
+"""From here in, a track shows a runway even if that is not in the tables."""
 
 
 @dataclass(frozen=True)
@@ -55,18 +59,29 @@ class Vicinity:
 
     def runway_of(self, track: Track) -> tuple[str, float]:
         """The runway's name or "", and the true track of the final approach, or NaN if it is on none."""
+        end = self.end_of(track)
+        away_nm = float(np.hypot(end.east_nm, end.north_nm))
+        if away_nm > _FINAL_NM or not self.is_down(track, slack_ft=2500):
+            return "", np.nan
         to_go_nm = track.flown_nm()[-1] - track.flown_nm()
         for back_nm in _LOOK_BACK_NM:  # the last points may be those of a turn off the runway
             before = track[to_go_nm >= back_nm]
             if len(before) > 1 and (found := self._centreline(self.end_of(before), self.airport)):
                 return found
-        end = self.end_of(track)
         ahead_nm, aside_nm = end.offset_nm(0, 0, end.track_deg)
         if ahead_nm < -3 or aside_nm > 2.5:
             return "", np.nan
         courses = [line.track_deg for line in centrelines(self.airport.airport)]
+        courses += [(course + 180) % 360 for course in courses]
         nearest = min(courses, key=lambda course: abs(float(turn_deg(course, end.track_deg))), default=np.nan)
-        return "", nearest if abs(turn_deg(nearest, end.track_deg)) < 12 else end.track_deg
+        if abs(turn_deg(nearest, end.track_deg)) < 12:
+            return "", nearest
+        return "", np.nan if courses and away_nm > _SHORT_FINAL_NM else end.track_deg
+
+    def is_down(self, track: Track, slack_ft: float) -> bool:
+        """Whether the track ends no more than this above the glide path, or at a height that is not known."""
+        away_nm = np.hypot(*self._place(track.lat[-1], track.lon[-1]))
+        return not track.altitude_ft[-1] > self.airport.elevation_ft + GLIDE_FT_NM * away_nm + slack_ft
 
     def _misfit(self, end: End, field: Airport) -> float:
         """Roughly the miles by which the end misses a 3 degree approach to `field`; 1,000 ft are one."""

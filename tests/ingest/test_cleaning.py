@@ -141,16 +141,46 @@ def test_every_arrival_that_cannot_be_replayed_has_its_reason():
     parts = [
         stream("EGLL"),
         late[to_go_nm(late) < 15],
-        early[to_go_nm(early) > 50.5],
+        early[to_go_nm(early) > 55.5],
         partly[to_go_nm(partly) < 30],
     ]
-    _, day = load(pd.concat(parts).assign(destination="EGLL"), radius_nm=40)
+    _, day = load(pd.concat(parts).assign(destination="EGLL"), radius_nm=35)
     assert dict(day.set_aside.to_numpy()) == {
         "X0": "its track starts 15 NM from the airport, far inside the boundary",
-        "X1": "its track comes no nearer than 51 NM",
+        "X1": "its track comes no nearer than 56 NM",
     }
-    assert seconds_off(day.arrivals.entry_time[day.arrivals.flight_id == "X2"], [NOON]) <= 1
+    assert seconds_off(day.arrivals.entry_time[day.arrivals.flight_id == "X2"], [NOON + 1.25 * MINUTE]) <= 1
     assert "start inside the boundary" in day.notes[0]
+
+
+@pytest.mark.parametrize("last_nm", [37, 50])
+def test_a_flight_that_names_the_airport_and_is_lost_near_the_boundary_enters_on_time(last_nm):
+    _, day = load(ONE[to_go_nm(ONE) > last_nm].assign(destination="EGLL"))
+    assert seconds_off(day.arrivals.entry_time, [NOON]) <= 1
+    assert ("stop before the boundary" in day.notes[0]) == (last_nm > 40)
+    assert "The data shows no runway" in " ".join(day.notes)
+
+
+def test_a_flight_that_is_lost_while_passing_the_boundary_is_set_aside():
+    past = fly("EGLL", [(45, 40), (45, 5)], NOON, "PAST", "000001", height_ft=lambda nm: 15_000 + 0 * nm)
+    _, day = load(pd.concat([ONE, past]).assign(destination="EGLL"))
+    assert dict(day.set_aside.to_numpy()) == {"PAST": "its track stops 45 NM out, outside the boundary"}
+
+
+@pytest.mark.parametrize(("last_nm", "height_ft"), [(2, 7000), (15, 4000)])
+def test_a_track_that_only_points_at_the_airport_shows_no_landing_and_no_runway(last_nm, height_ft):
+    corners = [(0, 60), (0, last_nm)]
+    flight = fly("EGLL", corners, NOON, "TST1", "abc001", height_ft=lambda nm: height_ft + 0 * nm)
+    scenario, day = load(flight.assign(destination="EGLL"))
+    assert day.arrivals.landing_time.isna().all()
+    assert list(scenario.airspace.runways) == ["27"]
+
+
+@pytest.mark.parametrize(("hours_before", "arrivals"), [(8, 1), (24, 2)])
+def test_a_stray_part_of_a_flight_is_not_a_second_arrival(hours_before, arrivals):
+    stray = fly("EGLL", [(900, 0), (890, 0)], NOON - 60 * hours_before * MINUTE, "TST1", "abc001")
+    _, day = load(pd.concat([stray, ONE]).assign(destination="EGLL", flight_id="F"))
+    assert (day.account["arrivals"], len(day.arrivals)) == (arrivals, 1)
 
 
 def test_tracks_without_altitudes_still_give_arrivals():
