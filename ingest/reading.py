@@ -23,10 +23,10 @@ from scenarios.source import Source
 
 
 class Input:
-    """All that the files, or `data` in their place, hold."""
+    """All that the files and `data` hold. That is a Traffic, Flight or DataFrame, or a list of them."""
 
     def __init__(self, source: Source, data: Any, airport: Airport | None, boundary_nm: float = 0) -> None:
-        self.name = "the data" if data is not None else _name(source)
+        self.name = ", ".join(filter(None, ["the data" * (data is not None), _name(source)]))
         self.arrivals: list[pd.DataFrame] = []
         self.side: list[pd.DataFrame] = []
         self.set_aside: list[tuple[str, str]] = []
@@ -48,15 +48,15 @@ class Input:
 
     def _pieces(self, data: Any) -> Iterator[tuple[pd.DataFrame, bool]]:
         """Each with whether it may be passed over, as a stray file in a folder may."""
-        if data is not None:
-            yield with_keys(_as_table(data)), False
-            return
+        objects = data if isinstance(data, list) else [] if data is None else [data]
+        for number, one in enumerate(objects, 1):
+            yield with_keys(_as_table(one, f"data {number}" if len(objects) > 1 else "the data")), False
         named = [Path(name) for name in self._source.files]
         if self._source.sample:
             named.append(
                 package_folder("traffic") / f"data/samples/collections/{self._source.sample}.json.gz"
             )
-        if not named:
+        if not (named or objects):
             raise InputError("no traffic to read: give data files, or set source.files in the scenario")
         for path in expand(named):
             if prepared := read_prepared(path):
@@ -116,7 +116,7 @@ def _name(source: Source) -> str:
     return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
 
 
-def _as_table(data: Any) -> pd.DataFrame:
+def _as_table(data: Any, origin: str) -> pd.DataFrame:
     """A DataFrame, or the one in a Traffic or Flight."""
     table = data if isinstance(data, pd.DataFrame) else getattr(data, "data", None)
     if not isinstance(table, pd.DataFrame):
@@ -124,5 +124,5 @@ def _as_table(data: Any) -> pd.DataFrame:
     table = table.reset_index(
         drop=not any(table.index.names) or bool(set(table.index.names) & set(table.columns))
     )
-    table.attrs = {"origin": "the data", "unit": "row"}
+    table.attrs = {"origin": origin, "unit": "row"}
     return table

@@ -14,7 +14,15 @@ from scenarios.settings import suggest, validated
 from scenarios.text import read_text
 from scenarios.toml_form import to_toml
 
-__all__ = ["bundled_names", "read_scenario", "read_toml", "resolve", "to_toml", "with_settings"]
+__all__ = [
+    "bundled_names",
+    "read_scenario",
+    "read_toml",
+    "resolve",
+    "scenario_path",
+    "to_toml",
+    "with_settings",
+]
 
 BUNDLED = Path(__file__).parent / "bundled"
 
@@ -30,7 +38,7 @@ def resolve(
     overrides: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """At most one scenario, and any data files, which take the place of that scenario's own."""
-    named = {str(source): _scenario_path(str(source)) for source in sources}
+    named = {str(source): scenario_path(str(source)) for source in sources}
     scenario_paths = [path for path in named.values() if path]
     files = [name for name, path in named.items() if not path]
     if len(scenario_paths) > 1:
@@ -94,7 +102,7 @@ def require_known_version(document: Mapping[str, Any], newest: int, path: Path) 
         )
 
 
-def _scenario_path(name: str) -> Path | None:
+def scenario_path(name: str) -> Path | None:
     """The scenario file that `name` stands for, or None for data."""
     path = Path(name).expanduser()
     if name in bundled_names() and not path.is_file():

@@ -34,7 +34,15 @@ def load_day(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
             return scenario, day
         if not has_source:
             return scenario, _under_new_settings(day, scenario)
-    return ingest.load(scenario.model_copy(update={"stored_day": None}), data)
+    scenario, day = ingest.load(scenario.model_copy(update={"stored_day": None}), data)
+    if data is not None:  # the files alone would give another day
+        scenario = without_files(scenario)
+    return scenario, day
+
+
+def without_files(scenario: Scenario) -> Scenario:
+    source = scenario.source.model_copy(update={"files": (), "sample": None})
+    return scenario.model_copy(update={"source": source})
 
 
 def write_day(day: Day, scenario: Scenario, folder: Path) -> None:

@@ -1,14 +1,16 @@
 """`tmasim.replay`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
+
+import pandas as pd
 
 from scenarios.day import Day
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
-from scenarios.scenario_file import resolve
-from sim.inputs import load_day
+from scenarios.scenario_file import resolve, scenario_path
+from sim.inputs import load_day, without_files
 from sim.replay import replay as replay_day
 from tmasim._run import Run
 
@@ -22,8 +24,8 @@ def replay(
     """Replay a day of arrivals, check the result and measure it. Nothing is written until `Run.save`.
 
     Args:
-        sources: A bundled scenario's name, a scenario file, a run folder or data files; or, alone or with
-            a scenario, a `Traffic`, a `Flight` or a DataFrame.
+        sources: A bundled scenario's name, a scenario file, or a run folder; and data files,
+            `Traffic` and `Flight` objects or DataFrames in any mix, which replace that scenario's traffic.
         airport: The ICAO code of the airport whose arrivals to take.
         columns: Our column names -> those in the data.
         settings: Dotted keys and their values, as with `--set`: `{"horizon.window_min": 60}`.
@@ -49,14 +51,23 @@ def scenario_and_data(
     columns: Mapping[str, str] | None,
     settings: Mapping[str, Any] | None,
 ) -> tuple[Scenario, Any]:
-    """Data given as an object takes the place of the scenario's own files."""
-    given = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
+    """Like data files, objects take the place of the scenario's own traffic."""
+    given = [one for source in sources for one in _unpacked(source)]
+    if not given:
+        raise InputError("give a scenario, data files, or a Traffic, Flight or DataFrame")
+    if any(source is None for source in given):
+        raise InputError("the data is None, which is what traffic gives for a selection with no flight in it")
+    if not isinstance(airport, str | None):
+        raise InputError(f'airport takes an ICAO code as text, such as "EGLL", not {type(airport).__name__}')
     names = [source for source in given if isinstance(source, str | PathLike)]
     data = [source for source in given if not isinstance(source, str | PathLike)]
-    if not given or len(data) > 1:
-        raise InputError("give a scenario, data files, or one Traffic, Flight or DataFrame")
     scenario = resolve(names, airport, columns, settings)
-    if data:
-        source = scenario.source.model_copy(update={"files": (), "sample": None})
-        scenario = scenario.model_copy(update={"source": source})
-    return scenario, next(iter(data), None)
+    if data and all(scenario_path(str(name)) for name in names):
+        scenario = without_files(scenario)
+    return scenario, data or None
+
+
+def _unpacked(source: Any) -> Iterable[Any]:
+    """The items of a list, a glob or an iterator of flights. A Traffic or a table stays whole."""
+    whole = isinstance(source, str | bytes | Mapping | pd.DataFrame) or hasattr(source, "data")
+    return source if isinstance(source, Iterable) and not whole else [source]
