@@ -3,6 +3,8 @@
 from sim.kpis import HEADLINE, MEASURES
 from sim.run import Run
 
+_SHORT_NM = 0.5
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
@@ -46,5 +48,35 @@ def figures(run: Run) -> list[tuple[str, str, str]]:
         return "" if value is None else MEASURES[key].show(value)
 
     delays = [key for key in ("shift_s", "holding_s", "ground_delay_s") if headline.get(key)]
-    keys = dict.fromkeys(["entry_to_landing_s", *HEADLINE, *delays])
-    return [(MEASURES[key].label, shown(key, "real_"), shown(key)) for key in keys if shown(key)]
+    labels = {key: MEASURES[key].label for key in ("entry_to_landing_s", *HEADLINE, *delays)}
+    if final_nm := _final_nm(run):
+        labels["time_s"] = f"Planned entry to the final point, {final_nm:g} NM out"
+        labels["distance_nm"] = "Distance to the final point"
+    elif shown("time_s") == shown("entry_to_landing_s"):
+        del labels["time_s"]
+    else:
+        labels["time_s"] = "The same, from the boundary, not the entry node"
+    return [(label, shown(key, "real_"), shown(key)) for key, label in labels.items() if shown(key)]
+
+
+def scope(run: Run) -> list[str]:
+    """Sentences: what the figures are means of."""
+    sentences = ["Figures are means per flight, and times include any delay before entry."]
+    counts, landed = run.summary.get("kpis", {}).get("flights", {}), len(run.flights)
+    if 0 < (compared := counts.get("time_s", 0)) < landed:
+        sentences.append(f"They cover the {compared} of {landed} flights that can be compared.")
+    if run.summary.get("headline", {}).get("real_entry_to_landing_s"):
+        sentences.append("A replayed flight lands at the airport's centre, up to 2 NM beyond a real one.")
+    if _final_nm(run):
+        if short := int((run.kpis.real_short_nm > _SHORT_NM).sum()):
+            sentences.append(
+                f"{short} of the real tracks stop before the final point; both sides stop there."
+            )
+        if 0 < (timed := counts.get("entry_to_landing_s", 0)) < compared:
+            sentences.append(f"The time to landing covers only the {timed} with a real landing time.")
+    return sentences
+
+
+def _final_nm(run: Run) -> float:
+    """How far out the comparison ends. Without real tracks it goes on to the runway."""
+    return float(run.summary.get("kpis", {}).get("final_nm", 0))

@@ -10,7 +10,7 @@ import pandas as pd
 
 import sim.run
 from sim import folder
-from sim.outcome import figures, verdict
+from sim.outcome import figures, scope, verdict
 
 
 class Run:
@@ -91,7 +91,7 @@ class Run:
         notes = "".join(f"<li>{escape(note)}</li>" for note in self._run.summary["notes"])
         return (
             f"<p><b>{escape(self._run.scenario.name)}</b>: {escape(' '.join(verdict(self._run)))}</p>"
-            f"{table.to_html(index=False, border=0)}"
+            f"{table.to_html(index=False, border=0)}<p>{escape(' '.join(scope(self._run)))}</p>"
             f"<details><summary>Assumptions</summary><ul>{notes}</ul></details>"
         )
 

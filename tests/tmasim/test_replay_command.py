@@ -165,7 +165,9 @@ def assert_all_land_in_proved_windows(run):
 
 
 def test_paris():
-    assert_all_land_in_proved_windows(tmasim.replay("paris"))
+    run = tmasim.replay("paris")
+    assert_all_land_in_proved_windows(run)
+    assert "Planned entry to the final point, 6 NM out" in run._repr_html_()
 
 
 def test_the_arlanda_day(real_data):

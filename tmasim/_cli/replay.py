@@ -74,12 +74,12 @@ def _show(run: "Run", out: Path) -> None:
     from rich.table import Column, Table
     from rich.text import Text
 
-    from sim.outcome import figures, verdict
+    from sim.outcome import figures, scope, verdict
 
     table = Table("", Column("real", justify="right"), Column("replayed", justify="right"), box=None)
     for row in figures(run):
         table.add_row(*map(Text, row))
     print(f"{run.scenario.name}: {run.airspace.airport}, planner {run.scenario.planner}\n")
     Console(highlight=False).print(table)
-    print("", *verdict(run), sep="\n")
+    print("", *scope(run), "", *verdict(run), sep="\n")
     print(f"Report, with all that was assumed: {out / 'report.html'}")
