@@ -1,7 +1,7 @@
 """Fuel and CO2 of the real and the replayed flights, by one model over one stretch."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ from optim.descent.curve import Curve
 from optim.descent.solver import Envelope
 from optim.descent.wind import WindColumn
 from scenarios.airspace import Airspace
+from scenarios.day import Day
 from scenarios.profiles import Floats
+from scenarios.scenario import Scenario
 from sim.fleet import Fleet
 from sim.run import Run
 from sim.tracks import Track, tracks_of
@@ -58,11 +60,28 @@ def fuel_kg(run: Run) -> pd.DataFrame:
         elif name not in replayed:
             row = {"note": "not flown in the replay"}
         else:
-            row = _flight_kg(flight, fleet, _inside(real.get(name), flight), replayed[name])
+            track = _inside(real.get(name), flight.real_entry_time, flight.real_landing_time)
+            row = _flight_kg(flight, fleet, track, replayed[name])
         rows.append({"flight_id": name, "note": "", **row})
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(dict.fromkeys(COLUMNS[1:-1], float))
     co2 = {f"{side}_co2_kg": table[f"{side}_kg"] * CO2_PER_FUEL for side in ("real", "replayed")}
     return table.assign(**co2).round(1)
+
+
+def real_fuel_kg(scenario: Scenario, day: Day) -> pd.Series:
+    """By flight_id, for real flights that are not replayed. Those with no usable track are left out."""
+    assert scenario.airspace is not None
+    fleet, tracks = Fleet(scenario, day), _tracks(day.tracks, scenario.airspace)
+    burnt_kg = {}
+    for flight in day.arrivals.itertuples():
+        name = str(flight.flight_id)
+        real = _inside(tracks.get(name), flight.entry_time, flight.landing_time)
+        if real is None or fleet.on_leg_times(name):
+            continue
+        end_nm = max(_range_nm(real)[-1], _RUNWAY_NM)
+        if _range_nm(real)[0] >= end_nm + _LEAST_TRACK_NM:
+            burnt_kg[name] = _Meter.of(fleet, name, flight.entry_time).stretch_kg(_until_within(real, end_nm))
+    return pd.Series(burnt_kg, dtype=float).round(1)
 
 
 def _tracks(points: pd.DataFrame, airspace: Airspace) -> dict[str, Track]:
@@ -70,15 +89,15 @@ def _tracks(points: pd.DataFrame, airspace: Airspace) -> dict[str, Track]:
     return {name: track for name, track in tracks.items() if np.isfinite(track.altitude_ft).all()}
 
 
-def _inside(track: Track | None, flight: Any) -> Track | None:
+def _inside(track: Track | None, entry_time: Any, landing_time: Any) -> Track | None:
     """The real track from the boundary to the landing."""
     if track is None:
         return None
     start_s, end_s = track.start_s, track.end_s
-    if pd.notna(flight.real_entry_time):
-        start_s = max(start_s, flight.real_entry_time.timestamp())
-    if pd.notna(flight.real_landing_time):
-        end_s = min(end_s, flight.real_landing_time.timestamp())
+    if pd.notna(entry_time):
+        start_s = max(start_s, entry_time.timestamp())
+    if pd.notna(landing_time):
+        end_s = min(end_s, landing_time.timestamp())
     return track.between(start_s, end_s) if end_s > start_s else None
 
 
@@ -101,8 +120,7 @@ def _smoothly(at_s: Floats, time_s: Floats, values: Floats) -> Floats:
 
 
 def _flight_kg(flight: Any, fleet: Fleet, real: Track | None, replayed: Track) -> dict[str, float | str]:
-    name, at_s = str(flight.flight_id), flight.planned_time.timestamp()
-    meter = _Meter(fleet.envelope(name), fleet.nominal(name, at_s), fleet.winds.at(at_s))
+    meter = _Meter.of(fleet, str(flight.flight_id), flight.planned_time)
     holding_kg_s = meter.holding_kg_s(replayed.altitude_ft[0])
     shift_kg, holding_kg = (
         holding_kg_s * abs(flight.shift_s - flight.holding_s),
@@ -129,6 +147,11 @@ class _Meter:
     envelope: Envelope
     nominal: Curve
     wind: WindColumn
+
+    @classmethod
+    def of(cls, fleet: Fleet, flight_id: str, entry_time: Any) -> Self:
+        at_s = entry_time.timestamp()
+        return cls(fleet.envelope(flight_id), fleet.nominal(flight_id, at_s), fleet.winds.at(at_s))
 
     def holding_kg_s(self, altitude_ft: float) -> float:
         speed_kt = float(self.envelope.slowest_kt(np.array(altitude_ft)))
