@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -32,6 +34,17 @@ def test_the_folder_loads_as_the_files_did_and_follows_edits(cli, traffic, tmp_p
     _, edited = ingest.load(resolve([tmp_path / "out"], overrides={"airspace.radius_nm": 30}))
     assert seconds_off(edited.arrivals.entry_time, every_four_minutes(9) + pd.Timedelta(seconds=150)) <= 1
     assert "a circle of 30 NM" in " ".join(edited.notes)
+
+
+def test_a_folder_of_format_1_opens_and_replays():
+    run = tmasim.replay(Path(__file__).parents[1] / "stored" / "ingest-1")
+    flights = run.flights.sort_values("flight_id")
+    assert list(flights.flight_id) == ["TST0", "TST1", "TST2", "TST3"]
+    assert list(flights.entry) == ["NE", "SE", "SW", "NW"]
+    assert seconds_off(flights.real_entry_time, every_four_minutes(4)) <= 1
+    assert list(run.set_aside.flight_id) == ["LATE"]
+    assert run.kpis.real_distance_nm.notna().all()
+    assert (run.summary["account"]["departures"], run.summary["violations"]) == (1, 0)
 
 
 def test_a_folder_from_a_newer_version_is_refused(cli, traffic, tmp_path, monkeypatch):
