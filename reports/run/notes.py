@@ -13,6 +13,7 @@ from sim.kpis.sides import SPARSE_S, gap_s
 from sim.kpis.spans import FINAL_NM
 
 _SHORT_NM = 0.5
+_TOO_CLOSE_NM = 0.5
 _FEW_HOURS = pd.Timedelta(hours=6)
 
 
@@ -20,6 +21,13 @@ def notes(subject: Subject) -> Iterator[str]:
     replayed = subject.kpis.summary["replayed"]
     if subject.kpis.basis == "tracks":
         yield from _on_tracks(subject.kpis.real)
+        closest_nm = subject.kpis.summary["real"]["closest_nm"]
+        if closest_nm is not None and closest_nm < _TOO_CLOSE_NM:
+            yield (
+                f"Two real tracks come within {_TOO_CLOSE_NM:g} NM at one height. Unless they are on close "
+                "parallel runways, the source has wrong times, heights or gaps, and the real closest "
+                "approach and pressure cannot be trusted."
+            )
     elif subject.kpis.basis == "times":
         yield "The source has landing times but no tracks, so time runs from the boundary to the landing."
     else:
@@ -35,10 +43,12 @@ def notes(subject: Subject) -> Iterator[str]:
             "The source covers only a few hours. The replay starts with an empty sky, while real flights may "
             "have queued behind traffic that the source lacks; that favours the replay."
         )
+    if subject.compares and (subject.scenario.events or subject.airspace.obstacles):
+        yield "Obstacles and events bind only the replay. The real flights are measured as they flew."
     descends = subject.scenario.planner != "procedures" and replayed.get("level_s") is not None
     if descends and subject.scenario.descent.min_descent_ft_min > LEVEL_FT_MIN:
         yield "Replayed descents are continuous by design: little level flight is a premise, not a finding."
-    if replayed.get("fuel_kg") is not None:
+    if subject.has_fuel:
         yield "Fuel is modelled, not measured, and includes the flight before the boundary."
     yield from subject.run.summary.get("notes", ()) if subject.run else subject.day.notes
 

@@ -72,6 +72,10 @@ class Subject:
     def compares(self) -> bool:
         return len(self.sides) == 2
 
+    @property
+    def has_fuel(self) -> bool:
+        return any(self.kpis.summary[shown.key].get("fuel_kg") is not None for shown in self.sides)
+
     @cached_property
     def scenery(self) -> Scenery:
         scenery = scenery_of(self.airspace, self.kpis.replayed.tracks.values() if self.kpis.replayed else ())

@@ -29,6 +29,8 @@ _WATCHED = {
     "cell_pressure": "same-cell pressure",
 }
 _REASONS_SHOWN = 3
+_MOST = 0.9
+_FAR_SHORT_NM = 5
 _SPARE_TILES = ("additional_s", "peak_landings_per_hour", "shift_s", "holding_s")
 # For each KPI in the answer: how to say less of it, and more.
 _CHANGES = {
@@ -50,7 +52,7 @@ def answer(subject: Subject) -> str:
             return f"The source gives no more than the entry times of its {subject.arrivals}."
         opening = "in this replay" if replayed else "as really flown"
         ending = " There are no real flights to compare with." if replayed else ""
-        return f"Of {subject.arrivals} {opening}, the average one {listed(said)}.{ending}"
+        return f"Of {subject.arrivals} {opening}, the average one {listed(said)}.{_partly(subject)}{ending}"
     by_gain: dict[int, list[str]] = {1: [], 0: [], -1: []}
     for key, (less, more) in _CHANGES.items():
         if real[key] is not None and replayed[key] is not None:
@@ -61,7 +63,20 @@ def answer(subject: Subject) -> str:
     changes = ", but ".join(listed(by_gain[gain]) for gain in (1, -1) if by_gain[gain])
     finding = f"{changes} than it really did" if changes else "does as it really did"
     unsafe = " But the replay breaks the rules." if subject.run and len(subject.run.violations) else ""
-    return f"In this replay of {subject.arrivals}, the average flight {finding}.{unsafe}"
+    return f"In this replay of {subject.arrivals}, the average flight {finding}.{_partly(subject)}{unsafe}"
+
+
+def _partly(subject: Subject) -> str:
+    """Where the means leave out many flights, or much of each, the answer must not pass for the whole day."""
+    flights = subject.kpis.real.flights
+    measured, short_nm = subject.kpis.summary["flights"]["time_s"], flights["short_nm"].dropna()
+    said = ""
+    if measured < _MOST * len(flights):
+        said += f" Only {measured:,} of them could be measured."
+    if len(short_nm) and short_nm.median() > _FAR_SHORT_NM:
+        usual_nm = number(short_nm.median())
+        said += f" Flights count only as far as real tracks go, usually {usual_nm} NM before the final point."
+    return said
 
 
 def top(subject: Subject) -> list[Block]:

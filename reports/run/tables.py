@@ -6,6 +6,7 @@ import pandas as pd
 
 from reports.page import Block, Notes, Table, counted
 from reports.run.subject import Subject, clock
+from scenarios.toml_form import inline
 from sim.fuel import METHOD
 from sim.run import Run
 
@@ -126,7 +127,7 @@ def assumptions(subject: Subject) -> list[Block]:
     blocks: list[Block] = [
         Table(title, rows, sortable=False) for title, rows in listings.items() if len(rows)
     ]
-    if subject.kpis.summary["replayed"].get("fuel_kg") is not None:
+    if subject.has_fuel:
         blocks.insert(0, METHOD)
     return [*blocks, Notes("Main settings", _settings(subject), folded=True)] if run else blocks
 
@@ -167,7 +168,7 @@ def _settings(subject: Subject) -> list[str]:
     groups = ("rules", "horizon", "uncertainty")
     settings = subject.scenario.model_dump(mode="json")
     return [
-        f"{group}.{key} = {value}"
+        f"{group}.{key} = {inline(value)}"
         for group in groups
         for key, value in settings[group].items()
         if value not in (None, {}, [])

@@ -9,6 +9,7 @@ import pandas as pd
 from scenarios.airspace import Airspace
 from scenarios.day import Day
 from scenarios.scenario import Scenario
+from sim.fuel import CO2_PER_FUEL, real_fuel_kg
 from sim.kpis.efficiency import peak_per_hour
 from sim.kpis.flown import flown_tracks, fuel_of
 from sim.kpis.measures import MEASURES
@@ -88,6 +89,9 @@ def measure(run: Run) -> Kpis:
 def measure_real(scenario: Scenario, day: Day) -> Kpis:
     """The KPIs of real flights alone."""
     real = real_side(airspace_of(scenario), day)
+    if real.spans:
+        fuel_kg = real_fuel_kg(scenario, day)
+        real.flights["fuel_kg"], real.flights["co2_kg"] = fuel_kg, (fuel_kg * CO2_PER_FUEL).round(1)
     return Kpis(real, None, _summary(real, None))
 
 

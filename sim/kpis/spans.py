@@ -101,9 +101,26 @@ def to_final(track: Track, track_deg: float) -> Span | None:
 
 def alike(real: Span, replayed: Span) -> tuple[Span, Span] | None:
     """Both as far as the one that stops first."""
-    short_nm = max(real.short_nm, replayed.short_nm)
-    first, second = real.shortened(short_nm), replayed.shortened(short_nm)
+    first = _as_far_as(real, replayed) if replayed.short_nm > real.short_nm else real
+    second = _as_far_as(replayed, real) if real.short_nm > replayed.short_nm else replayed
     return (first, second) if first and second else None
+
+
+def _as_far_as(span: Span, other: Span) -> Span | None:
+    """Cut at the straight distance from the final point at which `other` stops, and as near to it as may be.
+
+    Cutting by miles along the track would charge one flight with its later turns, and not the other.
+    """
+    fine = span.track.refined(_STEP_S)
+    points = fine.east_nm + 1j * fine.north_nm
+    beyond_nm = np.abs(points - points[-1]) - (other.short_nm - span.short_nm)
+    crossings = np.flatnonzero((beyond_nm[:-1] > 0) != (beyond_nm[1:] > 0))
+    if not len(crossings):
+        return None
+    at = crossings[np.abs(points[crossings] - other.track.point(-1)).argmin()]
+    share = beyond_nm[at] / (beyond_nm[at] - beyond_nm[at + 1])
+    end_s = float(fine.time_s[at] + share * (fine.time_s[at + 1] - fine.time_s[at]))
+    return Span(span.track.between(fine.start_s, end_s), other.short_nm) if end_s > fine.start_s else None
 
 
 def with_altitudes(track: Track, to_go_nm: Floats, altitude_ft: Floats) -> Track:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sim.kpis import MEASURES, measure, measure_real
-from sim.kpis.spans import Boundary, to_final, with_altitudes
+from sim.kpis.spans import Boundary, Span, alike, to_final, with_altitudes
 from tests.sim.kpis import built
 from tests.sim.kpis.built import AIRSPACE, SCENARIO, day, run, straight_in, track
 
@@ -54,6 +54,19 @@ def test_a_track_that_stops_short_is_compared_as_far_as_it_goes():
         250,
         500,
     ]
+
+
+def test_turns_that_come_after_the_end_of_a_short_track_are_charged_to_neither():
+    dog_leg = [(0, 0, -40), (200, 0, -20), (300, 8, -14), (400, 0, -8), (480, 0, 0)]
+    measured = figures({"a": straight_in(0, to_nm=25)}, {"a": dog_leg}, "real_distance_nm", "distance_nm")
+    assert measured == [15, 15]
+
+
+@pytest.mark.parametrize(("real_end", "length_nm"), [((8, 0), 30), ((0, -16), 54)])
+def test_a_circuit_is_cut_on_the_leg_where_the_real_track_stops(real_end, length_nm):
+    circuit = Span(track((0, 8, 30), (460, 8, -16), (540, 0, -16), (640, 0, -6)))
+    _, cut = alike(Span(track((0, 8, 30), (500, *real_end)), short_nm=10), circuit)
+    assert (cut.track.length_nm, cut.short_nm) == (pytest.approx(length_nm, abs=0.3), 10)
 
 
 def test_a_track_that_starts_late_is_compared_from_there():
