@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6B5B95", "#8C6D31", "#222222")
+SYMBOLS = ("circle", "square", "diamond", "triangle-up")
 REAL = "#E69F00"
 REPLAYED = PALETTE[0]
 WORSE = "#D55E00"

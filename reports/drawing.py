@@ -29,6 +29,8 @@ _STYLE: dict[Any, Any] = {
 }
 _POINTS_PER_PX = 0.75
 _MARKERS = {"triangle-up": "^", "square": "s", "diamond": "D"}
+_DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
+_STEPS = {"linear": "default", "hv": "steps-post", "hvh": "steps-mid"}
 _TEXT_SIDES = {
     "top center": ((0, 5), "center", "bottom"),
     "bottom center": ((0, -6), "center", "top"),
@@ -90,13 +92,14 @@ def _scatter(axes: Axes, trace: Trace) -> None:
         axes.fill(x, y, color=_colour(trace["fillcolor"]), linewidth=0, label=label)
     elif "lines" in trace["mode"]:
         style = trace["line"]
-        width, dashes = style["width"] * _POINTS_PER_PX, "--" if "dash" in style else "-"
+        width, dashes = style["width"] * _POINTS_PER_PX, _DASHES[style.get("dash", "solid")]
         axes.plot(
             x,
             y,
             dashes,
             color=_colour(style["color"]),
             linewidth=width,
+            drawstyle=_STEPS[style.get("shape", "linear")],
             label=None if "markers" in trace["mode"] else label,
         )
     if "markers" in trace["mode"]:

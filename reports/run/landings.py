@@ -5,7 +5,20 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
-from reports.charts import FAINT, PALETTE, Chart, Panel, Trace, bars, dots, hourly, joined, line, plain
+from reports.charts import (
+    FAINT,
+    PALETTE,
+    SYMBOLS,
+    Chart,
+    Panel,
+    Trace,
+    bars,
+    dots,
+    hourly,
+    joined,
+    line,
+    plain,
+)
 from reports.page import Block, counted
 from reports.run.subject import Subject, clock
 from sim.kpis.efficiency import peak_per_hour
@@ -13,7 +26,6 @@ from sim.kpis.efficiency import peak_per_hour
 _LABELS_ON_A_PAGE = 52
 _PAGE_LENGTHS_MIN = (60, 30, 20, 10)
 _LADDER_X, _LABEL_X = 0.4, 0.58
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up")
 
 
 def blocks(subject: Subject) -> list[Block]:
@@ -49,16 +61,17 @@ def _timeline(subject: Subject, landings_s: pd.DataFrame) -> Chart:
     zero_s = landings_s.min().min() // 3600 * 3600
     minutes = (landings_s - zero_s) / 60
     sides = {key: -1 if key == "real" else 1 for key in minutes}
+    labels_min = minutes.apply(lambda own: _spread_out(own.dropna(), page_min / _LABELS_ON_A_PAGE))
     traces = [
-        trace for key in minutes for trace in _ladder(subject, minutes[key].dropna(), sides[key], page_min)
+        trace for key in minutes for trace in _ladder(subject, minutes[key], labels_min[key], sides[key])
     ]
     entries = (subject.kpis.replayed or subject.kpis.real).flights["entry"]
-    for (entry, own), colour, symbol in zip(minutes.groupby(entries), cycle(PALETTE), cycle(_SYMBOLS)):
+    for (entry, own), colour, symbol in zip(minutes.groupby(entries), cycle(PALETTE), cycle(SYMBOLS)):
         x = joined([[_LADDER_X * side for side in sides.values()]] * len(own), 2)
         marker = {"color": colour, "size": 7, "opacity": 1, "symbol": symbol}
         links = line(x, joined(list(own.to_numpy()), 2), entry, colour, 1.4, hoverinfo="skip")
         traces.append(links | {"mode": "lines+markers", "marker": marker})
-    layout = _paged_axis(minutes.stack(), zero_s, page_min) | {
+    layout = _paged_axis(minutes.stack(), labels_min.stack(), zero_s, page_min) | {
         "xaxis": {
             "range": [-1.4 if "real" in sides else 0, 1.4 if "replayed" in sides else 0],
             "tickvals": [_LADDER_X * side for side in sides.values()],
@@ -68,15 +81,16 @@ def _timeline(subject: Subject, landings_s: pd.DataFrame) -> Chart:
             "gridcolor": "#9AA7B3",
         },
     }
-    aid = "The busiest stretch, coloured by entry; the menu has the rest. Lines cross where flights swapped."
+    aid = "The busiest stretch, coloured by entry; on screen, the menu has the rest."
+    aid += " Lines cross where flights swapped." * (len(sides) > 1)
     return Chart(
         "Landing sequence", aid, [Panel(traces, "", "Landing time (UTC)", layout=layout, height_px=800)]
     )
 
 
-def _ladder(subject: Subject, minutes: pd.Series, side: int, page_min: int) -> list[Trace]:
-    minutes = minutes.sort_values()
-    labels_min = _spread_out(minutes.to_numpy(), page_min / _LABELS_ON_A_PAGE).round(2)
+def _ladder(subject: Subject, minutes: pd.Series, labels_min: pd.Series, side: int) -> list[Trace]:
+    minutes = minutes.dropna()
+    labels_min = labels_min[minutes.index]
     x = joined([[side * _LADDER_X, side * _LABEL_X]] * len(minutes), 2)
     stems = line(x, joined(list(np.column_stack([minutes, labels_min])), 2), "", FAINT, 1, hoverinfo="skip")
     labels = dots(np.full(len(minutes), side * _LABEL_X), labels_min, "", FAINT, 2) | {
@@ -84,29 +98,34 @@ def _ladder(subject: Subject, minutes: pd.Series, side: int, page_min: int) -> l
         "text": [plain(subject.label(flight_id)) for flight_id in minutes.index],
         "textposition": "middle right" if side > 0 else "middle left",
         "textfont": {"size": 11},
+        "cliponaxis": False,  # at the edge of a page, a label is then whole or hidden
         "hoverinfo": "skip",
     }
     return [stems, labels]
 
 
-def _spread_out(places: np.ndarray, gap: float) -> np.ndarray:
-    """Rising places, moved until neighbours are `gap` apart, as much down as up."""
-    room = gap * np.arange(len(places))
+def _spread_out(given: pd.Series, gap: float) -> pd.Series:
+    """Places, moved until neighbours are `gap` apart, as much down as up."""
+    rising = given.sort_values(kind="stable")
+    places, room = rising.to_numpy(), gap * np.arange(len(rising))
     upward, downward = (
         np.maximum.accumulate(places - room),
         np.minimum.accumulate((places - room)[::-1])[::-1],
     )
-    return (upward + downward) / 2 + room
+    return pd.Series((upward + downward) / 2 + room, rising.index).round(2)
 
 
-def _paged_axis(minutes: pd.Series, zero_s: float, page_min: int) -> dict:
+def _paged_axis(minutes: pd.Series, labels_min: pd.Series, zero_s: float, page_min: int) -> dict:
     """A time axis that shows the busiest page, with a menu of the others."""
-    pages = (minutes // page_min).astype(int).value_counts().sort_index()
+    on_page = labels_min.groupby((minutes // page_min).astype(int))
+    pages, lowest, highest = on_page.size(), on_page.min(), on_page.max()
     ticks_min = pd.Series(np.arange(0, minutes.max() + page_min + 1, 5 if page_min > 10 else 1))
     form = "%H:%M" if minutes.max() < 24 * 60 else "%d %b %H:%M"
 
     def view(page: int) -> list[float]:
-        return [(page - 0.02) * page_min, (page + 1.02) * page_min]
+        """With room for the labels that a bunch of landings has pushed past its ends."""
+        low, high = min(page * page_min, lowest[page]), max((page + 1) * page_min, highest[page])
+        return [round(low - 0.02 * page_min, 2), round(high + 0.02 * page_min, 2)]
 
     starts = clock(zero_s + pages.index.to_series() * page_min * 60).dt.strftime(form)
     buttons = [
@@ -117,7 +136,7 @@ def _paged_axis(minutes: pd.Series, zero_s: float, page_min: int) -> dict:
         "buttons": buttons,
         "active": pages.argmax(),
         "x": 1,
-        "y": 1.005,
+        "y": 1.015,
         "xanchor": "right",
         "yanchor": "bottom",
         "bgcolor": "#fff",
@@ -127,5 +146,5 @@ def _paged_axis(minutes: pd.Series, zero_s: float, page_min: int) -> dict:
         "yaxis": {"range": view(pages.idxmax()), "zeroline": False} | ticks,
         "updatemenus": [menu],
         "legend": {"y": -0.04, "yanchor": "top"},
-        "margin": {"t": 44},
+        "margin": {"t": 52},
     }

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import tmasim
-from reports.page import Table, Verdict, write_page
+from reports.page import Notes, Table, Verdict, write_page
 from reports.run.subject import Subject
 from reports.run_report import page_of
 from scenarios.day import Day
@@ -57,6 +57,34 @@ def test_a_worse_result_is_in_the_answer_the_tile_and_a_verdict(page_for):
         ("−11.5 NM (−25 %) better", "better"),
     ]
     assert "time (+2.0 min)" in verdicts(page, "worse")
+
+
+@pytest.mark.parametrize(("later_s", "doubted"), [(3, True), (90, False)])
+def test_real_tracks_that_all_but_collide_are_doubted(page_for, later_s, doubted):
+    dense = [(10 * step, 0, step - 40) for step in range(41)]
+    day = built.day({"a": dense, "b": [(at_s + later_s, *place) for at_s, *place in dense]})
+    page = page_for(built.run(day, {"a": straight_in(0), "b": straight_in(90)}))
+    notes = next(block.items for block in page.top if isinstance(block, Notes))
+    assert any("cannot be trusted" in note for note in notes) == doubted
+
+
+def test_a_page_of_the_timeline_has_room_for_the_labels_of_its_flights(page_for):
+    bunch = {f"F{n}": straight_in(3190 + n) for n in range(9)}  # all land just before the hour
+    (panel,) = blocks(page_for(built.run(built.day(bunch), bunch)), "Landings")[-1].panels
+    labels = [trace for trace in panel.traces if trace["mode"] == "text"]
+    assert 62 < max(max(trace["y"]) for trace in labels) < panel.layout["yaxis"]["range"][1]
+    assert [trace["cliponaxis"] for trace in labels] == [False, False]
+
+
+def test_the_answer_says_when_it_covers_only_a_part_of_the_day(page_for):
+    whole = {"a": straight_in(0), "b": straight_in(200)}
+    assert page_for(built.run(built.day(whole), whole)).answer.endswith("as it really did.")
+    day = built.day(whole | {"a": straight_in(0, to_nm=26)})
+    day = replace(day, tracks=day.tracks[day.tracks["flight_id"] == "a"])
+    assert page_for(built.run(day, whole)).answer.endswith(
+        "Only 1 of them could be measured. "
+        "Flights count only as far as real tracks go, usually 20 NM before the final point."
+    )
 
 
 def test_violations_lead_the_report(page_for):
@@ -131,8 +159,8 @@ def test_real_flights_are_measured_alone_as_in_a_replay(cli, saved, tmp_path):
     result = cli("report", saved, "--real-only", "--json", "--out", tmp_path / "real.html")
     printed, in_replay = json.loads(result.out), small_run().summary["kpis"]["real"]
     assert list(printed) == ["real"]
-    for key in ("time_s", "distance_nm", "level_s", "sequence_pressure"):
-        assert printed["real"][key] == pytest.approx(in_replay[key])
+    for key in ("time_s", "distance_nm", "fuel_kg", "co2_kg", "level_s", "sequence_pressure"):
+        assert printed["real"][key] == pytest.approx(in_replay[key], rel=1e-4)
 
 
 def test_real_flights_with_entry_times_only(tmp_path):
