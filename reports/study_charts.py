@@ -7,7 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reports.charts import MUTED, PALETTE, REAL, REPLAYED, Chart, Panel, Trace, dots, joined, line, plain
+from reports.charts import (
+    MUTED,
+    PALETTE,
+    REAL,
+    REPLAYED,
+    SYMBOLS,
+    Chart,
+    Panel,
+    Trace,
+    dots,
+    joined,
+    line,
+    plain,
+)
 from sim.study.figures import FIGURES
 from sim.study.sample import CONFIDENCE, Sample, paired_difference
 
@@ -19,7 +32,10 @@ _MOST_HEAT_MAPS = 6
 
 def worth_showing(means: pd.DataFrame, first: str) -> list[str]:
     """The figures that were measured and are not zero throughout."""
-    return [key for key in dict.fromkeys((first, *FIGURES)) if means[key].fillna(0).any()]
+    keys = dict.fromkeys(FIGURES)
+    if "real_distance_nm" in means and means["real_distance_nm"].notna().any():
+        del keys["entry_to_landing_s"]  # a real track may end anywhere on short final
+    return [key for key in {first: None} | keys if means[key].fillna(0).any()]
 
 
 def heading(key: str) -> str:
@@ -92,7 +108,7 @@ def heat_maps(sample: Sample, judge_by: str) -> Iterator[Chart]:
         means = sample.means([across, up])
         keys = [key for key in dict.fromkeys((judge_by, *_MAPPED)) if means[key].nunique() > 1]
         if keys:
-            aid = "Darker is more. An empty cell was impossible, or failed."
+            aid = "Darker is more. An empty cell was impossible, failed, or has no such figure."
             yield Chart(f"{across} and {up}", aid, [_heat_map(sample, means[key], key) for key in keys])
 
 
@@ -135,13 +151,14 @@ def trade_off(sample: Sample) -> Chart:
     names = np.array(
         ["<br>".join(plain(f"{k} = {v}") for k, v in one.items()) for one in settings.to_dict("records")]
     )
-    symbols = np.where(unbeaten(means), "circle", "circle-open")
+    filled = unbeaten(means)
 
     def panel(x: str, y: str) -> Panel:
         traces = []
-        for level, colour in zip(sample.levels[first], cycle(PALETTE)):
+        for level, colour, symbol in zip(sample.levels[first], cycle(PALETTE), cycle(SYMBOLS)):
             rows = (settings[first] == level).to_numpy()
-            look = {"style": {"symbol": symbols[rows]}, "text": names[rows], "hoverinfo": "text+x+y"}
+            symbols = np.where(filled[rows], symbol, f"{symbol}-open")
+            look = {"style": {"symbol": symbols}, "text": names[rows], "hoverinfo": "text+x+y"}
             traces.append(dots(means[x][rows], means[y][rows], str(level), colour, 10, **look))
         layout = {"xaxis": {"zeroline": False}, "yaxis": {"zeroline": False}}
         return Panel(traces, heading(x), heading(y), layout=layout, height_px=300)

@@ -15,7 +15,7 @@ from scenarios.scenario import Scenario
 from scenarios.scenario_file import with_settings
 from scenarios.settings import suggest
 from scenarios.study import MAX_RUNS, Design, Factor
-from sim.study.days import Reader, date_of, scenarios_of
+from sim.study.days import Reader, scenarios_of
 from sim.study.figures import FIGURES, RESERVED_COLUMNS
 from sim.study.job import Cargo, Job, files_named
 
@@ -120,8 +120,8 @@ def _items(
         scenario, days = reader.days(given)
         names = files_named(scenario)
         levels = {factor.name: level for factor, level in zip(factors, choice, strict=True)}
-        for day in days:
-            place = {"source": source, "airport": scenario.source.airport, "day": date_of(day)}
+        for date, day in days.items():
+            place = {"source": source, "airport": scenario.source.airport, "day": date}
             yield Item(place | levels, Job(scenario, cargo_for(day, names)))
 
 

@@ -17,6 +17,8 @@ from scenarios.study import Design
 from sim.inputs import load_day
 
 _LONGEST_DAY = pd.Timedelta(hours=36)
+_SLIVER = 0.25
+"""An end of the data with less than this share of the next day's flights is no day of its own."""
 
 
 def scenarios_of(design: Design) -> tuple[list[Scenario], Any]:
@@ -44,10 +46,10 @@ class Reader:
 
     def __init__(self, data: Any) -> None:
         self._data = data
-        self._read: dict[str, tuple[Scenario, list[Day]]] = {}
+        self._read: dict[str, tuple[Scenario, dict[str, Day]]] = {}
 
-    def days(self, scenario: Scenario) -> tuple[Scenario, list[Day]]:
-        """The scenario comes back with its airspace, and no longer names the files that were read."""
+    def days(self, scenario: Scenario) -> tuple[Scenario, dict[str, Day]]:
+        """The days by date. The scenario has its airspace, and no longer names the files that were read."""
         key = scenario.model_dump_json(include={"source", "airspace", "stored_day"})
         if scenario.airspace is None:
             key += str(scenario.rules.min_merge_distance_nm)  # the airspace is drawn so that a tree fits
@@ -55,7 +57,7 @@ class Reader:
             key += str(scenario.demand.generates)
         if key not in self._read:
             loaded, day = load_day(scenario, self._data)
-            self._read[key] = loaded, list(split(day))
+            self._read[key] = loaded, dict(split(day))
         loaded, days = self._read[key]
         source = loaded.source.model_copy(update={"files": ()})
         return scenario.model_copy(
@@ -63,31 +65,47 @@ class Reader:
         ), days
 
 
-def split(day: Day) -> Iterator[Day]:
+def split(day: Day) -> Iterator[tuple[str, Day]]:
     """Traffic of more than a day and a half is cut at its quietest hour of the day."""
     times = day.arrivals.entry_time
     if times.empty or times.max() - times.min() <= _LONGEST_DAY:
-        yield day
+        yield _date_of(day), day
         return
     hour = int(np.bincount(times.dt.hour, minlength=24).argmin())
     note = (
         f"The source holds several days. They are cut at {hour:02d}:00 UTC and replayed apart; the "
         f"{len(day.set_aside)} arrivals that were set aside are counted in none of them."
     )
-    dates = (times - pd.Timedelta(hours=hour)).dt.date
+    dates = _dates(times, hour)
     track_dates = day.tracks.flight_id.map(dict(zip(day.arrivals.flight_id, dates, strict=True)))
     track_rows = day.tracks.groupby(track_dates).indices
     for date, arrivals in day.arrivals.groupby(dates):
-        yield replace(
-            day,
-            arrivals=arrivals.reset_index(drop=True),
-            tracks=day.tracks.iloc[track_rows.get(date, [])].reset_index(drop=True),
-            set_aside=day.set_aside.iloc[:0],
-            notes=(*day.notes, note),
+        yield (
+            str(date),
+            replace(
+                day,
+                arrivals=arrivals.reset_index(drop=True),
+                tracks=day.tracks.iloc[track_rows.get(date, [])].reset_index(drop=True),
+                set_aside=day.set_aside.iloc[:0],
+                notes=(*day.notes, note),
+            ),
         )
 
 
-def date_of(day: Day) -> str:
+def _dates(times: pd.Series, hour: int) -> pd.Series:
+    """The day of each time. Days are cut at `hour`, and named after the date with most of their traffic."""
+    since_cut = times - pd.Timedelta(hours=hour)
+    dates = since_cut.dt.normalize()
+    one_day = pd.Timedelta(days=1)
+    if (times.dt.hour < hour).mean() > 0.5:
+        dates += one_day
+    for end, beside in ((dates.min(), dates.min() + one_day), (dates.max(), dates.max() - one_day)):
+        if (dates == end).sum() < _SLIVER * (dates == beside).sum():
+            dates = dates.mask(dates == end, beside)
+    return dates.dt.strftime("%Y-%m-%d")
+
+
+def _date_of(day: Day) -> str:
     """The date of its middle flight; empty where all the traffic is yet to be generated."""
     times = day.arrivals.entry_time
     return "" if times.empty else f"{times.iloc[len(times) // 2]:%Y-%m-%d}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -62,24 +63,25 @@ def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> t
     figure = f"“{measure.label}” is {_shown(key, means[best])}"
     if not rest:
         return f"Only {factor} = {best} can be judged: {figure}.", False
-    if (ranked.sub(ranked[best], axis="index").abs() < 1e-9).all(axis=None):
-        alike = [level for level in sample.levels[factor] if level in ranked]
-        same = f"it is {_shown(key, means[best])} with {_listed(alike)} alike"
+    in_order = [level for level in sample.levels[factor] if level in ranked]
+    # A lead too small for the figures to show is none.
+    leaders = [level for level in in_order if _shown(key, means[level]) == _shown(key, means[best])]
+    if leaders == in_order and (ranked.map(partial(_shown, key)).nunique(axis="columns") == 1).all():
+        same = f"it is {_shown(key, means[best])} with {_listed(leaders)} alike"
         return f"{factor} makes no difference to “{measure.label}”: {same}.", False
     worst = f"against {_shown(key, means[rest[-1]])} with {rest[-1]}"
     if count == 1:
-        leaders = [level for level in ranked if abs(means[level] - means[best]) < 1e-9]
         text = f"{factor} = {_listed(leaders)} did best on this one {sample.unit}: {figure}, {worst}."
         doubt = f" One {sample.unit} cannot tell whether that holds on others: add days, or random seeds."
         return text + (doubt if factor == _in_order(sample)[0] else ""), False
     behind = {level: paired_difference(ranked[level], ranked[best]) for level in rest}
-    close = [level for level in rest if behind[level].low <= 0 <= behind[level].high]
+    close = [level for level in rest if level in leaders or behind[level].low <= 0 <= behind[level].high]
     over = f"over {count} {sample.unit}s" + (" of one day" if sample.unit == "seed" else "")
     if not close:
         margin = f"The next, {rest[0]}, is behind by {_interval(key, behind[rest[0]])}."
         return f"{factor} = {best} did best {over}: {figure}, {worst}. {margin}", True
     beaten = [level for level in rest if level not in close]
-    alike = [level for level in sample.levels[factor] if level in (best, *close)]
+    alike = [level for level in in_order if level in (best, *close)]
     text = f"The data cannot tell {factor} = {_listed(alike)} apart {over}."
     text += f" With {best}, {figure}, {worst}."
     return text + (f" {best} is clearly better than {_listed(beaten)}." if beaten else ""), False
@@ -109,7 +111,9 @@ def _against_real(sample: Sample, finding: Finding, key: str) -> list[str]:
     real, replayed = runs.loc[runs[finding.factor] == finding.leader, [f"real_{key}", key]].mean()
     if pd.isna(real):
         return []
-    verdict = "better than" if real < replayed else "worse than" if real > replayed else "as well as"
+    verdict = "better than" if real < replayed else "worse than"
+    if _shown(key, real) == _shown(key, replayed):
+        verdict = "as well as"
     return [f"The real flights, at {_shown(key, real)}, did {verdict} {finding.factor} = {finding.leader}."]
 
 

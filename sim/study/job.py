@@ -141,8 +141,12 @@ def perform(scenario: Scenario, packed_cargo: bytes, wanted_version: str) -> Out
                 text = text.replace(str(copy), name)
             return text
 
-        started_s = time.process_time()
         try:
+            if uses_kernels(scenario):
+                from optim.tree import compile_kernels
+
+                compile_kernels()  # or a worker's first run would count this as solving
+            started_s = time.process_time()
             run = replay(with_file_names(scenario, lambda name: str(copies.get(name, name))), cargo.day)
         except Exception as error:
             return Outcome(error=as_the_user_knows(describe(error)))
@@ -150,6 +154,10 @@ def perform(scenario: Scenario, packed_cargo: bytes, wanted_version: str) -> Out
     unsafe = len(run.violations) and scenario.horizon.carry_over  # without it, violations are the finding
     fault = f"the checker found {len(run.violations)} violations" if unsafe else ""
     return Outcome(figures, tuple(map(as_the_user_knows, run.summary["notes"])), fault)
+
+
+def uses_kernels(scenario: Scenario) -> bool:
+    return scenario.planner in ("tree", "fcfs")
 
 
 def describe(error: BaseException) -> str:

@@ -13,7 +13,7 @@ from scenarios.errors import InputError
 from scenarios.study import Design
 from sim.study.agenda import Agenda, agenda_of
 from sim.study.figures import NUMBER_COLUMNS
-from sim.study.job import COUNTS, Job, Outcome
+from sim.study.job import COUNTS, Job, Outcome, uses_kernels
 from sim.study.local import local_cluster
 from sim.study.store import Store
 
@@ -87,7 +87,7 @@ def _running(
 
 def _compile_for(jobs: Sequence[Job], say: Callable[[str], None]) -> None:
     """Once here, and not in every worker."""
-    if any(job.scenario.planner in ("tree", "fcfs") for job in jobs):
+    if any(uses_kernels(job.scenario) for job in jobs):
         from optim.tree import compile_kernels, is_compiled
 
         if not is_compiled():

@@ -123,6 +123,7 @@ def _show_means(sample: "Sample", judge_by: str) -> None:
     means = sample.means(factors)
     if len(means) > _MOST_ROWS:
         means = sample.means(factors[:1])
+        print("Means over all else that was varied, runs with violations or flights left out included:")
     keys = dict.fromkeys([judge_by, "delay_s", "distance_nm", "changed_edges", "solve_s"])
     keys |= dict.fromkeys(key for key in ("violations", "left_to_controller") if means[key].any())
     table = means.index.to_frame(index=False).astype(str)

@@ -99,6 +99,15 @@ def test_a_source_of_several_days_is_cut_where_it_is_quiet():
     assert [len(item.job.cargo.day.arrivals) for item in items] == [33, 33, 33]
 
 
+@pytest.mark.parametrize(("quiet_hour", "flights"), [(2, [25, 23, 21]), (21, [21, 23, 25])])
+def test_the_few_flights_beyond_the_first_or_last_cut_are_no_day_of_their_own(quiet_hour, flights):
+    times = pd.date_range("2018-05-16", periods=72, freq="h", tz="UTC")
+    table = pd.DataFrame({"flight_id": [f"F{n}" for n in range(72)], "entry_time": times, "entry": "HMR"})
+    items = agenda({"rules.max_shift_s": "60"}, ["arlanda-2018", table[times.hour != quiet_hour]]).items
+    assert [item.labels["day"] for item in items] == ["2018-05-16", "2018-05-17", "2018-05-18"]
+    assert [len(item.job.cargo.day.arrivals) for item in items] == flights
+
+
 def test_the_bundled_study_has_the_published_experiments():
     planned = agenda({}, ["hajizadeh"])
     assert {item.labels["experiment"] for item in planned.items} == {"1a", "1b", "1c", "1d", "2"}

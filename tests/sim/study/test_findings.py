@@ -51,6 +51,13 @@ def test_equal_results_make_no_difference():
     assert "makes no difference" in finding(over("day", {30: [600, 700], 60: [600, 700]})).text
 
 
+def test_a_lead_too_small_to_show_is_a_tie():
+    assert "= 45 and 60 did best" in finding(over("day", {30: [700], 45: [600.02], 60: [600]})).text
+    steady = finding(over("day", {30: [700, 801], 45: [600.02, 700.02], 60: [600, 700]}))
+    assert (steady.clear, "cannot tell horizon.window_min = 45 and 60 apart" in steady.text) == (False, True)
+    assert "cannot tell" in finding(over("day", {30: [600, 700], 60: [700, 600]})).text
+
+
 def test_seeds_that_change_nothing_are_no_evidence():
     rows = [row | {"key": str(row[WINDOW])} for row in over("seed", {30: [700] * 5, 60: [600] * 5})]
     assert "One day cannot tell" in finding(rows, "seed").text
