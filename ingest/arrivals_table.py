@@ -1,5 +1,6 @@
 """A user's table of arrivals."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -84,6 +85,9 @@ def _rows(table: pd.DataFrame, source: Source, airport: Airport) -> pd.DataFrame
     )
     for name in ("entry_time", "landing_time"):
         rows[name] = times(table, name, source.date_order, source.time_zone).dt.round("s")
+    if "landing_time" in table.attrs.get("undated", ()):  # it may be past midnight
+        next_day = rows.entry_time - rows.landing_time > pd.Timedelta(hours=12)
+        rows.loc[next_day, "landing_time"] += pd.Timedelta(days=1)
     rows["place"] = [f"{origin}, {table.attrs.get('unit', 'line')} {line}" for line in table.index]
     rows.attrs = {}
     return rows.astype(dict.fromkeys(rows.select_dtypes("string"), object))
@@ -93,10 +97,10 @@ def _entries(table: pd.DataFrame, airport: Airport, placed: pd.Series) -> pd.Ser
     """Names in one spelling: the airspace's, or else the first in the table."""
     names = unguard(texts(table, "entry"))
     known = list(airport.entries) if isinstance(airport, Airspace) else list(names.unique())
-    spelling = {name.casefold(): name for name in reversed(known)}
+    spelling = {_folded(name): name for name in reversed(known)}
     exact = set(known) if isinstance(airport, Airspace) else set()
     spelt = pd.Series(
-        [name if name in exact else spelling.get(name.casefold(), name) for name in names],
+        [name if name in exact else spelling.get(_folded(name), name) for name in names],
         names.index,
         object,
     )
@@ -110,6 +114,10 @@ def _entries(table: pd.DataFrame, airport: Airport, placed: pd.Series) -> pd.Ser
             f"is not an entry of the airspace; {suggest(spelt[unknown].iloc[0], known)}",
         )
     return spelt
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _runways(table: pd.DataFrame, airport: Airport) -> tuple[pd.Series, pd.Series]:

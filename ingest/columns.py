@@ -86,10 +86,11 @@ def recognise(piece: pd.DataFrame, source: Source) -> tuple[Kind | None, pd.Data
     free = {header: header for header in piece.columns if header not in chosen.values()}
     found = {name: match for name in _ALIASES if (match := _match(name, chosen) or _match(name, free))}
     table = pd.DataFrame({name: piece[header] for name, (header, _) in found.items()}, index=piece.index)
-    _join_date(table)
+    undated = _join_date(table)
     known = next((units for marks, *units in _FORMATS if marks <= set(piece.columns)), [None, None])
     table.attrs = piece.attrs | {
         "headers": {name: header for name, (header, _) in found.items()},
+        "undated": undated,
         "altitude_unit": _unit(found.get("altitude"), source.altitude_unit, known[0]),
         "speed_unit": _unit(found.get("groundspeed"), source.speed_unit, known[1]),
     }
@@ -122,16 +123,19 @@ def _unit(match: tuple[str, str | None] | None, declared: str | None, of_format:
     return (match[1] if match else None) or declared or of_format
 
 
-def _join_date(table: pd.DataFrame) -> None:
-    """Put the day from a `date` column before times of day."""
+def _join_date(table: pd.DataFrame) -> list[str]:
+    """Put the day from a `date` column before times of day. Gives the columns that had none of their own."""
+    undated: list[str] = []
     if "date" not in table:
-        return
+        return undated
     for name in table.columns.intersection(["time", "entry_time", "landing_time"]):
         clock = texts(table, name)
         bare = clock.str.fullmatch(r"\d\d?:\d\d.{0,16}")
         if bare.any():
             day = texts(table, "date").str.replace(r"[T ]00:00:00$", "", regex=True)
             table[name] = clock.mask(bare, day + " " + clock)
+            undated.append(name)
+    return undated
 
 
 def _kind(names: set[str]) -> Kind | None:

@@ -119,9 +119,10 @@ def nearest_entries(flights: pd.DataFrame, airspace: Airspace) -> tuple[pd.Serie
     notes = [f"The boundary is {shape} round {airspace.airport}, with entries {', '.join(names)}."]
     if flights.entry_lat.notna().any():
         nodes_nm = np.array([airspace.node_nm(airspace.entries[name].node) for name in entry])
-        moved_nm = np.nanmean(np.linalg.norm(crossings_nm - nodes_nm, axis=1))
+        moved_nm = np.linalg.norm(crossings_nm - nodes_nm, axis=1)
         notes.append(
-            f"On the grid, flights start at their entry's node, a mean {moved_nm:.1f} NM from their crossing."
+            f"On the grid, flights start at their entry's node, a mean {np.nanmean(moved_nm):.1f} NM "
+            f"from their crossing and at most {np.nanmax(moved_nm):.0f} NM."
         )
     if strange := sorted(set(flights.entry[~known]) - {""}):
         notes.append(f"The airspace has no entry {', '.join(strange)}; those flights take the nearest one.")

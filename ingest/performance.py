@@ -9,6 +9,7 @@ from ingest.tables import fault, numbers, read_table, refuse, require, times
 from scenarios.errors import InputError
 from scenarios.performance import Performance, ProfilePoint, Wind, WindLevel
 from scenarios.settings import Model, validated
+from scenarios.source import DateOrder
 
 _KT_PER_M_S = 3600 / 1852
 _FT_PER_M = 1 / 0.3048
@@ -24,22 +25,22 @@ _OTHER_UNITS: dict[str, dict[str, float]] = {
 """Column -> another header that it may have -> the factor from that one's unit."""
 
 
-def with_tables(settings: Performance) -> Performance:
+def with_tables(settings: Performance, date_order: DateOrder | None = None) -> Performance:
     """The settings with the files that they name read in. A file's profile replaces one of the same name."""
     changes: dict[str, Any] = {}
     if settings.wind.file:
-        changes["wind"] = read_wind(Path(settings.wind.file))
+        changes["wind"] = read_wind(Path(settings.wind.file), date_order)
     if settings.profiles_file:
         profiles = {**settings.profiles, **read_profiles(Path(settings.profiles_file))}
         changes |= {"profiles": profiles, "profiles_file": None}
     return settings.model_copy(update=changes)
 
 
-def read_wind(path: Path) -> Wind:
+def read_wind(path: Path, date_order: DateOrder | None = None) -> Wind:
     table = _read(path, required=("from_deg", "speed_kt"), optional=("altitude_ft", "time", "hour"))
     columns = {name: _numbers(table, name) for name in ("from_deg", "speed_kt", "altitude_ft", "hour")}
     if "time" in table:
-        columns["time"] = times(table, "time")
+        columns["time"] = times(table, "time", date_order)
     given = {name: column for name, column in columns.items() if column.notna().any()}
     levels = _rows(WindLevel, table, given, filled=[*given])
     return validated(Wind, {"levels": levels}, str(path))

@@ -104,6 +104,10 @@ class Input:
             self.notes.append(
                 f"{Path(origin).name} holds neither positions, arrivals nor aircraft, and was passed over."
             )
+        if not found and self.prepared:
+            raise InputError(
+                f"{self.name}: is part of a folder from `tmasim ingest`; give that folder instead"
+            )
         if not found:
             raise InputError(
                 f"{self.name}: holds no positions (time, lat, lon) and no arrivals "

@@ -66,7 +66,7 @@ class Fleet:
         if scenario.airspace is None:
             raise ValueError("a Fleet needs the scenario's airspace")
         self._scenario, self._airspace = scenario, scenario.airspace
-        self._settings = with_tables(scenario.descent)
+        self._settings = with_tables(scenario.descent, scenario.source.date_order)
         self._flying = self._settings.flying
         self.winds = Winds(self._settings.wind)
         self._leg_times = {name: LegTimes(name, table) for name, table in self._settings.leg_times.items()}

@@ -12,6 +12,9 @@ from scenarios.events import Event
 from scenarios.grid import STEPS
 from scenarios.window import Closure, Waypoint
 
+_FAR_NM = 100
+"""An area that misses the grid by less is weather that passes by. Further off, it is a mistake."""
+
 
 @dataclass(frozen=True)
 class Network:
@@ -52,7 +55,7 @@ def closure_of(event: Event, network: Network, airspace: Airspace) -> Closure:
     points = dict(zip(network.positions, in_nm(network.positions.values()), strict=True))
     area = shapely.make_valid(shapely.Polygon(in_nm(event.polygon)))
     corner = airspace.columns - 1, airspace.rows - 1
-    if not area.intersects(shapely.box(*airspace.node_nm((0, 0)), *airspace.node_nm(corner))):
+    if area.distance(shapely.box(*airspace.node_nm((0, 0)), *airspace.node_nm(corner))) > _FAR_NM:
         raise InputError(
             f"events: {event.label} lies outside the airspace of {airspace.airport}; corners are [lat, lon]"
         )

@@ -1,15 +1,17 @@
 """What a replay assumed, in sentences for the reader of its report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from scenarios.events import Event
+from scenarios.horizon import Horizon
 from sim import flow, procedures
+from sim.desk import Notice
 from sim.run import Run, unix_s
 
 
-def notes_on(run: Run) -> Iterator[str]:
+def notes_on(run: Run, notices: Sequence[Notice]) -> Iterator[str]:
     scenario, rules, uncertainty = run.scenario, run.scenario.rules, run.scenario.uncertainty
     if any(time_s % rules.step_s for time_s in unix_s(run.day.arrivals.entry_time)):
         yield f"Planned entry times are the real ones, rounded to the nearest {rules.step_s} s."
@@ -34,9 +36,25 @@ def notes_on(run: Run) -> Iterator[str]:
         yield f"{len(run.left_out)} of the flights are left to the controller, and are in no figure."
     for event in scenario.events:
         yield from _on_event(event, run.flights)
+    for notice in notices:
+        if not (notice.closure.nodes or notice.closure.edges):
+            yield f"{notice.label} touches no possible route, and so has no effect."
+    yield from _on_unused(scenario.horizon)
     yield from flow.notes(scenario, run.day)
     if scenario.planner == "procedures":
         yield from procedures.notes(scenario)
+
+
+def _on_unused(horizon: Horizon) -> Iterator[str]:
+    usual = Horizon(policy=horizon.policy)
+    if horizon.policy == "count":
+        if (horizon.window_s, horizon.commit_s) != (usual.window_s, usual.commit_s):
+            yield "horizon.window_min and commit_min have no effect with the policy count."
+    elif (horizon.window_flights, horizon.flights_committed) != (
+        usual.window_flights,
+        usual.flights_committed,
+    ):
+        yield "horizon.window_flights and commit_flights have no effect unless the policy is count."
 
 
 def _on_event(event: Event, flights: pd.DataFrame) -> Iterator[str]:

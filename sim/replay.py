@@ -72,7 +72,7 @@ def fly(scenario: Scenario, day: Day, progress: Progress | None = None) -> Run:
         summary={"separation_s": separation_s(scenario.rules)},
     )
     run = replace(run, violations=check(run))
-    notes = [*day.notes, *wake_notes, *fleet.notes, *notes_on(run)]
+    notes = [*day.notes, *wake_notes, *fleet.notes, *notes_on(run, notices)]
     more = {"notes": notes, "account": day.account, "substitutions": fleet.substitutions}
     return replace(run, summary=_counts(run, simulation.replans) | run.summary | more)
 

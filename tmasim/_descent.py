@@ -112,9 +112,9 @@ def descent(
 def _performance(settings: Mapping[str, Any]) -> Performance:
     scenario = with_settings(Scenario(), settings)
     for key in settings:
-        if key.partition(".")[0] != "descent":
+        if key.partition(".")[0] != "descent" and key != "source.date_order":
             raise InputError(f"{key} has no effect on a single descent; only descent.* settings do")
-    return with_tables(scenario.descent)
+    return with_tables(scenario.descent, scenario.source.date_order)
 
 
 def _notes(model: Match, performance: Performance, request: _Request, is_own: bool) -> Iterator[str]:

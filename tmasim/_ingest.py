@@ -55,7 +55,9 @@ def read_and_save(
 
 def _save(scenario: Scenario, day: Day, out: Path) -> None:
     assert scenario.airspace is not None
-    source = Source(files=FILES, airport=scenario.source.airport, default_type=scenario.source.default_type)
+    source = Source(
+        files=FILES, **scenario.source.model_dump(include={"airport", "default_type", "date_order"})
+    )
     prepared = scenario.model_copy(update={"source": source, "stored_day": None})
     with replacing(out, _MARKER) as folder:
         write_day(prepared, day, folder)

@@ -101,3 +101,16 @@ def test_incomplete_rows_are_set_aside_and_repeated_ones_counted(table):
 def test_faults_name_their_line(text, cause, table):
     with pytest.raises(InputError, match=cause):
         load(table(text), "ESSA")
+
+
+def test_a_landing_after_midnight_follows_the_date_of_its_entry(table):
+    rows = "A,2024-05-24,23:55,00:10,HMR\nB,2024-05-24,23:00,22:50,HMR\n"
+    _, day = load(table("flight_id,date,entry_time,landing_time,entry\n" + rows), "ESSA")
+    assert list(day.arrivals.landing_time) == [pd.Timestamp("2024-05-25 00:10Z")]
+    assert dict(day.set_aside.to_numpy()) == {"B": "it lands before it enters"}
+
+
+def test_an_accent_is_the_same_however_it_is_composed(table):
+    rows = "A,2024-05-24 12:00,N\u00f6rd,60.3,18\nB,2024-05-24 12:05,No\u0308rd,60.3,18\n"
+    scenario, _ = load(table("flight_id,entry_time,entry,entry_lat,entry_lon\n" + rows), "ESSA")
+    assert list(scenario.airspace.entries) == ["N\u00f6rd"]

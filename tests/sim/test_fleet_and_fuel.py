@@ -79,6 +79,18 @@ def test_a_flight_without_a_type_takes_the_default_types_own_profile():
     assert fleet.max_route_nm("F0") == 60
 
 
+def test_the_date_order_holds_for_the_wind_table(tmp_path):
+    (tmp_path / "wind.csv").write_text(
+        "time,from_deg,speed_kt\n01/02/2018 06:00,0,0\n02/02/2018 06:00,180,30\n"
+    )
+    settings = {"descent.wind.file": tmp_path / "wind.csv", "source.date_order": "day-first"}
+    winds = fleet_of(typed("A320"), settings).winds
+    assert [winds.at(pd.Timestamp(f"2018-02-0{day} 12:00Z").timestamp()).north_kt for day in "12"] == [
+        (0,),
+        (30,),
+    ]
+
+
 def test_leg_times_are_picked_by_name_and_have_no_altitude_or_fuel():
     scenario, day = arlanda({"planner": "fcfs"})[0], day_of(("A", "NILUG", 0))
     assert isinstance(Fleet(scenario, day).profile("A", NOW_S), LegTimes)

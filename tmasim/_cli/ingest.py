@@ -23,6 +23,7 @@ def ingest(
     overrides: Overrides = None,
 ) -> None:
     """Find the arrivals and draw an airspace; write arrivals.csv and a scenario.toml to edit."""
+    from sim.outcome import counted
     from tmasim._ingest import read_and_save
 
     settings = parse_pairs(overrides or (), "--set", "KEY=VALUE")
@@ -38,5 +39,5 @@ def ingest(
         lines.append(f"{len(day.set_aside) - _SET_ASIDE_SHOWN} more are in set_aside.csv.")
     for line in lines:
         print(textwrap.fill(line, 100, initial_indent="- ", subsequent_indent="  "))
-    print(f"\nWrote {len(day.arrivals):,} arrivals to {out}; airspace.png shows them.")
+    print(f"\nWrote {counted(len(day.arrivals), 'arrival')} to {out}; airspace.png shows them.")
     print(f"Next: tmasim replay {shlex.quote(str(out / 'scenario.toml'))}")

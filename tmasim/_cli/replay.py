@@ -82,4 +82,6 @@ def _show(run: "Run", out: Path) -> None:
     print(f"{run.scenario.name}: {run.airspace.airport}, planner {run.scenario.planner}\n")
     Console(highlight=False).print(table)
     print("", *scope(run), "", *verdict(run), sep="\n")
+    if len(run.day.set_aside):
+        print(f"Why flights were set aside: {out / 'set_aside.csv'}")
     print(f"Report, with all that was assumed: {out / 'report.html'}")
