@@ -18,6 +18,8 @@ from scenarios.source import Source
 
 PERIOD_MIN = 15
 Profiles = dict[tuple[Kind, str], NDArray]
+_COLUMNS = ("kind", "place", "capacity", "start", "end")
+_DATE_OR_TIME = r"[\d\s:./T+Z-]*(?:\d:\d\d|\d[./-]\d\d?[./-]\d)[\d\s:./T+Z-]*(?:[AP]M|UTC)?"
 
 
 def shares_of_peak(uses: pd.DataFrame, share: float, least: int, horizon_min: int) -> Profiles:
@@ -44,9 +46,7 @@ def read_capacities(path: str, source: Source, start: pd.Timestamp, horizon_min:
     require(table, "kind", "place", "capacity")
     if table.empty:
         raise InputError(f"{path}: holds no capacities")
-    for name in table.columns:
-        if name not in ("start", "end") and {"start", "end", "from", "to", "until"} & set(name.split("_")):
-            raise InputError(f"{path}: name the column {name!r} either 'start' or 'end'")
+    _refuse_unread_times(table, path)
     kinds = table.kind.str.lower().str.removesuffix("s")
     refuse(table, "kind", ~kinds.isin(get_args(Kind)), "must be sector, departure or arrival")
     refuse(table, "place", table.place == "", "must name a sector or an airport")
@@ -68,6 +68,16 @@ def read_capacities(path: str, source: Source, start: pd.Timestamp, horizon_min:
         minutes = slice(*np.clip(span, 0, horizon_min).astype(int))
         layer[minutes] = np.fmin(layer[minutes], limit)
     return {key: np.where(np.isnan(during), always, during) for key, (always, during) in layers.items()}
+
+
+def _refuse_unread_times(table: pd.DataFrame, path: str) -> None:
+    """Under another heading they would be passed over, and their row would hold all day."""
+    if "start" in table and "end" in table:
+        return
+    for name in table.columns.difference(_COLUMNS, sort=False):
+        named_so = {"start", "end", "from", "to", "until"} & set(name.split("_"))
+        if named_so or table[name].str.fullmatch(_DATE_OR_TIME).any():
+            raise InputError(f"{path}: name the column {name!r} either 'start' or 'end', or remove it")
 
 
 def as_capacities(kind: Kind, place: str, profile: NDArray) -> list[Capacity]:

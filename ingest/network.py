@@ -1,5 +1,6 @@
 """From the tracks of a region to a flow management problem. What was flown is taken as the plan."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
@@ -21,6 +22,8 @@ from scenarios.source import Source
 _DEFAULT_SHARE = 0.9
 _UNSEEN_KT = 420
 _JUST_DEPARTED_FT = 10_000
+_NO_AIRPORT = ("", "ZZZZ", "AFIL")  # a flight plan's words for "no code" and "filed in the air"
+_MOST_NAMED = 8
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
@@ -47,7 +50,10 @@ def region_of(tracks: pd.DataFrame, source: Source, settings: NetworkSettings) -
     )
     points["sector"] = locate(volumes, points)
     if settings.sectors and points.sector.isna().all():
-        raise InputError(f"{settings.sectors}: no flight enters any sector; GeoJSON puts longitude first")
+        raise InputError(
+            f"{settings.sectors}: no flight enters any sector; GeoJSON puts longitude first, "
+            "and `lower` and `upper` are flight levels"
+        )
 
     start_min = int(settings.start.timestamp() // 60) if settings.start else _busiest_min(points, settings)
     start = _EPOCH + pd.Timedelta(minutes=start_min)
@@ -64,7 +70,21 @@ def region_of(tracks: pd.DataFrame, source: Source, settings: NetworkSettings) -
     journeys = _journeys(chosen, points[points.minute.between(0, horizon_min - 1)], settings)
     uses = _uses(flights.assign(airborne=flights.airborne & flights.index.isin(chosen.index)), points)
     capacities, capacity_notes = _capacities(uses, journeys, source, settings, start, horizon_min)
-    notes = [*_notes(settings, start, chosen, tracks.flight_id.nunique()), *capacity_notes]
+    if not capacities:
+        in_no_sector = (
+            f"enters a sector of {settings.sectors}"
+            if settings.sectors
+            else f"reaches the grid at {settings.floor_ft:,.0f} ft (flow.network.floor_ft)"
+        )
+        raise InputError(
+            f"there is no capacity to keep: no flight of this period {in_no_sector}, "
+            "and none has an origin or a destination"
+        )
+    notes = [
+        *_notes(settings, start, chosen, tracks.flight_id.nunique()),
+        *_sector_notes(settings, volumes, journeys),
+        *capacity_notes,
+    ]
     return Region(Network(journeys, capacities, settings.max_delay_min), start, chosen, volumes, notes)
 
 
@@ -160,7 +180,7 @@ def _uses(flights: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
         pd.DataFrame({"kind": kind, "place": place, "minute": minute, "airborne": airborne})
         for kind, (place, minute, airborne) in parts.items()
     )
-    return uses[uses.place.notna() & ~uses.place.isin(["", "ZZZZ"])]
+    return uses[uses.place.notna() & ~uses.place.isin(_NO_AIRPORT)]
 
 
 def _capacities(
@@ -198,7 +218,7 @@ def _table_notes(path: str, listed: Profiles, used: set[Any], with_share: bool) 
     idle = [
         f"{key[0]} {key[1]}" for key, limits in listed.items() if key not in used or np.isnan(limits).all()
     ]
-    named = ", ".join(idle[:8]) + (f" and {len(idle) - 8} more" if len(idle) > 8 else "")
+    named = _some(idle)
     if len(idle) == len(listed):
         raise InputError(
             f"{path}: no row applies to a flight of this period; check the names and times of {named}"
@@ -223,6 +243,31 @@ def _notes(settings: NetworkSettings, start: pd.Timestamp, chosen: pd.DataFrame,
         f"A minute costs {settings.ground_cost:g} on the ground and {settings.air_cost:g} in the air. "
         f"No flight is delayed by more than {settings.max_delay_min} minutes.",
     ]
-    if not settings.sectors:
-        notes.append(f"Sectors are cells of {settings.cell_deg:g}°, from {settings.floor_ft:,.0f} ft up.")
+    no_origin, no_destination = chosen[["origin", "destination"]].isin(_NO_AIRPORT).sum()
+    if no_origin or no_destination:
+        notes.append(
+            f"The input names no origin for {no_origin:,} of the flights and no destination for "
+            f"{no_destination:,}. Those movements count at no airport."
+        )
     return notes
+
+
+def _sector_notes(settings: NetworkSettings, volumes: list[Volume], journeys: Sequence[Journey]) -> list[str]:
+    if not settings.sectors:
+        return [f"Sectors are cells of {settings.cell_deg:g}°, from {settings.floor_ft:,.0f} ft up."]
+    entered = {leg.sector for journey in journeys for leg in journey.legs}
+    lists = {
+        "Sectors that take in all levels": [
+            one.name for one in volumes if np.isinf([one.lower_ft, one.upper_ft]).all()
+        ],
+        "Properties of the sectors that are not read": [key for one in volumes for key in one.unread],
+        "Sectors that no flight of this period enters, or that lie within earlier ones": [
+            one.name for one in volumes if one.name not in entered
+        ],
+    }
+    return [f"{what}: {_some(list(dict.fromkeys(names)))}." for what, names in lists.items() if names]
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -16,6 +16,7 @@ from scenarios.errors import InputError
 from scenarios.text import read_text
 
 _NAME_KEYS = ("name", "designator", "id")
+_READ_KEYS = (*_NAME_KEYS, "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Volume:
     """A shapely geometry in longitude and latitude."""
     lower_ft: float
     upper_ft: float
+    unread: tuple[str, ...] = ()
+    """The other properties that its feature has."""
 
 
 def grid_cells(points: pd.DataFrame, cell_deg: float, floor_ft: float) -> list[Volume]:
@@ -43,7 +46,8 @@ def grid_cells(points: pd.DataFrame, cell_deg: float, floor_ft: float) -> list[V
 def read_sectors(path: str) -> list[Volume]:
     """Features with a `name`, and optionally `lower` and `upper` flight levels. Parts may share a name."""
     try:
-        document = json.loads(read_text(Path(path)))
+        # NaN is how pandas writes a missing value.
+        document = json.loads(read_text(Path(path)), parse_constant={"Infinity": "UNL"}.get)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: is not valid JSON: {error.msg}") from None
     features = document.get("features", [document]) if isinstance(document, dict) else None
@@ -95,7 +99,9 @@ def _volume(feature: Any, where: str) -> Volume:
     upper_ft = _level_ft(properties.get("upper", "UNL"), where)
     if not lower_ft < upper_ft:
         raise InputError(f"{where}: `upper` of sector {name!r} must be above `lower`")
-    return Volume(name, outline, lower_ft, upper_ft)
+    return Volume(
+        name, outline, lower_ft, upper_ft, tuple(key for key in properties if key not in _READ_KEYS)
+    )
 
 
 def _level_ft(level: Any, where: str) -> float:

@@ -23,7 +23,7 @@ from reports.charts import (
     translucent,
 )
 from reports.page import Block, Notes, Page, Section, Table, Tile, counted, number, write_page
-from sim.flow_result import FlowResult, verdict
+from sim.flow_result import FlowResult, cost_text, verdict
 
 _PLACES_DRAWN = 4
 _KINDS = {"sector": "in the sector", "departure": "departures", "arrival": "arrivals"}
@@ -53,7 +53,7 @@ def _tiles(result: FlowResult) -> list[Tile]:
         Tile("Flights delayed", number(summary["flights_delayed"]), f"of {summary['flights']:,}"),
         Tile("Ground delay", f"{summary['ground_delay_min']:,} min"),
         Tile("Air delay", f"{summary['air_delay_min']:,} min"),
-        Tile("Cost", number(summary["objective"]), f"lower bound: {number(summary['lower_bound'])}"),
+        Tile("Cost", cost_text(summary["objective"]), f"lower bound: {cost_text(summary['lower_bound'])}"),
     ]
 
 
@@ -97,7 +97,11 @@ def _demand(result: FlowResult, places: pd.DataFrame) -> list[Block]:
         "Excess before",
         "Excess after",
     ]
-    aid = "Excess is flights over capacity, summed over a sector's minutes or an airport's periods."
+    aid = (
+        "Excess is flights over capacity, summed over a sector's minutes or an airport's periods. "
+        "An airport's figures are for a quarter of an hour. "
+        "Where capacity varies in time, a peak may exceed the least without excess."
+    )
     return [*blocks, Table("Every overloaded place", places.set_axis(headings, axis=1), aid, searchable=True)]
 
 

@@ -14,6 +14,7 @@ from ingest.network import Region, region_of
 from optim.flow.count import Load, loads
 from optim.flow.solver import Schedule, solve
 from scenarios.csv_text import write_csv
+from scenarios.errors import InputError
 from scenarios.flow import NetworkSettings
 from scenarios.folders import replacing
 from scenarios.scenario import FORMAT_VERSION as SCENARIO_VERSION
@@ -39,12 +40,18 @@ class FlowResult:
     """A row for each limited minute of a sector and period of an airport."""
     broken: pd.DataFrame
     """The capacities that the schedule breaks, or those at fault."""
+    inputs: dict[str, bytes]
+    """The files of `sectors` and `capacities`, as they were when read."""
 
     def save(self, folder: Path, write_report: Callable[["FlowResult", Path], None]) -> None:
-        stored = _Stored(
-            name=self.scenario.name, source=self.scenario.source, flow=_Flow(network=self.settings)
-        )
+        copies = {
+            key: f"input-{key}{Path(getattr(self.settings, key)).suffix or '.txt'}" for key in self.inputs
+        }
+        network = self.settings.model_copy(update=copies)
+        stored = _Stored(name=self.scenario.name, source=self.scenario.source, flow=_Flow(network=network))
         with replacing(folder, MARKER) as draft:
+            for key, name in copies.items():
+                (draft / name).write_bytes(self.inputs[key])
             write_csv(self.delays, draft / "delays.csv")
             write_csv(self.demand[(self.demand.before > 0) | (self.demand.after > 0)], draft / "demand.csv")
             write_csv(self.broken, draft / "broken.csv")
@@ -72,9 +79,22 @@ class _Stored(Settings):
     flow: _Flow
 
 
+def require_network_keys(keys: Iterable[str]) -> None:
+    """Refuse the settings of a replay, which would change nothing here."""
+    for key in keys:
+        if key != "flow" and not f"{key}.".startswith(("flow.network.", "source.", "name.")):
+            last = key.rpartition(".")[2]
+            advice = (
+                f"use flow.network.{last}" if last in NetworkSettings.model_fields else "see flow.network"
+            )
+            raise InputError(f"{key} is a setting of replays, and has no effect on a flow schedule; {advice}")
+
+
 def schedule_network(scenario: Scenario, data: Any = None) -> FlowResult:
     settings = scenario.flow.network
     region = region_of(read_tracks(scenario.source, data), scenario.source, settings)
+    files = {"sectors": settings.sectors, "capacities": settings.capacities}
+    inputs = {key: Path(name).read_bytes() for key, name in files.items() if name}
     began_s = time.perf_counter()
     schedule = solve(region.network, settings.method, settings.gap)
     solve_s = time.perf_counter() - began_s
@@ -90,7 +110,7 @@ def schedule_network(scenario: Scenario, data: Any = None) -> FlowResult:
         "notes": region.notes,
     }
     demand = demand.astype({"after": "Int64"})
-    return FlowResult(scenario, region, summary, delays if solved else delays[:0], demand, broken)
+    return FlowResult(scenario, region, summary, delays if solved else delays[:0], demand, broken, inputs)
 
 
 def verdict(result: FlowResult) -> str:
@@ -113,6 +133,11 @@ def verdict(result: FlowResult) -> str:
     if summary["status"] == "optimal":
         return f"{delays} keeps every capacity. No schedule costs less."
     return f"{delays} keeps every capacity, at a cost {100 * summary['gap']:.2f} % above the lower bound."
+
+
+def cost_text(cost: float) -> str:
+    """With as many of three decimals as it needs."""
+    return f"{cost:,.3f}".rstrip("0").removesuffix(".")
 
 
 def _on_the_clock(counted: Iterable[Load], region: Region) -> pd.DataFrame:

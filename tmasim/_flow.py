@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from reports.flow_report import write_flow_report
-from sim.flow_result import FlowResult, schedule_network, verdict
+from sim.flow_result import FlowResult, require_network_keys, schedule_network, verdict
 from tmasim._replay import scenario_and_data
 
 
@@ -60,4 +60,6 @@ def flow(
     Raises:
         InputError: The message names the file or setting, and the cause.
     """
-    return FlowSchedule(schedule_network(*scenario_and_data(sources, None, columns, settings)))
+    scenario, data = scenario_and_data(sources, None, columns, settings)
+    require_network_keys(settings or ())
+    return FlowSchedule(schedule_network(scenario, data))

@@ -1,10 +1,12 @@
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import tmasim
 
+STORED = Path(__file__).parents[1] / "stored" / "flow-1"
 BOX = [[[2, 50], [3, 50], [3, 51], [2, 51], [2, 50]]]
 TEN = pd.Timestamp("2018-01-01T10:00Z")
 
@@ -74,6 +76,53 @@ def test_json_is_all_that_is_printed_and_the_folder_repeats_the_run(cli, folder)
     assert "=&lt;" in (folder / "again/report.html").read_text()
 
 
+def test_a_folder_keeps_the_sectors_and_capacities_that_were_read(flow, folder):
+    schedule = flow("kind,place,capacity\nsector,A,2\n", sectors(feature(name="A")))
+    flow("kind,place,capacity\nsector,B,1\n", sectors(feature(name="B")))
+    schedule.save("out")
+    tmasim.flow("out").save("out")
+    assert ground_min(tmasim.flow((folder / "out").rename("moved"))) == [0, 0, 10, 10]
+
+
+def test_a_folder_of_format_1_repeats():
+    schedule, stored = tmasim.flow(STORED), json.loads((STORED / "flow.json").read_text())
+    assert schedule.summary.keys() >= stored.keys()
+    assert schedule.summary["objective"] == stored["objective"] == 20
+    assert ground_min(schedule) == sorted(pd.read_csv(STORED / "delays.csv").ground_delay_min)
+
+
+def test_a_setting_of_replays_is_refused(cli):
+    result = cli("flow", "day.so6", "--set", "flow.max_delay_min=5")
+    assert (result.status, "use flow.network.max_delay_min" in result.err) == (2, True)
+    with pytest.raises(tmasim.InputError, match="planner is a setting of replays"):
+        tmasim.flow("day.so6", settings={"planner": "fcfs"})
+
+
+def test_flights_without_airports_are_counted_and_no_capacity_at_all_is_refused(flow, folder):
+    (folder / "day.so6").write_text(so6().replace("XAAA XBBB", "AFIL ZZZZ"))
+    summary = flow().summary
+    assert summary["airports"] == 0
+    assert any("no origin for 4 of the flights and no destination for 4" in one for one in summary["notes"])
+    with pytest.raises(tmasim.InputError, match=r"no capacity to keep: .* 35,000 ft \(flow.network.floor_ft"):
+        flow(floor_ft=35_000)
+
+
+def test_what_is_not_read_from_the_sectors_is_said(flow):
+    geojson = sectors(feature(name="A", min_fl=350, capacity=1), feature(name="B", lower=100))
+    assert flow(geojson=geojson).summary["notes"][3:6] == [
+        "Sectors that take in all levels: A.",
+        "Properties of the sectors that are not read: min_fl, capacity.",
+        "Sectors that no flight of this period enters, or that lie within earlier ones: B.",
+    ]
+
+
+def test_a_large_cost_is_printed_in_full(cli, folder):
+    (folder / "limits.csv").write_text("kind,place,capacity,remark\nsector,N50E002,1,fog from 10:00\n")
+    (folder / "day.so6").write_text(so6(flights=6))
+    costs = [f"--set=flow.network.{where}_cost=9999" for where in ("ground", "air")]
+    assert "Cost 1,499,850, " in cli("flow", "day.so6", "--capacities", "limits.csv", *costs).out
+
+
 def test_a_table_limits_only_what_it_names(flow):
     schedule = flow("Kind;Place;Capacity\nSector;N50E002;2\narrivals;eham;30\n")
     assert ground_min(schedule) == [0, 0, 10, 10]
@@ -134,6 +183,8 @@ def test_an_infeasible_case_names_the_capacity(cli, folder):
             {"table": "kind,place,capacity,valid from\nsector,A,1,2018-01-01 10:00\n"},
             "either 'start' or 'end'",
         ),
+        ({"table": "kind,place,capacity,begin\nsector,A,1,1.1.2018 10:00\n"}, "name the column 'begin'"),
+        ({"geojson": sectors(feature([[[2, 50], [float("nan"), 50], [3, 51]]], name="A"))}, "as .lon, lat"),
         ({"geojson": "{"}, "line 1: is not valid JSON"),
         ({"geojson": "[]"}, "must be a GeoJSON FeatureCollection"),
         ({"geojson": sectors(feature())}, "feature 1: needs a `name`"),

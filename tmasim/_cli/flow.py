@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tmasim._cli.options import Columns, Overrides, scenario_from, unused_folder
+from tmasim._cli.options import Columns, Overrides, parse_pairs, scenario_from, unused_folder
 
 if TYPE_CHECKING:
     from sim.flow_result import FlowResult
@@ -48,11 +48,12 @@ def flow(
 
     from reports.flow_report import write_flow_report
     from scenarios.folders import require_replaceable
-    from sim.flow_result import MARKER, schedule_network
+    from sim.flow_result import MARKER, require_network_keys, schedule_network
 
     given = {"share": share, "sectors": sectors, "capacities": capacities}
     flags = [f"flow.network.{key}={value}" for key, value in given.items() if value is not None]
     scenario = scenario_from(sources, None, columns, [*(overrides or ()), *flags])
+    require_network_keys(parse_pairs(overrides or (), "--set", "KEY=VALUE"))
     out = out or unused_folder(f"{scenario.name}-flow")
     require_replaceable(out, MARKER)
     with Console(stderr=True).status("Reading and scheduling"):
@@ -67,21 +68,23 @@ def flow(
 
 
 def _show(result: "FlowResult", out: Path) -> None:
-    from sim.flow_result import verdict
+    from reports.page import counted
+    from sim.flow_result import cost_text, verdict
 
     summary = result.summary
-    print(f"{summary['name']}: {summary['sectors']:,} sectors, {summary['airports']:,} airports")
+    places = counted(summary["sectors"], "sector"), counted(summary["airports"], "airport")
+    print(f"{summary['name']}: {', '.join(places)}")
     print(*(f"- {note}" for note in summary["notes"]), "", verdict(result), sep="\n")
     for one in result.broken[:_FAULTS_SHOWN].itertuples():
         print(
             f"  {one.kind} {one.place}, {one.start:%H:%M} to {one.end:%H:%M}: "
-            f"{one.flights} flights, capacity {one.capacity}"
+            f"{counted(one.flights, 'flight')}, capacity {one.capacity}"
         )
     if len(result.broken) > _FAULTS_SHOWN:
         print(f"  and {len(result.broken) - _FAULTS_SHOWN:,} more in {out / 'broken.csv'}")
     if summary["objective"]:
         print(
-            f"Cost {summary['objective']:,g}, lower bound {summary['lower_bound']:,g}, "
+            f"Cost {cost_text(summary['objective'])}, lower bound {cost_text(summary['lower_bound'])}, "
             f"solved in {summary['solve_s']:.1f} s."
         )
     print(f"Report: {out / 'report.html'}")
