@@ -14,6 +14,7 @@ from scenarios.day import Day
 from scenarios.errors import InputError
 from scenarios.flow import Cut
 from scenarios.network import Capacity, Journey, Leg, Network
+from scenarios.procedures_scheme import HOLD_EXIT
 from scenarios.scenario import Scenario
 from sim.fuel import CO2_PER_FUEL, fuel_kg
 from sim.run import Run, unix_s
@@ -79,6 +80,8 @@ def notes(scenario: Scenario, day: Day) -> list[str]:
             "Departure times are not used: the rates are taken as known before any flight departs, so every "
             f"flight can wait at its origin{exempt}.",
         ]
+        if scenario.planner == "procedures":
+            said.append("Where ground delay is compared with holding, that includes the scheme's own holds.")
     return said
 
 
@@ -98,13 +101,13 @@ def comparison(run: Run, without: Run) -> dict[str, Any]:
     saved_kg = (fuel["without"] - fuel["with"]).sum()
     hours = pd.DataFrame(
         {
-            "holding_without_s": _by_hour(without, "holding_s"),
-            "holding_with_s": _by_hour(run, "holding_s"),
-            "ground_delay_s": _by_hour(run, "ground_delay_s"),
+            "holding_without_s": _by_hour(without, _holding_s(without)),
+            "holding_with_s": _by_hour(run, _holding_s(run)),
+            "ground_delay_s": _by_hour(run, run.flights.ground_delay_s),
         }
     )
     return totals | {
-        "holding_saved_s": _totals(without)["holding_s"] - _totals(run)["holding_s"],
+        "holding_saved_s": int(_holding_s(without).sum() - _holding_s(run).sum()),
         "fuel_saved_kg": round(saved_kg) if len(fuel) else None,
         "co2_saved_kg": round(CO2_PER_FUEL * saved_kg) if len(fuel) else None,
         "by_hour": [
@@ -114,18 +117,30 @@ def comparison(run: Run, without: Run) -> dict[str, Any]:
     }
 
 
+def _holding_s(run: Run) -> pd.Series:
+    """For each flight: before entry, and in the holds of published procedures."""
+    passages = run.passages[["flight_id", "node", "time"]]
+    exits = passages[passages.node.str.endswith(HOLD_EXIT)]
+    holds = exits.assign(node=exits.node.str.removesuffix(HOLD_EXIT)).merge(
+        passages, on=["flight_id", "node"], suffixes=("_out", "_in")
+    )
+    inside_s = (holds.time_out - holds.time_in).dt.total_seconds().groupby(holds.flight_id).sum()
+    return run.flights.holding_s + run.flights.flight_id.map(inside_s).fillna(0)
+
+
 def _totals(run: Run) -> dict[str, int]:
+    holding_s = _holding_s(run)
     return {
-        "holding_s": int(run.flights.holding_s.sum()),
-        "flights_held": int((run.flights.holding_s > 0).sum()),
+        "holding_s": int(holding_s.sum()),
+        "flights_held": int((holding_s > 0).sum()),
         "ground_delay_s": int(run.flights.ground_delay_s.sum()),
         "flights_delayed": int((run.flights.ground_delay_s > 0).sum()),
         "violations": len(run.violations),
     }
 
 
-def _by_hour(run: Run, column: str) -> pd.Series:
-    return run.flights.groupby(run.flights.planned_time.dt.floor("h"))[column].sum()
+def _by_hour(run: Run, by_flight: pd.Series) -> pd.Series:
+    return by_flight.groupby(run.flights.planned_time.dt.floor("h")).sum()
 
 
 def _slots_s(cut: Cut) -> list[int]:

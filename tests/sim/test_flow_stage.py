@@ -49,6 +49,17 @@ def test_the_usual_rate_holds_outside_the_cuts():
     assert sorted(ground_delays(staged(cuts=[], landings_per_hour=12), day).values()) == [300, 600, 900]
 
 
+def test_on_procedures_the_holds_of_the_scheme_count_as_holding():
+    fixed_entries = {"planner": "procedures", "rules.max_shift_s": 0, "flow.cuts": [CUT]}
+    day = day_of(*FLIGHTS[:4])
+    without = fly(arlanda(fixed_entries)[0], day)
+    held_s = without.instructions.instruction.str.extract(r"Hold at \w+ for (\d+) s")[0].dropna().astype(int)
+    compared = replay(arlanda(fixed_entries | {"flow.enabled": True})[0], day).summary["flow"]
+    assert compared["without"]["holding_s"] - without.flights.holding_s.sum() == held_s.sum() > 0
+    assert sum(hour["holding_without_s"] for hour in compared["by_hour"]) == compared["without"]["holding_s"]
+    assert compared["holding_saved_s"] > 0
+
+
 def test_overlapping_cuts_are_refused():
     with pytest.raises(InputError, match="two cuts overlap at 2018-05-16 05:30"):
         staged(cuts=[CUT, CUT | {"start": at(30)}])
