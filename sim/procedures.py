@@ -13,11 +13,15 @@ from optim.procedures.network import fix_of
 from optim.procedures.planner import ProcedurePlanner
 from scenarios.airspace import Airspace
 from scenarios.day import Day
+from scenarios.errors import InputError
+from scenarios.procedures import Procedures
 from scenarios.procedures_file import Chart, angle_deg, chart_for, place_nm, read_scheme, scheme_path
 from scenarios.procedures_scheme import HOLD_EXIT, TURN_MARK, Scheme
 from scenarios.scenario import Scenario
+from scenarios.settings import suggest
 from scenarios.window import Plan, Planner, Trajectory, Waypoint, Window
 from sim.network import Network
+from sim.separation import separation_s
 
 _SAME_PLACE_NM = 0.5
 _SAME_TRACK_DEG = 5
@@ -66,7 +70,10 @@ class _ByRunway:
 
 
 def planner_for(scenario: Scenario, day: Day) -> Planner:
-    laid = chart(scenario)
+    laid, classes = chart(scenario), separation_s(scenario.rules)
+    for wake in scenario.procedures.wake_weights:
+        if wake not in classes and wake not in Procedures().wake_weights:
+            raise InputError(f"procedures.wake_weights: no wake class {wake!r}; {suggest(wake, classes)}")
     planners = {
         theirs: ProcedurePlanner(laid.scheme, ours, scenario.procedures, laid.entries[theirs])
         for theirs, ours in laid.runways.items()
@@ -131,6 +138,12 @@ def notes(scenario: Scenario) -> list[str]:
         f"{scheme.description}".strip(),
         "On procedures, speeds are over the ground and alike for all types; altitudes are the fixes'.",
     ]
+    if unlisted := [
+        wake for wake in separation_s(scenario.rules) if wake not in scenario.procedures.wake_weights
+    ]:
+        said.append(
+            f"Wake classes that procedures.wake_weights does not list weigh 1: {', '.join(unlisted)}."
+        )
     moved = []
     for name, fix in dict.fromkeys(pair for entries in laid.entries.values() for pair in entries.items()):
         entry, position = airspace.entries[name], scheme.lat_lon(scheme.points_nm[fix])

@@ -63,6 +63,13 @@ def test_an_airport_without_a_scheme_is_told_how_to_write_one(cli, tmp_path):
     assert "procedures.scheme=FILE" in result.err
 
 
+def test_a_weight_for_no_wake_class_is_refused_and_a_class_without_one_is_named(cli, tmp_path):
+    result = cli("replay", "seven-flows", "--set", "procedures.wake_weights.h=9", "--out", tmp_path / "run")
+    assert (result.status, "no wake class 'h'; did you mean 'H'?" in result.err) == (2, True)
+    scenario = resolve(["seven-flows"], overrides={"procedures.wake_weights": {"H": 9, "M": 2}})
+    assert any(note.endswith("does not list weigh 1: L.") for note in procedures.notes(scenario))
+
+
 def test_the_arlanda_day_lands_in_both_directions(cli, real_data, tmp_path):
     day = [real_data / "arlanda-2018-01-01.so6", "--airport", "ESSA"]
     assert cli("replay", *day, "--set", "planner=procedures", "--out", tmp_path / "run").status == 0
