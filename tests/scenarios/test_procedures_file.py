@@ -72,6 +72,22 @@ def test_the_bundled_schemes_say_that_they_are_illustrative():
     assert arlanda.points_nm["NILUG"][1] == pytest.approx(-(59.6519 - 58.8158) * 60, abs=0.2)
 
 
+def test_a_file_of_format_1_is_read():
+    scheme = read_scheme(Path(__file__).parents[1] / "stored" / "procedures-1.toml")
+    approach = scheme.runways["27"]
+    assert (scheme.speeds_kt("JOIN"), scheme.speeds_kt("ARC1")) == ((220, 230, 240, 250), (220,))
+    assert scheme.points_nm["NORA"] == pytest.approx((18.3, 36.1), abs=0.1)
+    assert [(hold.fix, hold.least_s, hold.greatest_s) for hold in approach.holds] == [("JOIN", 180, 900)]
+    assert {(way.tail, way.head) for way in approach.ways if way.overtaking} == {("EAST", "JOIN")}
+    assert {(way.tail, way.along, way.head) for way in approach.ways if way.on_instruction} == {
+        ("EAST", None, "IF"),
+        ("NORA", "JOIN", "ARC1"),
+        ("ARC1", "ARC2", "IF"),
+        ("ARC2", "ARC3", "IF"),
+        ("ARC3", None, "IF"),
+    }
+
+
 def test_the_example_in_the_manual_is_a_scheme(tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "procedures.md").read_text()
     (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
