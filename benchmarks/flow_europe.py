@@ -4,7 +4,8 @@ python benchmarks/flow_europe.py [--shares 0.9 0.8 0.7] [--cell-deg 1] [--max-de
 
 Both stop at a gap of 1 %. The undivided model is that of optim.flow.reference, but handed to HiGHS as a
 matrix, and only HiGHS is timed: Pyomo takes minutes to write a million variables. HiGHS gets `patience` times
-as long as column generation took, so where it runs out of time the ratio is a lower bound.
+as long as column generation took on all its threads together, so where it runs out of time the ratio is a
+lower bound.
 """
 
 import argparse
@@ -90,16 +91,20 @@ def undivided(net: Arrays, time_limit_s: float) -> highspy.Highs:
 
 
 def against_undivided(net: Arrays, ours_s: np.ndarray, patience: float) -> str:
-    model = undivided(net, patience * ours_s[0])
+    model = undivided(net, patience * ours_s.max())
     began = clocks()
     highs.run(model)
     theirs_s, info = clocks() - began, model.getInfo()
-    finished = model.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    stopped = model.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    result = (
+        f"cost {info.objective_function_value:g}, bound {info.mip_dual_bound:g}" if found else "no schedule"
+    )
     wall, cpu = theirs_s / ours_s
     return (
-        f"  undivided, {model.getNumCol():,} variables: cost {info.objective_function_value:g}, bound "
-        f"{info.mip_dual_bound:g}, {theirs_s[0]:.0f} s ({theirs_s[1]:.0f} CPU-s); "
-        f"ratio {'' if finished else 'at least '}{wall:.0f} ({cpu:.0f} by CPU)"
+        f"  undivided, {model.getNumCol():,} variables: {result}, "
+        f"{theirs_s[0]:.0f} s ({theirs_s[1]:.0f} CPU-s); "
+        f"ratio {'at least ' if stopped else ''}{wall:.0f} ({cpu:.0f} by CPU)"
     )
 
 
