@@ -80,8 +80,15 @@ def notes(scenario: Scenario, day: Day) -> list[str]:
             "Departure times are not used: the rates are taken as known before any flight departs, so every "
             f"flight can wait at its origin{exempt}.",
         ]
+        if flow.landings_per_hour:
+            said.append(
+                "flow.landings_per_hour does not bind the runway, so the day without ground delays may land "
+                "faster. To compare the two at one rate, give it in flow.cuts."
+            )
         if scenario.planner == "procedures":
             said.append("Where ground delay is compared with holding, that includes the scheme's own holds.")
+    elif flow.landings_per_hour or flow.exempt:
+        said.append("flow.landings_per_hour and flow.exempt have no effect, since flow.enabled is not set.")
     return said
 
 

@@ -49,6 +49,12 @@ def test_the_usual_rate_holds_outside_the_cuts():
     assert sorted(ground_delays(staged(cuts=[], landings_per_hour=12), day).values()) == [300, 600, 900]
 
 
+def test_the_notes_say_that_the_usual_rate_binds_nothing():
+    day = day_of(*FLIGHTS)
+    assert "does not bind the runway" in notes(staged(landings_per_hour=12), day)[-1]
+    assert "have no effect" in notes(staged(landings_per_hour=12, enabled=False), day)[-1]
+
+
 def test_on_procedures_the_holds_of_the_scheme_count_as_holding():
     fixed_entries = {"planner": "procedures", "rules.max_shift_s": 0, "flow.cuts": [CUT]}
     day = day_of(*FLIGHTS[:4])
