@@ -69,6 +69,11 @@ def _reading(results: Results) -> Notes:
         notes.append(
             "Tables and charts include the runs with violations or flights left out; findings do not."
         )
+    if results.table.real_time_s.notna().any():
+        notes.append(
+            "A replay starts with an empty sky and its fuel is modelled. The report of a single replay says "
+            "what else bears on the comparison with real flights."
+        )
     if design.settings:
         notes.append(f"Set in all runs: {', '.join(f'{k} = {v}' for k, v in design.settings.items())}.")
     return Notes("What to know when reading this", notes)

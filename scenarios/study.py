@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import isnan
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -171,6 +172,8 @@ def _factor(key: str, values: Any) -> Factor:
         levels[label] = {key: value}
     if not levels:
         raise InputError(f"{key}: there are no values to try")
+    if {type(label) for label in levels} == {int, float}:  # as they will stand in one column of the results
+        levels = {float(label): settings for label, settings in levels.items()}
     return Factor(key, levels)
 
 
@@ -201,4 +204,5 @@ def _label(value: Any) -> Any:
         return _label(value[0])
     if value is None:
         return "none"
-    return value if type(value) in (int, float, str) else inline(value)
+    is_plain = type(value) in (int, str) or (type(value) is float and not isnan(value))
+    return value if is_plain else inline(value)

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from scenarios.aircraft import aircraft
+from scenarios.airspace import Airspace
 from scenarios.day import ARRIVAL_COLUMNS, Day
 from scenarios.demand import Demand
 from scenarios.errors import InputError
@@ -39,18 +40,23 @@ def apply(scenario: Scenario, day: Day) -> Day:
     return day
 
 
+def require_possible(demand: Demand, airspace: Airspace) -> None:
+    """Refuse to generate flights at an entry, on a runway or of a type that does not exist."""
+    _require_known("demand.entry_shares", demand.entry_shares, airspace.entries)
+    _require_known("demand.runway", [demand.runway] if demand.runway else [], airspace.runways)
+    for name in demand.type_shares:
+        if aircraft(name) is None:
+            raise InputError(f"demand.type_shares: {name!r} is not a known ICAO type designator")
+
+
 def _generated(scenario: Scenario, source: Day, random: Generator) -> Day:
     demand, airspace, real = scenario.demand, scenario.airspace, source.arrivals
     if airspace is None:
         raise InputError("demand.rate_per_hour: generated traffic needs an [airspace], or data to draw one")
+    require_possible(demand, airspace)
     entries = demand.entry_shares or _counts(real, "entry") or dict.fromkeys(airspace.entries, 1.0)
     runways = _counts(real, "runway") or dict.fromkeys(airspace.runways, 1.0)
     runway = demand.runway or max(runways, key=runways.__getitem__)
-    _require_known("demand.entry_shares", entries, airspace.entries)
-    _require_known("demand.runway", [runway], airspace.runways)
-    for name in demand.type_shares:
-        if aircraft(name) is None:
-            raise InputError(f"demand.type_shares: {name!r} is not a known ICAO type designator")
 
     timing, routing, typing = random.spawn(3)
     times_s = _entry_times_s(demand, timing)

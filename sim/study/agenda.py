@@ -15,6 +15,7 @@ from scenarios.scenario import Scenario
 from scenarios.scenario_file import with_settings
 from scenarios.settings import suggest
 from scenarios.study import MAX_RUNS, Design, Factor
+from sim import demand, procedures
 from sim.study.days import Reader, scenarios_of
 from sim.study.figures import FIGURES, RESERVED_COLUMNS
 from sim.study.job import Cargo, Job, files_named
@@ -118,11 +119,20 @@ def _items(
 
     for choice, given in scenarios.items():
         scenario, days = reader.days(given)
+        _require_flyable(scenario)
         names = files_named(scenario)
         levels = {factor.name: level for factor, level in zip(factors, choice, strict=True)}
         for date, day in days.items():
             place = {"source": source, "airport": scenario.source.airport, "day": date}
             yield Item(place | levels, Job(scenario, cargo_for(day, names)))
+
+
+def _require_flyable(scenario: Scenario) -> None:
+    """What can be told only once the airspace is known."""
+    if scenario.airspace:
+        demand.require_possible(scenario.demand, scenario.airspace)
+        if scenario.planner == "procedures":
+            procedures.chart(scenario)
 
 
 def _content(name: str) -> bytes:

@@ -36,6 +36,8 @@ def _finding(sample: Sample, factor: str, key: str) -> Finding:
     runs, caveat = _contenders(sample, factor)
     label = FIGURES[key].label
     table = sample.by_unit(factor, runs, key).dropna() if len(runs) else pd.DataFrame()
+    if sample.runs[key].isna().all():
+        return Finding(factor, f"The values of {factor} cannot be judged: no run gives “{label}”.")
     if table.empty:
         return Finding(factor, f"The values of {factor} have no like runs to compare by “{label}”.{caveat}")
     ranked = list(table.mean().sort_values(kind="stable").index)
@@ -84,7 +86,7 @@ def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> t
     alike = [level for level in in_order if level in (best, *close)]
     text = f"The data cannot tell {factor} = {_listed(alike)} apart {over}."
     text += f" With {best}, {figure}, {worst}."
-    return text + (f" {best} is clearly better than {_listed(beaten)}." if beaten else ""), False
+    return text + (f" The value {best} is clearly better than {_listed(beaten)}." if beaten else ""), False
 
 
 def _shown(key: str, value: float) -> str:
@@ -106,6 +108,8 @@ def _listed(levels: Sequence[Any]) -> str:
 
 def _against_real(sample: Sample, finding: Finding, key: str) -> list[str]:
     if finding.leader is None or f"real_{key}" not in sample.runs:
+        return []
+    if any(name.startswith("demand.") for name in sample.levels):  # real flights never met that traffic
         return []
     runs = _contenders(sample, finding.factor)[0]
     real, replayed = runs.loc[runs[finding.factor] == finding.leader, [f"real_{key}", key]].mean()

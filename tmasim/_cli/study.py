@@ -137,8 +137,14 @@ def _show_means(sample: "Sample", judge_by: str) -> None:
 
 
 def _show_failures(results: "Results") -> None:
-    factors = [factor.name for factor in results.design.factors]
-    for error, runs in list(results.failed.groupby("error", sort=False))[:_MOST_ERRORS]:
-        which = " ".join(f"{name}={runs[name].iloc[0]}" for name in factors)
+    from sim.study.figures import PLACE_COLUMNS
+
+    labels = [name for name in PLACE_COLUMNS if results.table[name].nunique() > 1]
+    labels += [factor.name for factor in results.design.factors]
+    errors = list(results.failed.groupby("error", sort=False))
+    for error, runs in errors[:_MOST_ERRORS]:
+        which = " ".join(f"{name}={runs[name].iloc[0]}" for name in labels)
         more = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
         print(f"failed: {which}{more}: {error}", file=sys.stderr)
+    if len(errors) > _MOST_ERRORS:
+        print("failed: other runs too; the results have every error", file=sys.stderr)

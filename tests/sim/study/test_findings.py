@@ -89,6 +89,16 @@ def test_a_real_day_that_beats_every_replay_is_reported():
     assert answer(samples, "time_s")[1] == f"The real flights, at 10.00 min, did better than {WINDOW} = 60."
 
 
+def test_real_flights_are_not_ranked_against_traffic_that_they_never_met():
+    rows = [{"demand.scale": scale, "time_s": 600 * scale, "real_time_s": 700} for scale in (0.5, 2)]
+    assert len(answer(samples_of(results(rows, "demand.scale")), "time_s")) == 1
+
+
+def test_a_figure_that_no_run_has_is_named():
+    (sample,) = samples_of(results(over("day", {30: [1], 60: [2]}, fuel_kg=np.nan), WINDOW))
+    assert "no run gives “Fuel”" in findings_of(sample, "fuel_kg")[0].text
+
+
 def test_airports_are_judged_apart():
     rows = over("day", {30: [1], 60: [2]}) + over("day", {30: [9], 60: [3]}, airport="EGLL")
     lines = answer(samples_of(results(rows, WINDOW)), "time_s")
