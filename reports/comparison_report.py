@@ -21,6 +21,7 @@ from sim.kpis import HEADLINE, MEASURES
 from sim.run import Run
 
 _WORDS = {"time_s": "Time per flight", "distance_nm": "Distance", "fuel_kg": "Fuel"}
+_LONGEST_VALUE = 160
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
@@ -69,9 +70,8 @@ def page_of(runs: Mapping[str, Run], subjects: Mapping[str, Subject]) -> Page:
         Section("Assumptions", [*_settings(runs), *_run_notes(subjects)]),
     ]
     periods = "; ".join(dict.fromkeys(subject.period for subject in subjects.values()))
-    return Page(
-        f"{airports} arrivals, {len(runs)} replays compared", periods, _answer(columns), top, sections
-    )
+    answer = _answer(columns) if _shared_flights(runs) else _answer_apart(columns)
+    return Page(f"{airports} arrivals, {len(runs)} replays compared", periods, answer, top, sections)
 
 
 def columns_of(subjects: Mapping[str, Subject]) -> list[Column]:
@@ -88,13 +88,28 @@ def columns_of(subjects: Mapping[str, Subject]) -> list[Column]:
 
 def _shared_flights(runs: Mapping[str, Run]) -> set[str]:
     """Empty unless the runs replay the same traffic."""
-    days = [
-        set(zip(run.day.arrivals["flight_id"], run.day.arrivals["entry_time"].dt.date, strict=True))
-        for run in runs.values()
-    ]
+    days = [_traffic(run) for run in runs.values()]
     if len(set.intersection(*days)) < 0.9 * max(map(len, days)):
         return set()
     return set.intersection(*(set(run.flights["flight_id"]) for run in runs.values()))
+
+
+def _traffic(run: Run) -> set[tuple[Any, ...]]:
+    """A real flight's entry time moves with the boundary. A generated one has its name under every seed."""
+    times = run.day.arrivals["entry_time"]
+    when = times if run.scenario.demand.generates else times.dt.date
+    return {
+        (run.airspace.airport, *flight) for flight in zip(run.day.arrivals["flight_id"], when, strict=True)
+    }
+
+
+def _answer_apart(columns: list[Column]) -> str:
+    show, said = MEASURES["time_s"].show, []
+    for column in columns:
+        if column.side == "replayed":
+            against = "" if (real := column.real("time_s")) is None else f" (real {show(real)})"
+            said.append(f"{show(column.figures['time_s'])} in “{column.name}”{against}")
+    return f"These runs replay different traffic. Time per flight is {listed(said)}."
 
 
 def _answer(columns: list[Column]) -> str:
@@ -190,10 +205,16 @@ def _settings(runs: Mapping[str, Run]) -> list[Block]:
     scenarios = [with_file_names(run.scenario, lambda name: Path(name).name) for run in runs.values()]
     documents = [one.model_dump(mode="json", exclude={"name", "airspace", "stored_day"}) for one in scenarios]
     settings = pd.json_normalize(documents, max_level=1).fillna(MISSING).map(str).set_axis(list(runs)).T
-    differing = settings[settings.nunique(axis="columns") > 1].rename_axis("Setting").reset_index()
+    differing = (
+        settings[settings.nunique(axis="columns") > 1].map(_cut_short).rename_axis("Setting").reset_index()
+    )
     if differing.empty:
         return ["The runs have the same settings, their airspace aside."]
     return [Table("Settings that differ", differing, sortable=False)]
+
+
+def _cut_short(value: str) -> str:
+    return value if len(value) <= _LONGEST_VALUE else f"{value[:_LONGEST_VALUE]}…"
 
 
 def _run_notes(subjects: Mapping[str, Subject]) -> list[Block]:

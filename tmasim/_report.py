@@ -61,7 +61,10 @@ def report(
     if real_only:
         from tmasim._replay import load_sources
 
-        subject = Subject.of_real(*load_sources(runs, airport, columns, settings))
+        scenario, day = load_sources(runs, airport, columns, settings)
+        if day.arrivals.empty:
+            raise InputError(f"{scenario.name} has no real flights to measure: all its traffic is generated")
+        subject = Subject.of_real(scenario, day)
         return _single(subject, path or _RUNS / f"{slug(subject.scenario.name)}-real.html")
     if airport or columns or settings:
         raise InputError("an airport, columns and settings go with --real-only; a run has its own")

@@ -183,8 +183,15 @@ def test_runs_are_compared_on_the_flights_that_all_landed(saved, tmp_path):
 
 def test_runs_of_different_traffic_each_keep_their_own_real_flights(saved, tmp_path):
     other = tmasim.Run(replayed(small_day(["other"])))
-    kpis = tmasim.report(saved, other, out=tmp_path / "both.html").kpis
-    assert list(kpis) == ["Real, as in run", "run", "Real, as in fcfs", "fcfs"]
+    written = tmasim.report(saved, other, out=tmp_path / "both.html")
+    assert list(written.kpis) == ["Real, as in run", "run", "Real, as in fcfs", "fcfs"]
+    assert written.answer.startswith("These runs replay different traffic.")
+
+
+def test_generated_flights_of_two_seeds_are_not_the_same_flights(tmp_path):
+    runs = [replayed(small_day(), seed=seed, **{"demand.rate_per_hour": 4}) for seed in (1, 2)]
+    assert runs[0].flights["flight_id"].tolist() == runs[1].flights["flight_id"].tolist()
+    assert "different traffic" in tmasim.report(*map(tmasim.Run, runs), out=tmp_path).answer
 
 
 @pytest.mark.parametrize(
@@ -193,6 +200,7 @@ def test_runs_of_different_traffic_each_keep_their_own_real_flights(saved, tmp_p
         (["report", "RUN/nothing"], "is not a run folder"),
         (["report", "RUN", "--airport", "ESSA"], "go with --real-only"),
         (["report", "RUN", "--out", "RUN/flights.csv"], "must end in .html"),
+        (["report", "seven-flows", "--real-only", "--out", "RUN/x.html"], "has no real flights"),
         (["export", "RUN", "--format", "geojsn"], "did you mean 'geojson'"),
         (["export", "RUN", "--format", "figures", "--out", "RUN"], "choose another folder"),
         (["export", "RUN", "--format", "geojson", "--out", "RUN/trees.geojson"], "belongs to a run"),

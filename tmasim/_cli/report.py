@@ -47,7 +47,8 @@ def report(
         print(written.kpis.to_json(indent=2))
         return
     print(written.answer, end="\n\n")
-    if len(headline := written.kpis.filter(HEADLINE, axis="index")):
+    keys = ["tma_time_s" if real_only and key == "time_s" else key for key in HEADLINE]
+    if len(headline := written.kpis.filter(keys, axis="index")):
         shown = headline.apply(lambda row: row.map(MEASURES[row.name].show), axis="columns")
         print(shown.rename(lambda key: MEASURES[key].label).to_string(), end="\n\n")
     print(f"Report: {written.path}")
