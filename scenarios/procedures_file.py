@@ -75,6 +75,12 @@ def chart_for(settings: Procedures, airspace: Airspace) -> Chart:
             f"{path}: its lat and lon put {scheme.airport} {away_nm:.0f} NM from {airspace.airport}, "
             "the airport of this traffic"
         )
+    for name, approach in scheme.runways.items():
+        if (away_nm := dist((0, 0), scheme.points_nm[approach.threshold])) > _SAME_AIRPORT_NM:
+            raise InputError(
+                f"{path}: runways.{name}.threshold: flights land at {approach.threshold}, but it is "
+                f"{away_nm:.1f} NM from the airport; it must be within {_SAME_AIRPORT_NM}"
+            )
     _require_names("procedures.runways", settings.runways, airspace.runways, scheme.runways)
     entry_fixes = {fix: None for approach in scheme.runways.values() for fix in approach.entries}
     _require_names("procedures.entries", settings.entries, airspace.entries, entry_fixes)

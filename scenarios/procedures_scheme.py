@@ -37,7 +37,10 @@ class Fix(Settings):
     @field_validator("speed_kt", mode="before")
     @classmethod
     def _one_speed_is_both_ends(cls, given: Any) -> Any:
-        return given if isinstance(given, list | tuple) else (given, given)
+        ends = given if isinstance(given, list | tuple) else (given, given)
+        if len(ends) != 2:
+            raise ValueError(f"give one speed, or [least, greatest], not {list(ends)}")
+        return ends
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -148,6 +151,8 @@ class Approach(Settings):
         return [(place, name) for place, names in places.items() for name in names]
 
     def check_routes(self) -> None:
+        if self.threshold in self.entries:
+            raise ValueError(f"the threshold {self.threshold} cannot be an entry")
         reached, landing = set(self.entries), {self.threshold}
         for fix in self.fixes:
             reached.update(way.head for way in self.ways if way.tail == fix and fix in reached)

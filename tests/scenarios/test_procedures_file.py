@@ -27,6 +27,11 @@ def hold(fix, least_s=60):
         (document(WITH_C, "AC", "ABR"), "no leg leads from C to the threshold R"),
         (document(WITH_C, "A", "ABRC"), "no leg leads from C to the threshold R"),
         (document(WITH_C, "A", "ABR"), "fixes: no route passes C"),
+        (document(FIXES, "AR", "ABR"), "the threshold R cannot be an entry"),
+        (
+            document(FIXES | {"B": (9, 0, [180, 240, 300])}, "A", "ABR"),
+            "give one speed, or [least, greatest]",
+        ),
         (document(FIXES, "A", "AbR"), "runways.27.legs[0]: no fix 'b'; did you mean 'B'?"),
         (document(FIXES, "A", "ABR", holds=[hold("X")]), "runways.27.holds[0]: no fix 'X'"),
         (document(FIXES, "A", "ABR", holds=[hold("R")]), "the hold at R must be on a route, before the"),
@@ -93,6 +98,14 @@ def test_the_example_in_the_manual_is_a_scheme(tmp_path):
     (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
     approach = read_scheme(tmp_path / "mine.toml").runways["27"]
     assert all((approach.holds, approach.shortcuts, approach.point_merges))
+
+
+def test_a_threshold_away_from_the_airport_is_refused(tmp_path):
+    at_arlanda = {"lat": 59.6519, "lon": 17.9186}
+    given = document(FIXES | {"R": (10, 0, 240)}, "A", "ABR") | at_arlanda
+    (path := tmp_path / "mine.toml").write_text(tomlkit.dumps(given))
+    with pytest.raises(InputError, match=r"runways\.27\.threshold: flights land at R, but it is 10\.0 NM"):
+        chart_for(Procedures(scheme=str(path)), ARLANDA)
 
 
 def test_entries_and_runways_go_by_setting_then_name_then_direction():
