@@ -121,8 +121,8 @@ def nearest_entries(flights: pd.DataFrame, airspace: Airspace) -> tuple[pd.Serie
         nodes_nm = np.array([airspace.node_nm(airspace.entries[name].node) for name in entry])
         moved_nm = np.linalg.norm(crossings_nm - nodes_nm, axis=1)
         notes.append(
-            f"On the grid, flights start at their entry's node, a mean {np.nanmean(moved_nm):.1f} NM "
-            f"from their crossing and at most {np.nanmax(moved_nm):.0f} NM."
+            f"Flights cross the boundary a mean {np.nanmean(moved_nm):.1f} NM from their entry's node, "
+            f"where a replay on the grid starts them, and at most {np.nanmax(moved_nm):.0f} NM."
         )
     if strange := sorted(set(flights.entry[~known]) - {""}):
         notes.append(f"The airspace has no entry {', '.join(strange)}; those flights take the nearest one.")

@@ -10,6 +10,12 @@ from sim import flow, procedures
 from sim.desk import Notice
 from sim.run import Run, unix_s
 
+_CLOSED = {
+    "weather": "An area is closed by weather",
+    "no-fly": "An area is closed as a no-fly zone",
+    "runway-closure": "The runway is closed",
+}
+
 
 def notes_on(run: Run, notices: Sequence[Notice]) -> Iterator[str]:
     scenario, rules, uncertainty = run.scenario, run.scenario.rules, run.scenario.uncertainty
@@ -38,7 +44,7 @@ def notes_on(run: Run, notices: Sequence[Notice]) -> Iterator[str]:
         yield from _on_event(event, run.flights)
     for notice in notices:
         if not (notice.closure.nodes or notice.closure.edges):
-            yield f"{notice.label} touches no possible route, and so has no effect."
+            yield f"The event {notice.label!r} touches no possible route, and so has no effect."
     yield from _on_unused(scenario.horizon)
     yield from flow.notes(scenario, run.day)
     if scenario.planner == "procedures":
@@ -58,10 +64,11 @@ def _on_unused(horizon: Horizon) -> Iterator[str]:
 
 
 def _on_event(event: Event, flights: pd.DataFrame) -> Iterator[str]:
-    closed = "the runway" if event.kind == "runway-closure" else "its area"
-    yield f"{event.label} closes {closed} from {event.start:%Y-%m-%d %H:%M} to {event.end:%H:%M} UTC."
+    name = f" ({event.name})" if event.name else ""
+    end = f"{event.end:%H:%M}" if event.end.date() == event.start.date() else f"{event.end:%Y-%m-%d %H:%M}"
+    yield f"{_CLOSED[event.kind]}{name} from {event.start:%Y-%m-%d %H:%M} to {end} UTC."
     if not (flights.landing_time >= event.start).any() or not (flights.planned_time <= event.end).any():
-        yield f"{event.label} lies outside the time of the traffic, and so has no effect."
+        yield f"The event {event.label!r} lies outside the time of the traffic, and so has no effect."
     inside = flights.entry_time <= pd.Timestamp(event.announced_s, unit="s", tz="UTC")
     if caught := int((inside & (flights.landing_time >= event.start)).sum()):
-        yield f"{caught} of the flights had entered before {event.label} was announced, and flew on."
+        yield f"{caught} of the flights had entered before {event.label!r} was announced, and flew on."

@@ -151,7 +151,7 @@ def test_weather_beside_the_grid_and_settings_of_another_policy_are_noted():
     beside = [[lat, lon + 3] for lat, lon in CELL_ON_THE_SOUTHERN_ROUTE]
     cell = {"kind": "weather", "name": "storm", "start": at(0), "end": at(25), "polygon": beside}
     run = flown({"events": [cell], "horizon.window_flights": 4}, day_of(("A", "NILUG", 5)))
-    assert "storm touches no possible route, and so has no effect." in run.summary["notes"]
+    assert "The event 'storm' touches no possible route, and so has no effect." in run.summary["notes"]
     assert "no effect unless the policy is count" in run.summary["notes"][-1]
 
 

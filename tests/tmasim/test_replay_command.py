@@ -64,6 +64,12 @@ def test_a_moved_run_repeats_from_its_folder_alone(tmp_path):
     assert_same(tmasim.replay(moved / "scenario.toml"), run)
 
 
+def test_a_first_run_in_python_says_that_it_compiles(monkeypatch, capsys):
+    monkeypatch.setattr("optim.tree.is_compiled", lambda: False)
+    tmasim.replay(STORED)
+    assert "Compiling the planner" in capsys.readouterr().err
+
+
 def test_an_edited_source_is_read_again(tmp_path):
     data = Path(shutil.copy(BUNDLED / "arlanda-2018.csv", tmp_path))
     saved = tmasim.replay("arlanda-2018", data, settings={"planner": "fcfs"}).save(tmp_path / "run")

@@ -8,7 +8,6 @@ import typer
 
 from tmasim._cli.check import show_violations
 from tmasim._cli.options import Airport, Columns, Overrides, Sources, scenario_from, unused_folder
-from tmasim._cli.plan import announce_compiling
 
 if TYPE_CHECKING:
     from scenarios.scenario import Scenario
@@ -47,19 +46,17 @@ def _replay_into(out: Path, scenario: "Scenario") -> "Run":
     console = Console(stderr=True, highlight=False)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Reading", total=None)
-        from optim.tree import compile_kernels, is_compiled
         from reports.run_report import write_report
         from sim import folder
         from sim.inputs import load_day
         from sim.replay import replay_with_kpis
+        from tmasim._replay import load_planner
 
         scenario, day = load_day(scenario)
         if scenario.stored_day:
             console.print(f"Using the traffic stored in {scenario.stored_day}", markup=False, soft_wrap=True)
-        if scenario.planner in ("tree", "fcfs") and not is_compiled():
-            announce_compiling()
-            progress.update(task, description="Compiling")
-            compile_kernels()
+        progress.update(task, description="Loading the planner")
+        load_planner(scenario)
         progress.update(task, description="Replaying")
         run, kpis = replay_with_kpis(
             scenario, day, lambda done, total: progress.update(task, completed=done, total=total + 1)
