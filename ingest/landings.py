@@ -109,10 +109,9 @@ def _legs(track: Track, airport: Airport) -> Iterator[tuple[Track, bool]]:
     # The flag alone is not trusted: some transponders raise it in the air.
     ground = track.on_ground & ((speed_kt < 100) | (~(height_ft > 1000) & (speed_kt < 180)))
     ground |= (speed_kt < 35) & ((height_ft < 500) | (at_field & np.isnan(height_ft)))
-    step_s, step_nm = np.diff(track.time_s), np.diff(track.flown_nm())
     # A flight that is lost from sight in a hold also comes back where it was, but sooner.
     least_s = np.where((ground | (at_field & ~(height_ft > 2500)))[:-1], _STOP_S, _TURNAROUND_S)
-    parked = (step_s > least_s) & (3600 * step_nm < 60 * step_s)
+    parked = _stands_still(track, least_s)
     track = replace(track, altitude_ft=np.where(ground & (track.altitude_ft == 0), np.nan, track.altitude_ft))
     for start, stop in pairwise([0, *np.flatnonzero(parked) + 1, len(track)]):
         steady = _steady(ground[start:stop], track.time_s[start:stop])
@@ -182,6 +181,7 @@ def _departs(leg: Track, vicinity: Vicinity) -> bool:
 def _as_declared(track: Track, vicinity: Vicinity, boundary_nm: float) -> Approach:
     """A flight that names this airport, though its track shows no landing: take it as far as it comes."""
     airport = vicinity.airport
+    track = _until_parked(track, airport)
     away_nm = distance_nm(airport, track.lat, track.lon)
     nearest = int(np.argmin(away_nm))
     height_ft = track.altitude_ft[nearest] - airport.elevation_ft
@@ -196,6 +196,20 @@ def _as_declared(track: Track, vicinity: Vicinity, boundary_nm: float) -> Approa
         )
     track = track[: nearest + 1]
     return _approach(track, vicinity.end_of(track), vicinity)
+
+
+def _until_parked(track: Track, airport: Airport) -> Track:
+    """Without the next flight, where the aircraft comes in, is lost from sight and is next seen leaving."""
+    away_nm = distance_nm(airport, track.lat, track.lon)
+    came_in = (away_nm < _NEAR_NM) & (away_nm < np.maximum.accumulate(away_nm) - _FIELD_NM)
+    stops = np.flatnonzero(came_in[:-1] & _stands_still(track, _TURNAROUND_S))
+    return track[: stops[0] + 1] if len(stops) else track
+
+
+def _stands_still(track: Track, least_s: NDArray | float) -> NDArray:
+    """For each step, whether it takes longer than this, at under 60 kt."""
+    step_s = np.diff(track.time_s)
+    return (step_s > least_s) & (3600 * np.diff(track.flown_nm()) < 60 * step_s)
 
 
 def _approach(leg: Track, end: End, vicinity: Vicinity) -> Approach:

@@ -183,6 +183,14 @@ def test_a_stray_part_of_a_flight_is_not_a_second_arrival(hours_before, arrivals
     assert (day.account["arrivals"], len(day.arrivals)) == (arrivals, 1)
 
 
+def test_the_next_departure_is_not_taken_for_the_landing_of_a_flight_lost_from_sight():
+    flights = pd.concat([ONE[to_go_nm(ONE) > 25], departure("EGLL", NOON + 150 * MINUTE)])
+    _, day = load(flights.assign(destination="EGLL", flight_id="F"))
+    assert seconds_off(day.arrivals.entry_time, [NOON]) <= 1
+    assert day.arrivals.landing_time.isna().all()
+    assert day.tracks.time.max() < NOON + 5 * MINUTE
+
+
 def test_tracks_without_altitudes_still_give_arrivals():
     _, day = load(pd.concat([stream("EGLL", count=2), departure("EGLL", NOON)]).drop(columns="altitude"))
     assert list(day.arrivals.flight_id) == ["TST0", "TST1"]
