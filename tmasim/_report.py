@@ -88,6 +88,8 @@ def export(run: Run | Place, format: str, out: Place | None = None) -> Path:
     if format not in FORMATS:
         raise InputError(f"unknown format {format!r}; {suggest(format, FORMATS)}")
     opened, name = _opened(run), Path(FORMATS[format])
+    if opened.flights.empty and format != "geojson":
+        raise InputError(f"{opened.scenario.name}: no flight landed, so only geojson has anything to export")
     path = _home(run, opened) / name if out is None else Path(out).expanduser()
     if name.suffix:
         path = _file_path(path, name)
@@ -101,6 +103,9 @@ def _single(subject: Subject, path: Path) -> Report:
 
 
 def _compared(runs: Mapping[str, sim.run.Run], path: Path) -> Report:
+    for name, run in runs.items():
+        if run.flights.empty:
+            raise InputError(f"{name}: no flight landed, so this run cannot be compared")
     subjects = comparison_report.subjects_of(runs)
     figures = {column.name: column.figures for column in comparison_report.columns_of(subjects)}
     tables = [subject.kpis.flights.assign(run=name) for name, subject in subjects.items()]

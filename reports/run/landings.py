@@ -25,6 +25,8 @@ from sim.kpis.efficiency import peak_per_hour
 
 _LABELS_ON_A_PAGE = 52
 _PAGE_LENGTHS_MIN = (60, 30, 20, 10)
+_MOST_HOURS = 7 * 24
+_DATED_TICKS = 5
 _LADDER_X, _LABEL_X = 0.4, 0.58
 
 
@@ -40,16 +42,18 @@ def blocks(subject: Subject) -> list[Block]:
 
 def _per_hour(subject: Subject, landings_s: pd.DataFrame) -> Chart:
     hours = landings_s // 3600
-    every = pd.Series(np.arange(hours.min().min(), hours.max().max() + 1))
-    counts = hours.apply(lambda own: own.value_counts()).reindex(every).fillna(0)
-    traces = [
-        bars(clock(every * 3600), counts[shown.key], shown.name, shown.colour)
-        for shown in subject.sides
-        if shown.key in counts
-    ]
-    panel = Panel(
-        traces, "Hour beginning (UTC)", "Landings", layout=hourly(clock(every * 3600)), height_px=280
-    )
+    counts = hours.apply(lambda own: own.value_counts()).sort_index().fillna(0)
+    if counts.index[-1] - counts.index[0] <= _MOST_HOURS:
+        counts = counts.reindex(np.arange(counts.index[0], counts.index[-1] + 1), fill_value=0)
+        x, title = clock(counts.index.to_series() * 3600), "Hour beginning (UTC)"
+        layout = hourly(x)
+    else:
+        x, title = pd.Series(range(len(counts))), "Hours with landings (UTC)"
+        ticks = x[:: len(x) // _DATED_TICKS + 1]
+        starts = clock(counts.index.to_series().iloc[ticks] * 3600)
+        layout = {"xaxis": {"tickvals": ticks, "ticktext": starts.dt.strftime("%Y-%m-%d %H:%M")}}
+    traces = [bars(x, counts[one.key], one.name, one.colour) for one in subject.sides if one.key in counts]
+    panel = Panel(traces, title, "Landings", layout=layout, height_px=280)
     aid = "A replayed bar that is lower at a peak means that the peak was spread out."
     return Chart("Landings per hour", aid if len(traces) > 1 else "A bar is one clock hour.", [panel])
 
@@ -119,7 +123,8 @@ def _paged_axis(minutes: pd.Series, labels_min: pd.Series, zero_s: float, page_m
     """A time axis that shows the busiest page, with a menu of the others."""
     on_page = labels_min.groupby((minutes // page_min).astype(int))
     pages, lowest, highest = on_page.size(), on_page.min(), on_page.max()
-    ticks_min = pd.Series(np.arange(0, minutes.max() + page_min + 1, 5 if page_min > 10 else 1))
+    from_start_min = np.arange(0, page_min + 1, 5 if page_min > 10 else 1)
+    ticks_min = pd.Series(np.unique(pages.index.to_numpy()[:, None] * page_min + from_start_min))
     form = "%H:%M" if minutes.max() < 24 * 60 else "%d %b %H:%M"
 
     def view(page: int) -> list[float]:

@@ -87,6 +87,16 @@ def test_the_answer_says_when_it_covers_only_a_part_of_the_day(page_for):
     )
 
 
+def test_days_far_apart_are_drawn_without_the_empty_hours_between(page_for):
+    days = {"a": straight_in(0), "b": straight_in(200), "c": straight_in(365 * 86_400)}
+    per_hour, timeline = (
+        chart.panels[0] for chart in blocks(page_for(built.run(built.day(days), days)), "Landings")
+    )
+    assert list(per_hour.traces[0]["y"]) == [2, 1]
+    assert list(per_hour.layout["xaxis"]["ticktext"]) == ["2020-09-14 12:00", "2021-09-14 12:00"]
+    assert len(timeline.layout["yaxis"]["tickvals"]) == 26
+
+
 def test_violations_lead_the_report(page_for):
     found = layout.table(
         [("spacing", built.NOON_S, "c7r6", "SAS1", "SAS2", "40 s")], layout.VIOLATION_COLUMNS
@@ -120,10 +130,15 @@ def test_flights_left_to_the_controller_are_listed_and_not_measured(page_for):
     )
 
 
-def test_a_run_in_which_no_flight_lands_says_so(page_for):
+def test_a_run_in_which_no_flight_lands_says_so(page_for, tmp_path):
     closure = {"kind": "runway-closure", "start": "2020-09-14T11:00:00Z", "end": "2020-09-14T15:00:00Z"}
     run = replayed(small_day(), events=[closure], **{"rules.overload": "leave"})
     assert "No flight" in page_for(run).answer
+    for format in ("figures", "traffic", "bluesky"):
+        with pytest.raises(tmasim.InputError, match="no flight landed"):
+            tmasim.export(tmasim.Run(run), format, tmp_path / format)
+    with pytest.raises(tmasim.InputError, match="no flight landed"):
+        tmasim.report(tmasim.Run(run), tmasim.Run(small_run()), out=tmp_path)
 
 
 def test_ground_delay_is_set_against_holding(page_for):
