@@ -11,6 +11,8 @@ from scenarios.errors import InputError
 Model = TypeVar("Model", bound=BaseModel)
 
 _FAULTS_SHOWN = 5
+_SHAPES = {"tuple_type": "a list", "list_type": "a list", "dict_type": "a table", "model_type": "a table"}
+"""What files call the things that pydantic calls by their Python names."""
 
 
 class Settings(BaseModel):
@@ -54,7 +56,8 @@ def _describe(fault: Any) -> str:
     if fault["type"] == "missing":
         cause = "this is required"
     elif fault["type"] != "value_error":
-        cause = cause[0].lower() + cause[1:]
+        shape = _SHAPES.get(fault["type"])
+        cause = f"input should be {shape}" if shape else cause[0].lower() + cause[1:]
         if not isinstance(fault["input"], dict | list):
             cause += f", not {fault['input']!r}"
     return f"{place.lstrip('.')}: {cause}" if place else str(cause)

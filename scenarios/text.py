@@ -1,6 +1,7 @@
 """Reading text files as editors save them."""
 
 import codecs
+import warnings
 from pathlib import Path
 
 from scenarios.errors import InputError
@@ -34,9 +35,11 @@ def read_text(path: Path) -> str:
     """A small text file, whatever its encoding and line ends."""
     try:
         raw = path.read_bytes()
-        text = raw.decode(encoding_of(raw))
+        text = raw.decode(encoding := encoding_of(raw))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not text; save the file as UTF-8") from None
+    if encoding == "cp1252":
+        warnings.warn(f"{path} is read as Windows-1252; if names look wrong, save it as UTF-8", stacklevel=1)
     return text.replace("\r\n", "\n").replace("\r", "\n")

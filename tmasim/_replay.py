@@ -1,6 +1,5 @@
 """`tmasim.replay`."""
 
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
@@ -34,19 +33,7 @@ def replay(
     Raises:
         InputError: The message names the file or setting, and the cause.
     """
-    scenario, day = load_sources(sources, airport, columns, settings)
-    load_planner(scenario)
-    return Run(replay_day(scenario, day))
-
-
-def load_planner(scenario: Scenario) -> None:
-    """Ahead of the replay, so that a first run says why it is slow and no window counts that as solving."""
-    if scenario.planner in ("tree", "fcfs"):
-        from optim.tree import compile_kernels, is_compiled
-
-        if not is_compiled():
-            print("Compiling the planner. This happens once, and takes about a minute.", file=sys.stderr)
-        compile_kernels()
+    return Run(replay_day(*load_sources(sources, airport, columns, settings)))
 
 
 def load_sources(

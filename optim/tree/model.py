@@ -80,12 +80,13 @@ def new_model(window: Window, weights: Mapping[str, int] | None = None) -> Model
 def _refuse_past_limits(window: Window) -> None:
     grid = window.grid
     entries = min(len(grid.entries), MOST_ENTRIES)
-    for count, most, what in (
-        (len(grid.entries), MOST_ENTRIES, "entries"),
-        (grid.max_edges, MOST_EDGES, "edges in a route (max_edges)"),
-        (grid.columns * grid.rows, MOST_NODES, "grid nodes"),
-        (grid.columns * grid.rows, MOST_BOUNDS >> entries, f"grid nodes with {entries} entries"),
-        (len(window.flights), MOST_FLIGHTS, "flights in a window"),
+    coarser = "use a coarser grid (spacing_nm)"
+    for count, most, what, remedy in (
+        (len(grid.entries), MOST_ENTRIES, "entries", "join some of them"),
+        (grid.max_edges, MOST_EDGES, "edges in a route (max_edges)", coarser),
+        (grid.columns * grid.rows, MOST_NODES, "grid nodes", coarser),
+        (grid.columns * grid.rows, MOST_BOUNDS >> entries, f"grid nodes with {entries} entries", coarser),
+        (len(window.flights), MOST_FLIGHTS, "flights in a window", "use a shorter window"),
     ):
         if count > most:
-            raise InputError(f"the tree planner's limit is {most:,} {what}, and this has {count:,}")
+            raise InputError(f"the tree planner's limit is {most:,} {what}, and this has {count:,}; {remedy}")

@@ -1,9 +1,11 @@
 """Compiling ahead of time, so that it is never counted as solving."""
 
+import sys
 from functools import cache
 
 import numpy as np
 
+from optim.tree.jit import is_compiled
 from optim.tree.planner import TreePlanner
 from scenarios.grid import Grid
 from scenarios.profiles import Descent, LegTimes
@@ -14,6 +16,8 @@ from scenarios.window import Flight, Window
 @cache
 def compile_kernels() -> None:
     """Compile every kernel, or load it from disk, by planning a small window that needs them all."""
+    if not is_compiled():
+        print("Compiling the planner. This happens once, and takes about a minute.", file=sys.stderr)
     level = np.ones(2)
     in_wind = Descent("in wind", np.array([0.0, 99.0]), level, 200 * level, level, 30 * level, 0 * level)
     by_count = LegTimes("by count", {4: [90] * 4, 5: [80] * 5})

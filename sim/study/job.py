@@ -19,6 +19,7 @@ from scenarios.day import Day
 from scenarios.errors import InputError
 from scenarios.files import with_file_names
 from scenarios.scenario import Scenario
+from sim.planners import load_planner
 from sim.run import Run
 
 COUNTS = (
@@ -142,10 +143,7 @@ def perform(scenario: Scenario, packed_cargo: bytes, wanted_version: str) -> Out
             return text
 
         try:
-            if uses_kernels(scenario):
-                from optim.tree import compile_kernels
-
-                compile_kernels()  # or a worker's first run would count this as solving
+            load_planner(scenario)
             started_s = time.process_time()
             run = replay(with_file_names(scenario, lambda name: str(copies.get(name, name))), cargo.day)
         except Exception as error:
@@ -154,10 +152,6 @@ def perform(scenario: Scenario, packed_cargo: bytes, wanted_version: str) -> Out
     unsafe = len(run.violations) and scenario.horizon.carry_over  # without it, violations are the finding
     fault = f"the checker found {len(run.violations)} violations" if unsafe else ""
     return Outcome(figures, tuple(map(as_the_user_knows, run.summary["notes"])), fault)
-
-
-def uses_kernels(scenario: Scenario) -> bool:
-    return scenario.planner in ("tree", "fcfs")
 
 
 def describe(error: BaseException) -> str:

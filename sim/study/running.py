@@ -11,9 +11,10 @@ import pandas as pd
 
 from scenarios.errors import InputError
 from scenarios.study import Design
+from sim.planners import load_planner
 from sim.study.agenda import Agenda, agenda_of
 from sim.study.figures import NUMBER_COLUMNS
-from sim.study.job import COUNTS, Job, Outcome, uses_kernels
+from sim.study.job import COUNTS, Job, Outcome
 from sim.study.local import local_cluster
 from sim.study.store import Store
 
@@ -79,20 +80,11 @@ def _running(
         from sim.study.cluster import connected, outcomes
 
         if local_address:
-            _compile_for(jobs, say)
+            for job in jobs:
+                load_planner(job.scenario)  # compiled once here, and not in every worker
             scheduler = local_address()
         with connected(scheduler, say) as client:
             yield outcomes(client, jobs)
-
-
-def _compile_for(jobs: Sequence[Job], say: Callable[[str], None]) -> None:
-    """Once here, and not in every worker."""
-    if any(uses_kernels(job.scenario) for job in jobs):
-        from optim.tree import compile_kernels, is_compiled
-
-        if not is_compiled():
-            say("Compiling the planner. This happens once, and takes about a minute.")
-            compile_kernels()
 
 
 def _require_one_cluster(scheduler: Any, workers: int | None) -> None:

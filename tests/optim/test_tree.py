@@ -7,7 +7,8 @@ import pytest
 
 from benchmarks.planner import published_on_fine_grid
 from optim.routes import all_routes
-from optim.tree import TreePlanner, compile_kernels, is_compiled, search, shortest_tree
+from optim.tree import TreePlanner, compile_kernels, search, shortest_tree
+from optim.tree.jit import is_compiled
 from scenarios.errors import InputError
 from scenarios.search import Search
 from scenarios.window_file import read_window

@@ -90,10 +90,21 @@ def test_a_bad_setting_is_named(settings, message):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_files_are_relative_to_the_scenario_however_it_was_saved(tmp_path, encoding):
+def test_files_are_relative_to_the_scenario_however_it_was_saved(tmp_path, encoding, recwarn):
     (tmp_path / "mine.toml").write_bytes('[source]\r\nfiles = ["å.csv"]\r\n'.encode(encoding))
     scenario = resolve([tmp_path / "mine.toml"])
     assert (scenario.name, scenario.source.files) == ("mine", (str(tmp_path / "å.csv"),))
+    assert any("mine.toml is read as Windows-1252" in str(one.message) for one in recwarn) == (
+        encoding == "cp1252"
+    )
+
+
+def test_a_value_of_the_wrong_shape_is_named_in_the_words_of_the_file(tmp_path):
+    (tmp_path / "mine.toml").write_text("rules = 3\nevents = 4\n")
+    with pytest.raises(InputError) as fault:
+        resolve([tmp_path / "mine.toml"])
+    assert "rules: input should be a table, not 3" in str(fault.value)
+    assert "events: input should be a list, not 4" in str(fault.value)
 
 
 def test_data_files_take_the_place_of_a_scenarios_own(tmp_path, monkeypatch):

@@ -51,6 +51,7 @@ def test_names_are_printed_as_they_are(cli, tmp_path):
     assert "[bold]x[/red]" in cli("plan", path).out
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_file_reads_the_same_in_any_encoding(tmp_path, encoding):
     text = SOLVABLE.read_text().replace("HMR", "Hämmar").replace("\n", "\r\n")

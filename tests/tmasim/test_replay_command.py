@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import tmasim
+from optim.tree import compile_kernels
 from scenarios.scenario_file import BUNDLED
 
 STORED = Path(__file__).parents[1] / "stored" / "run-1"
@@ -64,8 +65,14 @@ def test_a_moved_run_repeats_from_its_folder_alone(tmp_path):
     assert_same(tmasim.replay(moved / "scenario.toml"), run)
 
 
-def test_a_first_run_in_python_says_that_it_compiles(monkeypatch, capsys):
-    monkeypatch.setattr("optim.tree.is_compiled", lambda: False)
+def test_only_a_first_run_says_that_it_compiles(monkeypatch, capsys):
+    compile_kernels()
+    capsys.readouterr()
+    compile_kernels.cache_clear()
+    tmasim.replay(STORED)
+    assert not capsys.readouterr().err
+    compile_kernels.cache_clear()
+    monkeypatch.setattr("optim.tree.warm_up.is_compiled", lambda: False)
     tmasim.replay(STORED)
     assert "Compiling the planner" in capsys.readouterr().err
 

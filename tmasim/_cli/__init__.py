@@ -1,6 +1,7 @@
 """The command line: a module for each command, each with one function of the same name."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
@@ -37,6 +38,7 @@ for _name in _COMMANDS:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit status: 0 done, 1 a check failed, 2 bad input."""
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(arguments, prog_name="tmasim")
     except InputError as error:

@@ -47,9 +47,6 @@ def plan(
         _plan.published_model(planner, Search()).write(_plan.open_window(window, overload), export)
         print(f"Wrote {export}", file=sys.stderr)
         return
-    if planner == "tree":
-        _plan.open_window(window, overload)  # a fault in the file should not wait for the compiler
-        announce_compiling()
     answer = _plan.plan(
         window, planner=planner, overload=overload, work_limit=work_limit, time_limit_s=time_limit_s
     )
@@ -57,13 +54,6 @@ def plan(
         print(json.dumps(answer))
     else:
         _show(answer)
-
-
-def announce_compiling() -> None:
-    from optim.tree import is_compiled
-
-    if not is_compiled():
-        print("Compiling the planner. This happens once, and takes about a minute.", file=sys.stderr)
 
 
 def _show(answer: dict[str, Any]) -> None:

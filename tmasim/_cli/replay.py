@@ -49,8 +49,8 @@ def _replay_into(out: Path, scenario: "Scenario") -> "Run":
         from reports.run_report import write_report
         from sim import folder
         from sim.inputs import load_day
+        from sim.planners import load_planner
         from sim.replay import replay_with_kpis
-        from tmasim._replay import load_planner
 
         scenario, day = load_day(scenario)
         if scenario.stored_day:
