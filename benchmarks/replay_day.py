@@ -1,6 +1,6 @@
 """Time and memory of `tmasim replay`, report included, each run in a process of its own.
 
-python benchmarks/replay_day.py [arlanda] [heathrow] [ten-days] [overload] [first-run]
+python benchmarks/replay_day.py [arlanda] [fine-grid] [procedures] [heathrow] [ten-days] [overload] [first-run]
 """
 
 import json
@@ -56,6 +56,14 @@ def arlanda(scratch: Path) -> None:
     measure("Arlanda", scratch, ARLANDA, "--airport=ESSA")
 
 
+def fine_grid(scratch: Path) -> None:
+    measure("Arlanda at 3 NM", scratch, ARLANDA, "--airport=ESSA", "--set=source.spacing_nm=3")
+
+
+def procedures(scratch: Path) -> None:
+    measure("Arlanda on procedures", scratch, ARLANDA, "--airport=ESSA", "--set=planner=procedures")
+
+
 def first_run(scratch: Path) -> None:
     measure("Arlanda, compiling", scratch, ARLANDA, "--airport=ESSA", NUMBA_CACHE_DIR=str(scratch / "cache"))
 
@@ -89,9 +97,8 @@ def overload(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    cases = {
-        case.__name__.replace("_", "-"): case for case in (arlanda, heathrow, ten_days, overload, first_run)
-    }
+    every = arlanda, fine_grid, procedures, heathrow, ten_days, overload, first_run
+    cases = {case.__name__.replace("_", "-"): case for case in every}
     if unknown := set(sys.argv[1:]) - set(cases):
         sys.exit(f"unknown case {unknown.pop()}; choose from {', '.join(cases)}")
     subprocess.run([sys.executable, "-c", "import optim.tree; optim.tree.compile_kernels()"], check=True)

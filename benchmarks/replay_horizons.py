@@ -14,6 +14,12 @@ from sim.inputs import load_day
 from sim.replay import fly
 from sim.run import Run
 
+DAYS = {
+    "Paris": resolve(["paris"]),
+    "Arlanda": resolve([ARLANDA], "ESSA"),
+    "Heathrow": resolve([HEATHROW], "EGLL", HEATHROW_COLUMNS),
+    "`arlanda-2018`": resolve(["arlanda-2018"]),
+}
 POLICIES: dict[str, dict[str, Any]] = {
     "`fcfs`": {"planner": "fcfs"},
     "periodic, 30 min": {"horizon.policy": "periodic"},
@@ -41,12 +47,7 @@ def row(*cells: object) -> None:
 
 
 def policies() -> None:
-    days = {
-        "Paris": load_day(resolve(["paris"])),
-        "Arlanda day": load_day(resolve([ARLANDA], "ESSA")),
-        "Heathrow": load_day(resolve([HEATHROW], "EGLL", HEATHROW_COLUMNS)),
-        "`arlanda-2018`": load_day(resolve(["arlanda-2018"])),
-    }
+    days = {name: load_day(scenario) for name, scenario in DAYS.items()}
     row("", *days, "held", "proved")
     row(*["---"] * (len(days) + 3))
     for label, settings in POLICIES.items():
@@ -58,15 +59,16 @@ def policies() -> None:
 
 
 def uncertainty() -> None:
-    scenario, day = load_day(resolve([HEATHROW], "EGLL", HEATHROW_COLUMNS))
-    row("", "re-plans", "plans changed", "held", "minutes to landing", "CPU s")
-    row(*["---"] * 6)
-    for label, settings in UNCERTAINTY.items():
-        started_s = time.process_time()
-        run = fly(with_settings(scenario, settings), day)
-        cpu_s = f"{time.process_time() - started_s:.1f}"
-        counts = (run.summary[key] for key in ("replans", "plans_changed", "held"))
-        row(label, *counts, to_landing_min(run), cpu_s)
+    row("day", "with", "re-plans", "plans changed", "held", "minutes to landing", "CPU s")
+    row(*["---"] * 7)
+    for name in ("Arlanda", "Heathrow"):
+        scenario, day = load_day(DAYS[name])
+        for label, settings in UNCERTAINTY.items():
+            started_s = time.process_time()
+            run = fly(with_settings(scenario, settings), day)
+            cpu_s = f"{time.process_time() - started_s:.1f}"
+            counts = (run.summary[key] for key in ("replans", "plans_changed", "held"))
+            row(name, label, *counts, to_landing_min(run), cpu_s)
 
 
 if __name__ == "__main__":
