@@ -1,6 +1,8 @@
 """Time and memory of `tmasim replay`, report included, each run in a process of its own.
 
-python benchmarks/replay_day.py [arlanda] [fine-grid] [procedures] [heathrow] [ten-days] [overload] [first-run]
+python benchmarks/replay_day.py [CASE...]
+
+The cases are arlanda, fine-grid, procedures, heathrow, ten-days, overload and first-run; by default, all.
 """
 
 import json
