@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ _TABLES = {
     "violations": layout.VIOLATION_COLUMNS,
 }
 _MAY_BE_EMPTY = {"real_landing_time", "altitude_ft", "objective_nm", "bound_nm", "cost", "cost_bound"}
+_LARGEST = 2**53
 _DAY, _DAY_WITH_DEMAND, _INPUTS, _REPORT = "day", "day-with-demand", "inputs", "report.html"
 
 
@@ -71,6 +72,11 @@ def save(run: Run, path: Path, write_report: Callable[[Run, Path], object] | Non
 def load(path: Path) -> Run:
     """Everything is read from the files as they are now, so that a check sees any edit."""
     if not (path / "summary.json").is_file():
+        if (path / "study.json").is_file():
+            raise InputError(
+                f"{path} is a study folder, not a run. To rebuild its report.html, give the same "
+                f"`tmasim study` command again with --out {path}; finished runs are not repeated"
+            )
         cause = (
             "it has no summary.json"
             if path.is_dir()
@@ -87,15 +93,28 @@ def load(path: Path) -> Run:
         raise InputError(f"{path / 'scenario.toml'}: has no [airspace]")
     day, _ = read_day(path / _DAY)
     with_demand = read_day(path / _DAY_WITH_DEMAND)[0] if (path / _DAY_WITH_DEMAND).exists() else None
+    names = {"flight_id": (with_demand or day).arrivals.flight_id}
+    names |= {"entry": list(scenario.airspace.entries), "runway": list(scenario.airspace.runways)}
+    tables = {name: _read_table(path / f"{name}.csv", columns) for name, columns in _TABLES.items()}
+    tables["kpis"] = _read_csv(path / "kpis.csv", text=("flight_id", "callsign", "type", "entry", "runway"))
     return Run(
         scenario=scenario,
         day=with_demand or day,
         day_as_read=day if with_demand else None,
         trees=_read_trees(path / "trees.geojson"),
-        kpis=_read_csv(path / "kpis.csv", text=("flight_id", "callsign", "type", "entry", "runway")),
         summary=summary,
-        **{name: _read_table(path / f"{name}.csv", columns) for name, columns in _TABLES.items()},
+        **{name: _with_leading_zeros(table, names) for name, table in tables.items()},
     )
+
+
+def _with_leading_zeros(table: pd.DataFrame, names: Mapping[str, Collection[str]]) -> pd.DataFrame:
+    """A spreadsheet saves runway 08 as 8."""
+    for column in table.columns.intersection(list(names)):
+        known = set(names[column])
+        shortened = {name.lstrip("0") or "0": name for name in sorted(known) if name.isdecimal()}
+        restored = {short: name for short, name in shortened.items() if short not in known}
+        table[column] = table[column].replace(restored)
+    return table
 
 
 def _self_contained(scenario: Scenario, folder: Path) -> Scenario:
@@ -139,48 +158,60 @@ def _read_trees(path: Path) -> pd.DataFrame:
     try:
         for index, feature in enumerate(document["features"]):
             about, place = feature["properties"], f"features[{index}]"
+            if not 0 <= about["window"] < _LARGEST or about["window"] % 1:
+                raise ValueError
             for node, (lon, lat) in zip(about["nodes"], feature["geometry"]["coordinates"], strict=True):
                 rows.append((int(about["window"]), str(about["entry"]), str(node), float(lat), float(lon)))
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(
-            f"{path}: {place}: a route needs a window, an entry, and as many nodes as coordinates"
+            f"{path}: {place}: a route needs a window's number, an entry, and as many nodes as coordinates"
         ) from None
     return layout.table(rows, layout.TREE_COLUMNS)
 
 
 def _read_csv(path: Path, text: Sequence[str]) -> pd.DataFrame:
     try:
-        return read_csv(path, text=text)
+        table = read_csv(path, text=text)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{path}: not a CSV file in UTF-8: {str(error).strip()}") from None
+    if not isinstance(table.index, pd.RangeIndex):
+        raise InputError(f"{path}: its rows have more cells than its header")
+    return table
 
 
 def _read_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
     table = _read_csv(path, text=[name for name in columns if kind_of(name) in ("text", "time")])
+    if len(table.columns) == 1 and any(mark in table.columns[0] for mark in ";\t"):
+        raise InputError(f"{path}: its columns must be separated by commas")
+    table = table[(table.notna() & (table != "")).any(axis="columns")].copy()
+    if "leg_times" in columns and "leg_times" not in table:
+        table["leg_times"] = ""  # not in the first runs of this format
     for name in columns:
         if name not in table:
             raise InputError(f"{path}: has no column {name!r}")
         if kind_of(name) != "text":
             table[name] = _parsed(table[name], path)
-    return table[list(columns)]
+    return table[list(columns)].reset_index(drop=True)
 
 
 def _parsed(column: pd.Series, path: Path) -> pd.Series:
     kind = kind_of(column.name)
     if kind == "time":
         values = pd.to_datetime(column, utc=True, format="ISO8601", errors="coerce")
-        bad, wanted = values.isna(), "a time in ISO 8601"
+        bad, wanted = values.isna() | ~column.str.match(r"\s*\d"), "a time in ISO 8601"
+        if path.stem == "passages" and not bad.any():
+            bad, wanted = values != values.dt.floor("s"), "in whole seconds"
     else:
         values = pd.to_numeric(column, errors="coerce")
         bad, wanted = ~np.isfinite(values), "a number"
         if kind != "float64":
-            bad, wanted = bad | (values % 1 != 0), "a whole number"
+            bad, wanted = bad | (values % 1 != 0) | (values.abs() >= _LARGEST), "a whole number"
     cells = column.astype("string").fillna("")
     if column.name in _MAY_BE_EMPTY or kind == "Int64" or path.stem == "violations":
         bad &= cells != ""
     if bad.any():
-        row = int(bad.to_numpy(bool).argmax())
-        raise InputError(f"{path}, line {row + 2}: {column.name} must be {wanted}, not {cells.iloc[row]!r}")
+        row = bad.idxmax()
+        raise InputError(f"{path}, line {row + 2}: {column.name} must be {wanted}, not {cells[row]!r}")
     return values if kind == "time" else values.astype(kind)

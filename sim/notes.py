@@ -7,6 +7,7 @@ import pandas as pd
 from scenarios.events import Event
 from scenarios.horizon import Horizon
 from sim import flow, procedures
+from sim.check.closures import excused
 from sim.desk import Notice
 from sim.run import Run, unix_s
 
@@ -42,6 +43,7 @@ def notes_on(run: Run, notices: Sequence[Notice]) -> Iterator[str]:
         yield f"{len(run.left_out)} of the flights are left to the controller, and are in no figure."
     for event in scenario.events:
         yield from _on_event(event, run.flights)
+    yield from excused(run)
     for notice in notices:
         if not (notice.closure.nodes or notice.closure.edges):
             yield f"The event {notice.label!r} touches no possible route, and so has no effect."
@@ -69,6 +71,3 @@ def _on_event(event: Event, flights: pd.DataFrame) -> Iterator[str]:
     yield f"{_CLOSED[event.kind]}{name} from {event.start:%Y-%m-%d %H:%M} to {end} UTC."
     if not (flights.landing_time >= event.start).any() or not (flights.planned_time <= event.end).any():
         yield f"The event {event.label!r} lies outside the time of the traffic, and so has no effect."
-    inside = flights.entry_time <= pd.Timestamp(event.announced_s, unit="s", tz="UTC")
-    if caught := int((inside & (flights.landing_time >= event.start)).sum()):
-        yield f"{caught} of the flights had entered before {event.label!r} was announced, and flew on."

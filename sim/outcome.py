@@ -1,5 +1,6 @@
 """A run in a few lines, for the terminal and for notebooks."""
 
+from sim.check.closures import excused
 from sim.kpis import HEADLINE, MEASURES
 from sim.run import Run
 
@@ -36,7 +37,7 @@ def verdict(run: Run) -> list[str]:
         sentences.append(
             f"Holding is {with_min:.0f} min with ground delays for {delayed}, {without_min:.0f} without"
         )
-    return [f"{sentence}." for sentence in sentences]
+    return [*(f"{sentence}." for sentence in sentences), *excused(run)]
 
 
 def figures(run: Run) -> list[tuple[str, str, str]]:

@@ -67,12 +67,12 @@ WINDOW_COLUMNS = (
 )
 TREE_COLUMNS = ("window", "entry", "node", "lat", "lon")  # each route entry first
 INSTRUCTION_COLUMNS = ("flight_id", "time", "instruction")
-CLEARANCE_COLUMNS = ("flight_id", "window", "issued_at", "predicted_time", "entry_time", "route")
+CLEARANCE_COLUMNS = ("flight_id", "window", "issued_at", "predicted_time", "entry_time", "route", "leg_times")
 LEFT_OUT_COLUMNS = ("flight_id", "window", "planned_time")
 VIOLATION_COLUMNS = ("kind", "time", "place", "flight_id", "other_id", "detail")
 
 _NAMES = ("flight_id", "callsign", "type", "wake", "entry", "runway", "node", "status", "relaxed", "cause")
-_PROSE = ("instruction", "route", "kind", "place", "other_id", "detail")
+_PROSE = ("instruction", "route", "leg_times", "kind", "place", "other_id", "detail")
 _FRACTIONAL = ("lat", "lon", "altitude_ft", "cost", "cost_bound", "solve_s")
 _OPTIONAL_COUNTS = ("changed_edges", "previous_window", "holding_bound_s", "least_shift_s", "left_out_bound")
 

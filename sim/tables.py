@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -133,7 +133,7 @@ def instructions(landed: Sequence[Arrival]) -> pd.DataFrame:
 
 def clearances(arrivals: Sequence[Arrival]) -> pd.DataFrame:
     rows = (
-        (arrival.id, one.window, one.issued_s, one.predicted_s, one.entry_s, _route(one.trajectory))
+        (arrival.id, one.window, one.issued_s, one.predicted_s, one.entry_s, *_as_text(one.trajectory))
         for arrival in arrivals
         for one in arrival.clearances
     )
@@ -163,5 +163,7 @@ def _name(node: Waypoint) -> str:
     return node if isinstance(node, str) else node_name(node)
 
 
-def _route(trajectory: Trajectory) -> str:
-    return " ".join(map(_name, trajectory.nodes))
+def _as_text(trajectory: Trajectory) -> tuple[str, str]:
+    """Its nodes, and the seconds from each to the next."""
+    legs_s = (end_s - start_s for start_s, end_s in pairwise(trajectory.times_s))
+    return " ".join(map(_name, trajectory.nodes)), " ".join(map(str, legs_s))

@@ -31,9 +31,6 @@ def misreported(run: Run, tracks: Sequence[Track]) -> Iterator[Violation]:
     wakes = run.passages.groupby("flight_id").wake.unique()
     for track in tracks:
         if (row := rows.get(track.id)) is None:
-            yield Violation(
-                "record", track.times_s[0], "", track.id, detail="it has no row in the flights table"
-            )
             continue
         for name, listed, flown in (
             ("wake class", [row.wake], list(wakes[track.id])),
@@ -60,6 +57,7 @@ def shifts(run: Run, tracks: Sequence[Track]) -> Iterator[Violation]:
         if not scenario.descent.entry_windows:
             earliest_s = max(earliest_s, -scenario.rules.max_shift_s)
             latest_s = min(latest_s, scenario.rules.max_shift_s)
+        limit_s = latest_s
         latest_s += row.holding_s if row.window in may_hold else 0
         shift_s = track.times_s[0] - planned_s - row.ground_delay_s
         where = track.times_s[0], track.nodes[0], track.id
@@ -70,5 +68,7 @@ def shifts(run: Run, tracks: Sequence[Track]) -> Iterator[Violation]:
             yield Violation(
                 "record", *where, detail=f"shifted by {shift_s:+d} s, but listed with {row.shift_s:+d}"
             )
+        if row.holding_s > max(0, shift_s - limit_s):
+            yield Violation("record", *where, detail="it is listed with more holding than it had")
         if 2 * abs(planned_s - real_s[track.id]) > scenario.rules.step_s:
             yield Violation("record", *where, detail="its planned time is not that of the arrivals")

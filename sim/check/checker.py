@@ -5,7 +5,7 @@ from itertools import chain
 import pandas as pd
 
 from sim import procedures, procedures_check
-from sim.check import accounts, closures, routes, spacing
+from sim.check import accounts, closures, records, routes, spacing
 from sim.check.model import Track
 from sim.run import VIOLATION_COLUMNS, Run, table, unix_s
 from sim.separation import separation_s
@@ -20,12 +20,14 @@ def check(run: Run) -> pd.DataFrame:
         accounts.shifts(run, tracks),
         spacing.at_nodes(tracks, seconds),
         closures.broken(run),
+        records.at_odds(run, tracks),
+        routes.misplaced(run),
     ]
     if run.scenario.planner == "procedures":
         known = [track for track in tracks if track.entry and track.wake in seconds]
         found.append(procedures_check.violations(run.scenario, known, seconds))
     else:
-        found += [spacing.on_edges(tracks), routes.off_the_rules(run, tracks), routes.misplaced(run)]
+        found += [spacing.on_edges(tracks), routes.off_the_rules(run, tracks)]
     in_order = sorted(dict.fromkeys(chain(*found)), key=lambda violation: violation.time_s or 0)
     return table(in_order, VIOLATION_COLUMNS)
 

@@ -11,6 +11,7 @@ from sim.check.model import Violation
 from sim.flow import runway_closures_s
 from sim.run import Run, unix_s
 
+_NAMED = 5
 _ROUNDING_NM = 0.001  # positions are stored to a millionth of a degree
 
 
@@ -23,11 +24,27 @@ def broken(run: Run) -> Iterator[Violation]:
             landings[landings.time_s.between(first_s, last_s)], "lands outside the slots of a rate cut"
         )
     for event in run.scenario.events:
-        if event.kind == "runway-closure":
-            caught = landings[landings.time_s.between(event.start_s, event.end_s)]
-        else:
-            caught = _inside(event, passages, run)
+        caught = _caught(event, passages, run)
         yield from _found(caught[caught.let_in_s > event.announced_s], f"closed by {event.label}")
+
+
+def excused(run: Run) -> Iterator[str]:
+    """A sentence for each event that flights flew into, having entered before it was announced."""
+    for event in run.scenario.events:
+        caught = _caught(event, _with_next(run), run)
+        if names := list(caught.flight_id[caught.let_in_s <= event.announced_s].unique()):
+            did = "landed on the closed runway" if event.kind == "runway-closure" else "met the closed area"
+            listed = ", ".join(names[:_NAMED]) + (", ..." if names[_NAMED:] else "")
+            yield (
+                f"{len(names)} of the flights had entered before {event.label!r} was announced, and {did} "
+                f"({listed}). A flight keeps its plan once inside, so that is not counted as a violation."
+            )
+
+
+def _caught(event: Event, passages: pd.DataFrame, run: Run) -> pd.DataFrame:
+    if event.kind == "runway-closure":
+        return passages[passages.next_s.isna() & passages.time_s.between(event.start_s, event.end_s)]
+    return _inside(event, passages, run)
 
 
 def _with_next(run: Run) -> pd.DataFrame:

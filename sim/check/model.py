@@ -26,5 +26,5 @@ class Violation(NamedTuple):
 
 def grid_node(name: str) -> tuple[int, int] | None:
     """The column and row in a name such as `c5r8`."""
-    match = re.fullmatch(r"c(\d+)r(\d+)", name)
+    match = re.fullmatch(r"c(\d{1,6})r(\d{1,6})", name)
     return (int(match[1]), int(match[2])) if match else None

@@ -7,8 +7,10 @@ from math import atan2, degrees, dist
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from scenarios.grid import Grid
+from sim import procedures
 from sim.check.model import Track, Violation, grid_node
 from sim.run import Run, unix_s
 
@@ -40,7 +42,9 @@ def off_the_rules(run: Run, tracks: Sequence[Track]) -> Iterator[Violation]:
             faults = [("record", "", f"unknown runway {window.runway!r}")]
         else:
             faults = [
-                fault for entry in grid.entries for fault in _route_faults(tree.get(entry, ()), entry, grid)
+                fault
+                for entry in dict.fromkeys([*grid.entries, *tree])
+                for fault in _route_faults(tree.get(entry, ()), entry, grid)
             ]
             routes = [*tree.values(), *(track.nodes for track in flown[window.window])]
             faults += _tree_faults(_edges(routes), grid, run.scenario.rules.min_merge_distance_nm)
@@ -51,15 +55,19 @@ def off_the_rules(run: Run, tracks: Sequence[Track]) -> Iterator[Violation]:
 
 def misplaced(run: Run) -> Iterator[Violation]:
     """The rules are checked on node names and the figures measured on positions, so the two must agree."""
+    fixes = procedures.network(run.scenario).positions if run.scenario.planner == "procedures" else None
+
+    def proper_nm(place: str) -> Any:
+        if fixes is not None:
+            return run.airspace.to_nm(*fixes[place]) if place in fixes else None
+        return run.airspace.node_nm(node) if (node := grid_node(place)) else None
+
     for table, name in ((run.passages, "passages"), (run.trees, "trees")):
         places = table[["node", "lat", "lon"]].drop_duplicates()
         positions = np.column_stack(run.airspace.to_nm(places.lat.to_numpy(), places.lon.to_numpy()))
         for place, position in zip(places.node, positions, strict=True):
-            node = grid_node(place)
-            if node and not dist(position, run.airspace.node_nm(node)) <= _POSITION_TOLERANCE_NM:
-                yield Violation(
-                    "record", None, place, "", detail=f"its position in the {name} is not the grid's"
-                )
+            if (proper := proper_nm(place)) and not dist(position, proper) <= _POSITION_TOLERANCE_NM:
+                yield Violation("record", None, place, "", detail=f"it is out of place in the {name}")
 
 
 def _flight_faults(track: Track, tree: dict[str, Names], grids: dict[str, Grid]) -> Iterator[Fault]:
@@ -129,12 +137,14 @@ def _change_faults(
 ) -> Iterator[Fault]:
     """A tree follows the one before it; in a re-plan, the last one that was being flown."""
     previous = window.previous_window if window.cause else window.window - 1
-    if not run.scenario.horizon.consistency or "consistency" in window.relaxed:
+    if runway_of.get(previous) != window.runway:
         return
-    if runway_of.get(previous) == window.runway:
-        changed = len(_edges(trees[previous].values()) ^ _edges(trees[window.window].values()))
-        if changed > (limit := run.scenario.rules.max_changed_edges):
-            yield "consistency", "", f"{changed} edges differ from window {previous}, of {limit} allowed"
+    changed = len(_edges(trees[previous].values()) ^ _edges(trees[window.window].values()))
+    bound = run.scenario.horizon.consistency and "consistency" not in window.relaxed
+    if bound and changed > (limit := run.scenario.rules.max_changed_edges):
+        yield "consistency", "", f"{changed} edges differ from window {previous}, of {limit} allowed"
+    elif pd.isna(window.changed_edges) or changed != window.changed_edges:
+        yield "record", "", f"{changed} edges differ from window {previous}, which its row does not say"
 
 
 def _edges(routes: Iterable[Names]) -> set[tuple[str, str]]:

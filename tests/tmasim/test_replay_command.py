@@ -124,6 +124,9 @@ def test_check_catches_an_edit(cli, folder, name, old, new, kind):
         ("passages.csv", "2018-05-16T05:", "five past ", "passages.csv, line 2: time must be a time"),
         ("passages.csv", "node", "fix", "has no column 'node'"),
         ("flights.csv", ",HMR,01,0,", ",HMR,01,,", "window must be a whole number"),
+        ("passages.csv", "00Z,", "00.5Z,", "line 2: time must be in whole seconds"),
+        ("passages.csv", ",altitude_ft", "", "more cells than its header"),
+        ("trees.geojson", '"window": 0', '"window": 1e30', "features[0]"),
         ("trees.geojson", '"nodes"', '"fixes"', "features[0]"),
         ("summary.json", '"format_version": 1', '"format_version": 2', "needs a newer tmasim"),
         ("summary.json", '"separation_s"', '"other"', "separation_s: this is required"),
@@ -134,6 +137,23 @@ def test_check_refuses_a_damaged_folder(cli, folder, name, old, new, message):
     checked = cli("check", folder)
     assert checked.status == 2
     assert message in checked.err
+
+
+def test_a_run_that_a_spreadsheet_saved_again_still_passes(cli, folder):
+    for path in folder.glob("*.csv"):
+        text = path.read_text().replace(",01,", ",1,")
+        blank_row = "," * text.splitlines()[0].count(",") + "\n"
+        path.write_text(text + blank_row, encoding="utf-8-sig", newline="\r\n")
+    assert cli("check", folder).status == 0
+    assert_same(tmasim.load(folder), tmasim.load(STORED))
+    (folder / "flights.csv").write_text((STORED / "flights.csv").read_text().replace(",", ";"))
+    assert "separated by commas" in cli("check", folder).err
+
+
+def test_a_study_folder_is_told_how_to_rebuild_its_report(cli):
+    refused = cli("report", STORED.with_name("study-1"))
+    assert refused.status == 2
+    assert "is a study folder" in refused.err
 
 
 @pytest.mark.parametrize("name", ["passages.csv", "trees.geojson", "summary.json", "day/arrivals.parquet"])

@@ -14,6 +14,7 @@ _SHOWN_OF_EACH_KIND = 10
 def check(run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]) -> None:
     """Check a run folder against every rule, from its files as they are now."""
     from sim.check.checker import check as violations_in
+    from sim.check.closures import excused
     from sim.folder import load
     from sim.outcome import counted
 
@@ -22,6 +23,8 @@ def check(run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.
     flights = counted(stored.passages.flight_id.nunique(), "flight")
     windows = counted(len(stored.windows), "window")
     print(f"{run}: {counted(len(violations), 'violation')} in {flights} and {windows}.")
+    for sentence in excused(stored):
+        print(sentence)
     if len(violations):
         show_violations(violations)
         raise typer.Exit(1)
@@ -29,7 +32,8 @@ def check(run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.
 
 def show_violations(violations: "pd.DataFrame") -> None:
     times = violations.time.dt.strftime("%Y-%m-%d %H:%M:%S").fillna("")
-    for kind, found in violations.assign(time=times).groupby("kind", sort=False):
+    by_kind = violations.assign(time=times).groupby("kind", sort=False)
+    for kind, found in sorted(by_kind, key=lambda group: group[0] == "record"):
         print(f"\n{kind}: {len(found)}")
         for row in found.head(_SHOWN_OF_EACH_KIND).itertuples():
             flights = " and ".join(filter(None, (row.flight_id, row.other_id)))

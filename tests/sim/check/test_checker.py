@@ -7,6 +7,7 @@ import pytest
 
 from scenarios.scenario_file import with_settings
 from sim.check.checker import check
+from sim.check.closures import excused
 from sim.check.model import Track, grid_node
 from sim.check.spacing import at_nodes, on_edges
 from sim.network import grid_network
@@ -70,7 +71,8 @@ def test_the_order_of_rows_does_not_matter(run):
 def test_one_second_too_close(run):
     found = check(retimed(run, "25", "c5r7", 23 + 1 / 60))
     assert found[["kind", "place", "flight_id", "other_id"]].values.tolist() == [
-        ["separation", "c5r7", "23", "25"]
+        ["record", "", "25", ""],
+        ["separation", "c5r7", "23", "25"],
     ]
 
 
@@ -141,10 +143,14 @@ def test_too_many_changed_edges(run):
     )
 
     def two_windows(settings, **second):
-        windows = pd.concat([run.windows, run.windows.assign(window=1, **second)])
-        return under(replace(run, trees=pd.concat([run.trees, other]), windows=windows), settings)
+        windows = pd.concat([run.windows, run.windows.assign(window=1, **{"changed_edges": 4} | second)])
+        summary = run.summary | {"windows": 2}
+        return under(
+            replace(run, trees=pd.concat([run.trees, other]), windows=windows, summary=summary), settings
+        )
 
     assert kinds(two_windows({"rules.max_changed_edges": 4})) == set()
+    assert kinds(two_windows({}, changed_edges=2)) == {"record"}
     assert kinds(two_windows({"rules.max_changed_edges": 3})) == {"consistency"}
     assert kinds(two_windows({"rules.max_changed_edges": 3}, relaxed="consistency")) == set()
     assert kinds(two_windows({"rules.max_changed_edges": 3, "horizon.consistency": False})) == set()
@@ -154,7 +160,7 @@ def test_lost_and_twice_landed_flights(run):
     own = run.passages.flight_id == "6"
     assert kinds(
         replace(run, passages=run.passages[~own], flights=run.flights[run.flights.flight_id != "6"])
-    ) == {"lost"}
+    ) == {"lost", "record"}
     again = run.passages[own].assign(time=run.passages.time + pd.Timedelta(hours=2))
     assert "landed-twice" in kinds(replace(run, passages=pd.concat([run.passages, again])))
     assert "route" in kinds(replace(run, passages=run.passages[~own | (run.passages.node != "c5r8")]))
@@ -166,14 +172,54 @@ def test_tables_that_disagree(run):
     assert kinds(replace(run, flights=run.flights.assign(shift_s=0))) == {"record"}
 
 
+def test_a_time_off_the_issued_plan_is_found_though_it_breaks_no_other_rule(run):
+    found = check(retimed(run, "25", "c5r7", 23 - 1 / 60))
+    assert found[["kind", "flight_id"]].values.tolist() == [["record", "25"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "detail"),
+    [
+        ("windows", lambda table: table.iloc[:0], "window 0 has 0 rows"),
+        ("windows", lambda table: pd.concat([table, table]), "window 0 has 2 rows"),
+        (
+            "windows",
+            lambda table: table.assign(status="optimal"),
+            "windows_optimal as 0, and the tables as 1",
+        ),
+        ("windows", lambda table: table.assign(planned_at=at(0)), "the time and runway of window 0"),
+        ("trees", lambda table: pd.concat([table, table.assign(window=7)]), "window 7 has 0 rows"),
+        ("flights", lambda table: table.assign(holding_s=1), "more holding than it had"),
+        ("flights", lambda table: table.assign(distance_nm=1.0), "is listed with 1.0"),
+        ("flights", lambda table: table.assign(appeared_time=at(0)), "before it was known"),
+        ("clearances", lambda table: pd.concat([table, table]), "is no re-plan"),
+        ("clearances", lambda table: table.assign(entry_time=at(0)), "from its issued time"),
+        ("clearances", lambda table: table.assign(route="c0r0"), "not fly the route"),
+        ("summary", lambda summary: summary | {"landed": 17}, "landed as 17, and the tables as 16"),
+    ],
+)
+def test_a_false_record(run, name, change, detail):
+    found = check(replace(run, **{name: change(getattr(run, name))}))
+    assert set(found.kind) == {"record"}
+    assert found.detail.str.contains(detail).any()
+
+
 def test_holding_excuses_a_shift_only_where_its_window_records_it(run):
-    held = under(replace(run, flights=run.flights.assign(holding_s=60)), {"rules.max_shift_s": 240})
+    flights = run.flights.assign(holding_s=60 * (run.flights.shift_s == 300))
+    held = under(replace(run, flights=flights), {"rules.max_shift_s": 240})
     assert set(check(held).flight_id) == {"8", "14", "27", "35"}
     assert set(check(replace(held, windows=run.windows.assign(relaxed="holding"))).flight_id) == {"14"}
 
 
 def event(kind, start, end, **more):
     return {"events": [{"kind": kind, "start": at(start), "end": at(end), **more}]}
+
+
+def test_only_flights_that_meet_an_event_announced_too_late_are_named(run):
+    [sentence] = excused(under(run, event("runway-closure", 9, 10, notice_min=0)))
+    assert sentence.startswith("1 of the flights had entered before")
+    assert "landed on the closed runway (6)" in sentence
+    assert not list(excused(under(run, event("runway-closure", 4.5, 7.5, notice_min=0))))
 
 
 @pytest.mark.parametrize(
