@@ -49,14 +49,18 @@ def require_possible(demand: Demand, airspace: Airspace) -> None:
             raise InputError(f"demand.type_shares: {name!r} is not a known ICAO type designator")
 
 
+def runway_for(demand: Demand, source: Day, airspace: Airspace) -> str:
+    """The landing direction of generated flights."""
+    runways = _counts(source.arrivals, "runway") or dict.fromkeys(airspace.runways, 1.0)
+    return demand.runway or max(runways, key=runways.__getitem__)
+
+
 def _generated(scenario: Scenario, source: Day, random: Generator) -> Day:
     demand, airspace, real = scenario.demand, scenario.airspace, source.arrivals
     if airspace is None:
         raise InputError("demand.rate_per_hour: generated traffic needs an [airspace], or data to draw one")
     require_possible(demand, airspace)
     entries = demand.entry_shares or _counts(real, "entry") or dict.fromkeys(airspace.entries, 1.0)
-    runways = _counts(real, "runway") or dict.fromkeys(airspace.runways, 1.0)
-    runway = demand.runway or max(runways, key=runways.__getitem__)
 
     timing, routing, typing = random.spawn(3)
     times_s = _entry_times_s(demand, timing)
@@ -69,7 +73,7 @@ def _generated(scenario: Scenario, source: Day, random: Generator) -> Day:
             "entry_time": pd.Timestamp(demand.start) + pd.to_timedelta(times_s, unit="s"),
             "entry_lat": np.nan,
             "entry_lon": np.nan,
-            "runway": runway,
+            "runway": runway_for(demand, source, airspace),
             "landing_time": pd.Series(pd.NaT, range(len(names)), "datetime64[ns, UTC]"),
         }
     ).join(_aircraft(demand, real, len(names), typing))

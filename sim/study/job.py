@@ -4,7 +4,8 @@ import hashlib
 import pickle
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -124,14 +125,10 @@ def _program() -> str:
     return digest.hexdigest()
 
 
-def perform(scenario: Scenario, packed_cargo: bytes, wanted_version: str) -> Outcome:
-    """What a worker does. Any fault of the run comes back as its outcome."""
-    from sim.replay import replay
-
-    if version("tmasim") != wanted_version:
-        return Outcome(error=f"the worker has tmasim {version('tmasim')}, and the study has {wanted_version}")
-    cargo: Cargo = pickle.loads(zlib.decompress(packed_cargo))
-    with _one_at_a_time, TemporaryDirectory(prefix="tmasim-") as folder:
+@contextmanager
+def unpacked(scenario: Scenario, cargo: Cargo) -> Iterator[tuple[Scenario, Callable[[str], str]]]:
+    """The scenario on copies of its files, and a function that puts their own names back into a message."""
+    with TemporaryDirectory(prefix="tmasim-") as folder:
         copies = {name: Path(folder, str(index), Path(name).name) for index, name in enumerate(cargo.files)}
         for name, copy in copies.items():
             copy.parent.mkdir()
@@ -142,10 +139,21 @@ def perform(scenario: Scenario, packed_cargo: bytes, wanted_version: str) -> Out
                 text = text.replace(str(copy), name)
             return text
 
+        yield with_file_names(scenario, lambda name: str(copies.get(name, name))), as_the_user_knows
+
+
+def perform(scenario: Scenario, packed_cargo: bytes, wanted_version: str) -> Outcome:
+    """What a worker does. Any fault of the run comes back as its outcome."""
+    from sim.replay import replay
+
+    if version("tmasim") != wanted_version:
+        return Outcome(error=f"the worker has tmasim {version('tmasim')}, and the study has {wanted_version}")
+    cargo: Cargo = pickle.loads(zlib.decompress(packed_cargo))
+    with _one_at_a_time, unpacked(scenario, cargo) as (local, as_the_user_knows):
         try:
             load_planner(scenario)
             started_s = time.process_time()
-            run = replay(with_file_names(scenario, lambda name: str(copies.get(name, name))), cargo.day)
+            run = replay(local, cargo.day)
         except Exception as error:
             return Outcome(error=as_the_user_knows(describe(error)))
     figures = _figures(run) | {"cpu_s": round(time.process_time() - started_s, 2)}

@@ -1,8 +1,8 @@
 """A whole study: from its design to its table of results."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from scenarios.study import Design
 from sim.planners import load_planner
 from sim.study.agenda import Agenda, agenda_of
 from sim.study.figures import NUMBER_COLUMNS
-from sim.study.job import COUNTS, Job, Outcome
+from sim.study.job import COUNTS, Outcome
 from sim.study.local import local_cluster
 from sim.study.store import Store
 
@@ -55,36 +55,33 @@ def run_study(
     done = {key: kept for key in jobs if store and (kept := store.recall(key))}
     pending = [job for key, job in jobs.items() if key not in done]
     progress(len(done), len(jobs))
+    notices = list(agenda.notices)
     if pending:
-        with _running(pending, scheduler, workers, say) as finishing:
-            if store:
-                store.begin()
-            for job, outcome in finishing:
-                done[job.key] = outcome
+        # A local cluster is started first, so that this process does its slow imports meanwhile.
+        with local_cluster(workers, len(pending)) if scheduler is None else nullcontext() as local_address:
+            from sim.study import cluster, preflight
+
+            for job in pending if local_address else ():
+                load_planner(job.scenario)  # compiled once here, and not in every worker
+            faults = preflight.faults_of(pending)
+            for notice in preflight.notices_on(faults, agenda.items, design.factors):
+                say(notice)
+                notices.append(notice)
+            done |= {key: Outcome(error=fault) for key, fault in faults.items()}
+            pending = [job for job in pending if job.key not in faults]
+            with cluster.connected(local_address() if local_address else scheduler, say) as client:
                 if store:
-                    store.keep(job.key, outcome)
-                progress(len(done), len(jobs))
+                    store.begin()
+                for job, outcome in cluster.outcomes(client, pending):
+                    done[job.key] = outcome
+                    if store:
+                        store.keep(job.key, outcome)
+                    progress(len(done), len(jobs))
     notes = Counter(note for item in agenda.items for note in done[item.job.key].notes)
-    results = Results(agenda.name, design, _table(agenda, done), agenda.notices, notes, len(pending))
+    results = Results(agenda.name, design, _table(agenda, done), notices, notes, len(pending))
     if store:
         store.finish(results.table, _summary(results))
     return results
-
-
-@contextmanager
-def _running(
-    jobs: Sequence[Job], scheduler: Any, workers: int | None, say: Callable[[str], None]
-) -> Iterator[Iterator[tuple[Job, Outcome]]]:
-    """A local cluster is started first, so that this process does its slow imports meanwhile."""
-    with local_cluster(workers, len(jobs)) if scheduler is None else nullcontext() as local_address:
-        from sim.study.cluster import connected, outcomes
-
-        if local_address:
-            for job in jobs:
-                load_planner(job.scenario)  # compiled once here, and not in every worker
-            scheduler = local_address()
-        with connected(scheduler, say) as client:
-            yield outcomes(client, jobs)
 
 
 def _require_one_cluster(scheduler: Any, workers: int | None) -> None:

@@ -92,30 +92,59 @@ def test_a_study_killed_midway_repeats_no_finished_run(undisturbed, scheduler, t
 
 
 def test_files_that_settings_name_travel_with_the_runs(scheduler, tmp_path):
-    good, bad = tmp_path / "good.csv", tmp_path / "bad.csv"
-    good.write_text("altitude_ft,from_deg,speed_kt\n0,270,20\n")
-    bad.write_text("altitude_ft,from_deg,speed_kt\n0,270,gale\n")
+    wind = tmp_path / "wind.csv"
+    wind.write_text("altitude_ft,from_deg,speed_kt\n0,270,20\n")
 
     def remove_files(done, total):
-        good.unlink(missing_ok=True)
-        bad.unlink(missing_ok=True)
+        wind.unlink(missing_ok=True)
 
-    table = run(None, scheduler, {"descent.wind.file": [good, bad]}, progress=remove_files).table
-    assert list(table.status) == ["ok", "failed"]
-    assert str(bad) in table.error[1]
-    assert "gale" in table.error[1]
+    table = run(None, scheduler, {"descent.wind.file": [wind]}, progress=remove_files).table
+    assert list(table.status) == ["ok"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (
+            "--vary rules.separation=icao-time,{H={H=90}}",
+            "is impossible: flight 14: wake class 'M' is not in",
+        ),
+        ("--vary seed=1,2 --set descent.wind.file=wind.csv", "wind.csv, line 2"),
+        ("--vary airspace.max_edges=5,14", "airspace.max_edges=5 is impossible: entry"),
+    ],
+)
+def test_a_value_that_is_bound_to_fail_is_refused_before_anything_runs(
+    cli, scheduler, tmp_path, monkeypatch, options, message
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "wind.csv").write_text("altitude_ft,from_deg,speed_kt\n0,270,gale\n")
+    done = cli("study", "arlanda-2018", *options.split(), "--scheduler", scheduler, "--out", "study")
+    assert done.status == 2
+    assert message in done.err
+    assert "tmasim-" not in done.err
+    assert not (tmp_path / "study").exists()
+
+
+def test_a_combination_that_is_bound_to_fail_is_named_and_not_run(scheduler):
+    vary = {"rules.separation": ["icao-time", {"M": {"M": 90}}], "demand.light_share": [0, 0.5]}
+    results = run(None, scheduler, vary)
+    assert list(results.table.status) == ["ok", "ok", "ok", "failed"]
+    assert results.performed == 3
+    assert results.notices[0].startswith("1 of the 4 runs cannot be done")
 
 
 def test_a_failed_run_is_a_row_and_an_exit_status_and_is_tried_again(cli, scheduler, tmp_path):
-    vary = "rules.separation=icao-time,{H={H=90}}"
-    command = "study", "arlanda-2018", "--set", "demand.scale=0.3", "--vary", vary
+    long_routes_only = f"{{fast={{14={[60] * 14}}},slow={{14={[60] * 14}}}}}"
+    every_route = "{" + ",".join(f"{edges}={[60] * edges}" for edges in range(2, 15)) + "}"
+    vary = f"descent.leg_times={{fast={every_route},slow={every_route}}},{long_routes_only}"
+    command = "study", "arlanda-2018", "--set", "demand.scale=0.3", "--vary", "planner=fcfs", "--vary", vary
     for counts in ("2 replayed now, 0 kept", "1 replayed now, 1 kept"):
         done = cli(*command, "--scheduler", scheduler, "--out", tmp_path)
         assert done.status == 1
         assert counts in done.out
-        assert "is not in rules.separation" in done.err
+        assert "cannot fly the shortest tree" in done.err
     assert list(pd.read_csv(tmp_path / "results.csv").status) == ["ok", "failed"]
-    assert "is not in rules.separation" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "cannot fly the shortest tree" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_violations_without_carry_over_are_a_result(scheduler):

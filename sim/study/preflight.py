@@ -1,0 +1,114 @@
+"""Faults that show only when settings meet the traffic or a file, found without replaying anything."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from scenarios.study import Factor
+from sim import demand, procedures
+from sim.fleet import Fleet
+from sim.network import closure_of
+from sim.planners import network_for
+from sim.separation import wake_classes
+from sim.study.agenda import Item
+from sim.study.job import Job, describe, unpacked
+
+_SHOWN = 10
+
+
+def faults_of(jobs: Sequence[Job]) -> dict[str, str]:
+    """The error of each job that is bound to fail, by its key. Alike jobs are tried once."""
+    tried: dict[Hashable, str] = {}
+    faults = {}
+    for job in jobs:
+        for key, trial in _trials(job):
+            if key not in tried:
+                tried[key] = _fault(job, trial)
+            if tried[key]:
+                faults[job.key] = tried[key]
+                break
+    return faults
+
+
+def notices_on(faults: Mapping[str, str], items: Sequence[Item], factors: Sequence[Factor]) -> list[str]:
+    """A value that fails on every day and with every seed is a mistake, and is refused."""
+    failing = [item for item in items if item.job.key in faults]
+    causes = Counter(faults[item.job.key] for item in failing)
+    if len(failing) == len(items):
+        raise InputError(next(iter(causes)))
+    mistakes = []
+    for name in (factor.name for factor in factors if factor.name != "seed"):
+        sound = {item.labels[name] for item in items if item.job.key not in faults}
+        cause_of = {item.labels[name]: faults[item.job.key] for item in failing}
+        mistakes += [
+            f"{name}={level} is impossible: {cause}"
+            for level, cause in cause_of.items()
+            if level not in sound
+        ]
+    if mistakes:
+        raise InputError("\n".join(mistakes[:_SHOWN]))
+    return [
+        f"{count} of the {len(items)} runs cannot be done, and are listed as failed: {cause}"
+        for cause, count in causes.most_common(_SHOWN)
+    ]
+
+
+def _trials(job: Job) -> Iterator[tuple[Hashable, Callable[[Scenario], None]]]:
+    """Each with all that its result depends on."""
+    scenario = job.scenario
+
+    def settings(**more: Any) -> str:
+        return scenario.model_dump_json(include={"airspace": True, "planner": True, **more})
+
+    traffic = settings(source=True, demand=True, descent=True, procedures=True, rules={"separation"})
+    seed = None if scenario.demand == Scenario().demand else scenario.seed
+    yield (job.cargo, traffic, seed), partial(_try_traffic, job)
+    if scenario.events:
+        yield settings(events=True, procedures=True), _try_events
+    if scenario.planner != "procedures":
+        for runway in _runways(job):
+            yield (runway, settings(rules={"min_merge_distance_nm"})), partial(_try_tree, runway)
+
+
+def _runways(job: Job) -> list[str]:
+    scenario, day = job.scenario, job.cargo.day
+    assert scenario.airspace
+    if scenario.demand.generates:
+        return [demand.runway_for(scenario.demand, day, scenario.airspace)]
+    return list(day.arrivals.runway.unique())
+
+
+def _fault(job: Job, trial: Callable[[Scenario], None]) -> str:
+    with unpacked(job.scenario, job.cargo) as (scenario, as_the_user_knows):
+        try:
+            trial(scenario)
+        except Exception as error:
+            return as_the_user_knows(describe(error))
+    return ""
+
+
+def _try_traffic(job: Job, scenario: Scenario) -> None:
+    day = demand.apply(scenario, job.cargo.day)
+    if scenario.airspace is None or day.arrivals.empty:
+        raise InputError(f"{scenario.name}: there are no arrivals to replay")
+    Fleet(scenario, day)
+    wake_classes(scenario, day)
+    if scenario.planner == "procedures":
+        procedures.planner_for(scenario, day)
+
+
+def _try_events(scenario: Scenario) -> None:
+    assert scenario.airspace
+    network = network_for(scenario, scenario.airspace)
+    for event in scenario.events:
+        closure_of(event, network, scenario.airspace)
+
+
+def _try_tree(runway: str, scenario: Scenario) -> None:
+    from optim.tree import shortest_tree
+
+    assert scenario.airspace
+    shortest_tree(scenario.airspace.grid(runway), scenario.rules.min_merge_distance_nm)
