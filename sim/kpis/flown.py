@@ -1,4 +1,4 @@
-"""What the KPIs take from the aircraft model: altitudes between nodes, and fuel."""
+"""What the KPIs take from the aircraft model: altitudes and speeds between nodes, and fuel."""
 
 import numpy as np
 import pandas as pd
@@ -7,13 +7,13 @@ from scenarios.airspace import Airspace
 from scenarios.profiles import Descent
 from sim.fleet import Fleet
 from sim.fuel import fuel_kg
-from sim.kpis.spans import with_altitudes
+from sim.kpis.spans import on_descent
 from sim.run import Run
 from sim.tracks import Track, tracks_of
 
 
 def flown_tracks(run: Run, airspace: Airspace) -> dict[str, Track]:
-    """The replayed flights. Straight lines between nodes would hide where a descent levels off."""
+    """The replayed flights. Straight lines between nodes would hide where a descent levels and slows."""
     passed = tracks_of(run.passages, airspace)
     tracks = {name: passed[name] for name in run.flights["flight_id"] if name in passed}
     descending = [name for name, track in tracks.items() if not np.isnan(track.altitude_ft[0])]
@@ -22,7 +22,7 @@ def flown_tracks(run: Run, airspace: Airspace) -> dict[str, Track]:
         for name in descending:
             profile = fleet.profile(name, int(tracks[name].start_s))
             if isinstance(profile, Descent):
-                tracks[name] = with_altitudes(tracks[name], profile.to_go_nm, profile.altitude_ft)
+                tracks[name] = on_descent(tracks[name], profile)
     return tracks
 
 

@@ -148,7 +148,13 @@ def _sequencing(spans: Mapping[str, Span], runways: pd.Series) -> Sequencing | N
 
 def _real_starts(airspace: Airspace, arrivals: pd.DataFrame, spans: Mapping[str, Span]) -> pd.Series:
     """Where each real flight is first measured, as east + i north, for those where that is known."""
-    crossed = arrivals[["entry_lat", "entry_lon"]].astype(float).dropna()
+    crossed = arrivals[["entry_lat", "entry_lon"]].astype(float)
+    # A flight that is timed from a named entry started at that place, and not at its node.
+    timed = arrivals["entry"].where(arrivals["landing_time"].notna())
+    for part in ("lat", "lon"):
+        of_entry = timed.map({name: getattr(entry, part) for name, entry in airspace.entries.items()})
+        crossed[f"entry_{part}"] = crossed[f"entry_{part}"].fillna(of_entry.astype(float))
+    crossed = crossed.dropna()
     east_nm, north_nm = airspace.to_nm(crossed["entry_lat"], crossed["entry_lon"])
     starts = dict(zip(crossed.index, east_nm + 1j * north_nm, strict=True))
     return pd.Series(starts | {name: span.track.point(0) for name, span in spans.items()}, dtype=complex)

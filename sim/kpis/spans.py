@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from scenarios.airspace import Airspace
-from scenarios.profiles import Floats
+from scenarios.profiles import Descent, Floats
 from sim.tracks import Track
 
 FINAL_NM = 6.0
@@ -123,13 +123,18 @@ def _as_far_as(span: Span, other: Span) -> Span | None:
     return Span(span.track.between(fine.start_s, end_s), other.short_nm) if end_s > fine.start_s else None
 
 
-def with_altitudes(track: Track, to_go_nm: Floats, altitude_ft: Floats) -> Track:
-    """A track that ends at the runway, with the altitudes of a descent between its points."""
+def on_descent(track: Track, descent: Descent) -> Track:
+    """A track that ends at the runway, with the altitudes and the slowing of a descent between its points."""
     fine = track.refined(_STEP_S)
-    descent_ft = np.interp(fine.length_nm - fine.flown_nm, to_go_nm, altitude_ft)
+    to_go_nm, pace = fine.length_nm - fine.flown_nm, 1 / descent.tas_kt
+    hours = np.append(0, np.cumsum(np.diff(descent.to_go_nm) * (pace[1:] + pace[:-1]) / 2))
+    # The clock's small share keeps time moving where the track stands still or outruns the descent.
+    progress = 1e-6 * (fine.time_s - fine.start_s) - 3600 * np.interp(to_go_nm, descent.to_go_nm, hours)
+    time_s = np.interp(progress, np.interp(track.time_s, fine.time_s, progress), track.time_s)
+    descent_ft = np.interp(to_go_nm, descent.to_go_nm, descent.altitude_ft)
     at_points_ft = np.interp(track.time_s, fine.time_s, descent_ft)
     offset_ft = np.interp(fine.time_s, track.time_s, track.altitude_ft - at_points_ft)
-    return replace(fine, altitude_ft=descent_ft + offset_ft)
+    return replace(fine, time_s=time_s, altitude_ft=descent_ft + offset_ft)
 
 
 def _without_ground_run(track: Track) -> Track:

@@ -4,8 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from scenarios.profiles import Descent
 from sim.kpis import MEASURES, measure, measure_real
-from sim.kpis.spans import Boundary, Span, alike, to_final, with_altitudes
+from sim.kpis.spans import Boundary, Span, alike, on_descent, to_final
 from tests.sim.kpis import built
 from tests.sim.kpis.built import AIRSPACE, SCENARIO, day, run, straight_in, track
 
@@ -123,11 +124,28 @@ def test_a_polygon_bounds_a_track_as_a_circle_does(from_nm):
     assert boundary.started_at(track(*straight_in(0, from_nm)), 0).length_nm == pytest.approx(30)
 
 
+def descent(altitude_ft, tas_kt):
+    to_go_nm = np.array([0, 5, 5.000001, 10])
+    return Descent("test", to_go_nm, np.array(altitude_ft), np.array(tas_kt), *np.zeros((3, 4)))
+
+
 def test_altitudes_between_nodes_follow_the_descent():
-    shaped = with_altitudes(
-        track((0, 0, -10, 3000), (100, 0, 0, 0)), np.array([0, 5, 10]), np.array([0, 3000, 3000])
-    )
-    assert shaped.at(np.array([0, 50, 75])).altitude_ft.tolist() == [3000, 3000, 1500]
+    shaped = on_descent(track((0, 0, -10, 3000), (100, 0, 0, 0)), descent([0, 3000, 3000, 3000], [360] * 4))
+    assert shaped.at(np.array([0, 50, 75])).altitude_ft == pytest.approx([3000, 3000, 1500])
+
+
+def test_a_flight_slows_between_nodes_as_its_descent_does():
+    slowing = descent([0, 1500, 1500, 3000], [120, 120, 240, 240])
+    shaped = on_descent(track((0, 0, -10, 3000), (225, 0, 0, 0)), slowing)
+    assert (shaped.start_s, shaped.end_s) == (0, 225)
+    assert to_final(shaped, 0).track.end_s == pytest.approx(60, abs=0.01)  # 4 NM at 240 kt
+
+
+def test_a_flight_timed_from_a_named_entry_is_replayed_from_that_place_and_not_from_its_node():
+    timed = day({"a": straight_in(0)}, with_tracks=False)
+    timed = replace(timed, arrivals=timed.arrivals.assign(entry_lat=np.nan, entry_lon=np.nan))
+    replayed = measure(run(timed, {"a": straight_in(0, from_nm=36)})).summary["replayed"]
+    assert replayed["distance_nm"] == pytest.approx(42, abs=0.1)  # S is at 49.3 degrees north
 
 
 def test_a_change_too_small_to_show_is_neither_better_nor_worse():
