@@ -14,6 +14,7 @@ from scenarios.airspace import Airport
 from scenarios.errors import InputError
 
 _FIX_REACH_NM = 150
+_SAME_FIELD_NM = 1.5
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,33 @@ def bearing_deg(east: ArrayLike, north: ArrayLike) -> NDArray:
 
 @cache
 def centrelines(code: str) -> tuple[Centreline, ...]:
-    rows = [line.split() for line in _navigation("nav.dat").splitlines() if f" {code} " in line]
-    found = {
-        row[9]: Centreline(row[9], float(row[1]), float(row[2]), float(row[6]))
-        for row in rows
-        if row[0] in ("4", "5") and row[8] == code and row[10].startswith(("ILS", "LOC"))
-    }
-    return tuple(found[name] for name in sorted(found))
+    """An airport whose code has changed since the table was made, as FAJS to FAOR, is found by its place."""
+    found = _localisers().get(code)
+    if found is None and (airport := _airports().get(code)) and airport["iata"]:
+        codes, lat, lon = _former_airports()
+        away_nm = great_circle_nm(airport["lat"], airport["lon"], lat, lon)
+        found = _localisers()[codes[away_nm.argmin()]] if away_nm.min() < _SAME_FIELD_NM else None
+    return tuple(line for _, line in sorted((found or {}).items()))
+
+
+@cache
+def _localisers() -> dict[str, dict[str, Centreline]]:
+    """By airport and runway."""
+    found: dict[str, dict[str, Centreline]] = {}
+    for line in re.findall(r"(?m)^ *[45] .*", _navigation("nav.dat")):
+        _, lat, lon, _, _, _, track, _, code, name, kind, *_ = line.split()
+        if kind.startswith(("ILS", "LOC")) and name[:2].isdigit():
+            found.setdefault(code, {})[name] = Centreline(name, float(lat), float(lon), float(track))
+    return found
+
+
+@cache
+def _former_airports() -> tuple[list[str], NDArray, NDArray]:
+    """The codes with localisers that no airport has now, and the middle of each one's localisers."""
+    codes = [code for code in _localisers() if code not in _airports()]
+    places = [[(line.lat, line.lon) for line in _localisers()[code].values()] for code in codes]
+    lat, lon = np.transpose([np.mean(own, axis=0) for own in places])
+    return codes, lat, lon
 
 
 def locate_fix(airport: Airport, name: str) -> tuple[float, float] | None:

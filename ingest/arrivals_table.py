@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ingest.airports import distance_nm, locate_fix
+from ingest.airports import codes_of, distance_nm, is_airport, locate_fix
 from ingest.crossings import Flights
 from ingest.positions import coordinates, is_blank, labels_of
-from ingest.runways import designator, true_track_deg
+from ingest.runways import designator, true_track_deg, unlisted_notes
 from ingest.values import refuse, texts, times, words
 from scenarios.airspace import Airport, Airspace
 from scenarios.csv_text import unguard
@@ -20,6 +20,7 @@ from scenarios.settings import suggest
 from scenarios.source import Source
 
 _FAR_NM = 300
+_LONGEST_HOURS = 4
 _WAKE_WORDS = {"LIGHT": "L", "MEDIUM": "M", "HEAVY": "H", "SUPER": "J"} | {
     letter: letter for letter in "LMHJABCDEF"
 }
@@ -42,15 +43,21 @@ def read_arrivals(tables: Sequence[pd.DataFrame], source: Source, airport: Airpo
             "and none is near; is the airport right, and are latitude and longitude the right way round?"
         )
     faults = {
+        "it names another destination": rows.destination.map(is_airport).astype(bool)
+        & ~rows.destination.isin(codes_of(airport)),
         "it has no entry time": rows.entry_time.isna(),
         "it has no entry name or position": (rows.entry == "") & np.isnan(away_nm),
         f"its entry is over {_FAR_NM} NM from the airport": away_nm > _FAR_NM,
         "it lands before it enters": rows.landing_time < rows.entry_time,
+        "it lands at the moment it enters": rows.landing_time == rows.entry_time,
+        f"it lands over {_LONGEST_HOURS} hours after it enters": rows.landing_time
+        > rows.entry_time + pd.Timedelta(hours=_LONGEST_HOURS),
     }
     reason = np.select(list(faults.values()), list(faults), "")
     set_aside = [(name, str(why)) for name, why in zip(rows.flight_id, reason, strict=True) if why]
     usable = rows[reason == ""].assign(stated=True)
-    return Flights(usable, Day(usable).tracks, set_aside, Counter({"repeated rows": int(repeated.sum())}), [])
+    counts = Counter({"repeated rows": int(repeated.sum())})
+    return Flights(usable, Day(usable).tracks, set_aside, counts, unlisted_notes(usable.runway, airport))
 
 
 def _rows(table: pd.DataFrame, source: Source, airport: Airport) -> pd.DataFrame:
@@ -74,6 +81,7 @@ def _rows(table: pd.DataFrame, source: Source, airport: Airport) -> pd.DataFrame
             "callsign": unguard(labels.callsign),
             "icao24": labels.icao24,
             "type": unguard(labels.type),
+            "destination": labels.destination,
             "entry": _entries(table, airport, placed),
             "entry_lat": lat.where(placed),
             "entry_lon": lon.where(placed),

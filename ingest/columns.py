@@ -20,7 +20,7 @@ _ALIASES = {
     "flight_id": "flight_id flightid flight_uid fr24_id ectrl_id",
     "callsign": "callsign call_sign flight ident acid",
     "icao24": "icao24 icao_24 aircraft_address hex hexid hex_id mode_s modes icao",
-    "type": "typecode type_code aircraft_type icao_type ac_type actype type",
+    "type": "typecode type_code aircraft_type icao_type ac_type a_c_type actype type",
     "time": "timestamp time datetime date_time time_over utc",
     "date": "date",
     "lat": "lat latitude",
@@ -36,9 +36,9 @@ _ALIASES = {
     "entry_time": "entry_time entrytime",
     "entry_lat": "entry_lat entry_latitude",
     "entry_lon": "entry_lon entry_longitude",
-    "landing_time": "landing_time landingtime",
-    "runway": "runway rwy",
-    "wake": "wake wake_class wake_category wtc",
+    "landing_time": "landing_time landingtime aldt",
+    "runway": "runway rwy landing_runway arrival_runway",
+    "wake": "wake wake_class wake_category wake_cat recat wtc",
     "profile": "profile",
     "reason": "reason",
 }
@@ -56,6 +56,8 @@ _UNIT_OF_SUFFIX = {
     | {"km_h": "km/h", "kmh": "km/h", "kph": "km/h"},
 }
 _UNIT_OF_HEADER = {"alt_baro": "ft", "flight_level": "FL", "fl": "FL", "gs": "kt"}
+_ELSE_ASSUMED = ("type", "runway", "landing_time")
+_HEADERS_SHOWN = 5
 _PLAIN_SUFFIXES = ("utc", "z", "deg", "s")
 # Headers that mark a format, and its units of altitude and speed.
 _FORMATS = (
@@ -90,6 +92,7 @@ def recognise(piece: pd.DataFrame, source: Source) -> tuple[Kind | None, pd.Data
     known = next((units for marks, *units in _FORMATS if marks <= set(piece.columns)), [None, None])
     table.attrs = piece.attrs | {
         "headers": {name: header for name, (header, _) in found.items()},
+        "unused": [key for key in piece.columns if key not in {header for header, _ in found.values()}],
         "undated": undated,
         "altitude_unit": _unit(found.get("altitude"), source.altitude_unit, known[0]),
         "speed_unit": _unit(found.get("groundspeed"), source.speed_unit, known[1]),
@@ -107,6 +110,18 @@ def not_recognised(piece: pd.DataFrame, table: pd.DataFrame) -> str:
         "arrivals need flight_id, entry_time, and entry or entry_lat and entry_lon. "
         f"Name yours with --columns {missing[0]}=HEADER. Its headers: {headers}"
     )
+
+
+def unused_notes(table: pd.DataFrame) -> list[str]:
+    """For a table of arrivals that may hold, under a header of its own, what will be assumed."""
+    unused, lacking = table.attrs["unused"], [name for name in _ELSE_ASSUMED if name not in table]
+    if not (unused and lacking):
+        return []
+    listed = ", ".join(unused[:_HEADERS_SHOWN]) + ", ..." * (len(unused) > _HEADERS_SHOWN)
+    return [
+        f"These columns are not used: {listed}. If one holds the {' or '.join(lacking)}, "
+        f"name it with --columns {lacking[0]}=HEADER."
+    ]
 
 
 def _match(name: str, headers: dict[str, str]) -> tuple[str, str | None] | None:

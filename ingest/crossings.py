@@ -148,14 +148,18 @@ def flights_from(approaches: Sequence[Approach], airport: Airport, boundary: sha
         rows.append(_row(name, approach, crossing))
         tracks.append((name, track))
     notes = [
-        f"{extended} tracks start inside the boundary. Each is taken to have come straight towards "
+        f"{_tracks(extended, 'start')} inside the boundary. Each is taken to have come straight towards "
         "the airport from there, at its first known speed."
     ] * (extended > 0)
     notes += [
-        f"{continued} tracks stop before the boundary. Each is taken to have flown straight on towards "
-        "the airport, at its last known speed; they are replayed, but have no real figures."
+        f"{_tracks(continued, 'stop')} before the boundary. Each is taken to have flown straight on towards "
+        "the airport, at its last known speed. It is replayed, but has no real figures."
     ] * (continued > 0)
     return Flights(pd.DataFrame(rows), track_table(tracks), set_aside, counts, notes)
+
+
+def _tracks(count: int, verb: str) -> str:
+    return f"1 track {verb}s" if count == 1 else f"{count} tracks {verb}"
 
 
 def utc(seconds: float) -> pd.Timestamp:

@@ -7,11 +7,11 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from ingest.airports import locate_fix
 from ingest.crossings import on_boundary
 from ingest.entries import entry_choices
 from ingest.geojson import read_polygons
 from ingest.layout import Site, lay_out, usual_spacing_nm
+from ingest.named_entries import Place, named_places, placing_notes, refuse_guesses
 from ingest.runways import find_directions, usual_direction
 from scenarios.airspace import Airport, Airspace, LatLon, circle_nm
 from scenarios.errors import InputError
@@ -49,9 +49,11 @@ class Boundary:
 
 def draw(scenario: Scenario, airport: Airport, boundary: Boundary, flights: pd.DataFrame) -> Airspace:
     source = scenario.source
-    named = _named_places(flights, airport)
-    crossings_nm = _crossings_nm(flights, airport, named)
+    places = named_places(flights, airport, boundary.shape_nm() if boundary.radius_nm else None)
+    named = {name: place.east_north_nm for name, place in places.items()}
+    crossings_nm = _crossings_nm(flights, airport, places)
     keep_names = 0 < len(named) <= (source.max_entries or _MOST_NAMED_ENTRIES)
+    refuse_guesses(flights, airport, places, all_of=not keep_names)
     typical_nm = float(np.median(np.hypot(*crossings_nm.T)))
     if typical_nm < _LEAST_RADIUS_NM:
         raise InputError(
@@ -76,26 +78,12 @@ def draw(scenario: Scenario, airport: Airport, boundary: Boundary, flights: pd.D
     )
 
 
-def _named_places(flights: pd.DataFrame, airport: Airport) -> dict[str, NDArray]:
-    """The entries that a table names, each where its flights cross or where the fix of that name lies."""
-    named = {}
-    for name, own in flights[flights.entry != ""].groupby("entry"):
-        if own.entry_lat.notna().any():
-            named[name] = np.nanmedian(airport.to_nm(own.entry_lat, own.entry_lon), axis=1)
-        elif fix := locate_fix(airport, name):
-            named[name] = np.array(airport.to_nm(*fix))
-        else:
-            raise InputError(
-                f"{own.place.iloc[0]}: entry {name!r} is not a known fix near {airport.airport}; "
-                "add the columns entry_lat and entry_lon, or use a scenario whose [airspace] has this entry"
-            )
-    return named
-
-
-def _crossings_nm(flights: pd.DataFrame, airport: Airport, named: dict[str, NDArray]) -> NDArray:
+def _crossings_nm(flights: pd.DataFrame, airport: Airport, places: dict[str, Place]) -> NDArray:
     """Each flight's own crossing, else the place of the entry that it names, else NaN."""
     own = np.column_stack(airport.to_nm(flights.entry_lat, flights.entry_lon))
-    of_entry = np.array([named.get(name, (np.nan, np.nan)) for name in flights.entry])
+    of_entry = np.array(
+        [places[name].east_north_nm if name in places else (np.nan, np.nan) for name in flights.entry]
+    )
     return np.where(np.isfinite(own), own, of_entry)
 
 
@@ -112,11 +100,14 @@ def nearest_entries(flights: pd.DataFrame, airspace: Airspace) -> tuple[pd.Serie
     names = np.array(list(airspace.entries), dtype=object)
     entries_nm = np.array([airspace.to_nm(entry.lat, entry.lon) for entry in airspace.entries.values()])
     known = flights.entry.isin(names)
-    crossings_nm = _crossings_nm(flights, airspace, _named_places(flights[~known], airspace))
+    places = named_places(flights[~known], airspace, airspace.boundary_nm())
+    refuse_guesses(flights, airspace, places, all_of=True)
+    crossings_nm = _crossings_nm(flights, airspace, places)
     nearest = np.nan_to_num(np.linalg.norm(crossings_nm[:, None] - entries_nm, axis=2)).argmin(axis=1)
     entry = flights.entry.where(known, names[nearest])
     shape = "a polygon" if airspace.boundary else f"a circle of {airspace.radius_nm:g} NM"
     notes = [f"The boundary is {shape} round {airspace.airport}, with entries {', '.join(names)}."]
+    notes += placing_notes(flights, airspace)
     if flights.entry_lat.notna().any():
         nodes_nm = np.array([airspace.node_nm(airspace.entries[name].node) for name in entry])
         moved_nm = np.linalg.norm(crossings_nm - nodes_nm, axis=1)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ingest.airports import bearing_deg, turn_deg
 
 _USUAL_ENTRIES = 5
-_COMPASS = (
+COMPASS = (
     "N",
     "NNE",
     "NE",
@@ -82,5 +82,5 @@ def _named(centres: NDArray) -> dict[str, NDArray]:
     named: dict[str, NDArray] = {}
     for centre in sorted(centres, key=lambda centre: float(bearing_deg(*centre))):
         off_deg = np.abs(turn_deg(bearing_deg(*centre), 22.5 * np.arange(16)))
-        named[next(_COMPASS[point] for point in np.argsort(off_deg) if _COMPASS[point] not in named)] = centre
+        named[next(COMPASS[point] for point in np.argsort(off_deg) if COMPASS[point] not in named)] = centre
     return named

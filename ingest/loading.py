@@ -17,7 +17,7 @@ from ingest.geojson import read_polygons
 from ingest.landings import find_arrivals
 from ingest.prepared import fingerprint
 from ingest.reading import Input
-from ingest.side_files import destinations, filled_types, type_notes
+from ingest.side_files import destinations, filled_types, twice_notes, type_notes, with_labels
 from ingest.tracks import Track
 from scenarios.airspace import Airport, Airspace
 from scenarios.day import ARRIVAL_COLUMNS, SET_ASIDE_COLUMNS, Day
@@ -99,7 +99,7 @@ def _flights(found: Input, scenario: Scenario, airport: Airport, boundary: Bound
         raise InputError(_nothing_to_replay(found, flights, airport))
     if scenario.source.runway:
         _pick_runway(flights, scenario.source.runway, airport)
-    table = flights.table.round({"entry_lat": 5, "entry_lon": 5})
+    table = with_labels(flights.table, found.side).round({"entry_lat": 5, "entry_lon": 5})
     flights.table = table.sort_values(["entry_time", "flight_id"], ignore_index=True)
     return flights
 
@@ -116,10 +116,9 @@ def _from_tracks(found: Input, airport: Airport, boundary: Boundary) -> Flights:
 def _follow_boundary(flights: Flights, airport: Airport, shape: shapely.Polygon) -> None:
     """After an edit of the boundary the stored crossings are off it: take them from the tracks again."""
     table = flights.table
-    off_nm = shapely.distance(
-        shape.exterior, shapely.points(*airport.to_nm(table.entry_lat, table.entry_lon))
-    )
-    stale = table.flight_id[(off_nm > 0.1) & table.flight_id.isin(flights.tracks.flight_id)]
+    tracked = table[table.flight_id.isin(flights.tracks.flight_id) & table.entry_lat.notna()]
+    crossings = shapely.points(*airport.to_nm(tracked.entry_lat, tracked.entry_lon))
+    stale = tracked.flight_id[shapely.distance(shape.exterior, crossings) > 0.1]
     points = flights.tracks.groupby("flight_id")
     for row, name in stale.items():
         own = points.get_group(name)
@@ -184,6 +183,7 @@ def _day(found: Input, flights: Flights, scenario: Scenario) -> Day:
     notes = (
         *found.notes,
         *flights.notes,
+        *twice_notes(table),
         *entry_notes,
         *runway_notes,
         *type_notes(arrivals, scenario.source.default_type),

@@ -9,6 +9,7 @@ from ingest.airports import codes_of, distance_nm
 from ingest.columns import FEET, KNOTS
 from ingest.values import numbers, refuse, texts, times, words
 from scenarios.airspace import Airport
+from scenarios.errors import InputError
 from scenarios.source import Source
 
 LABELS = ("flight_id", "icao24", "callsign", "type", "origin", "destination")
@@ -119,10 +120,24 @@ class Positions:
 
 def coordinates(table: pd.DataFrame, lat_name: str, lon_name: str) -> tuple[pd.Series, pd.Series]:
     """Degrees, with longitudes of 0 to 360 brought to -180 to 180."""
-    lat, lon = numbers(table, lat_name, finite=False), numbers(table, lon_name, finite=False)
+    lat, lon = _degrees(table, lat_name, "NS"), _degrees(table, lon_name, "EW")
     refuse(table, lat_name, lat.abs() > 90, "is not a latitude in degrees")
     refuse(table, lon_name, (lon < -180) | (lon > 360), "is not a longitude in degrees")
     return lat, lon.mask(lon > 180, lon - 360)
+
+
+def _degrees(table: pd.DataFrame, name: str, hemispheres: str) -> pd.Series:
+    """Signed, or with a letter as in `33.9 S` and `W 73.8`."""
+    try:
+        return numbers(table, name, finite=False)
+    except InputError:
+        letter, text = f"[{hemispheres}]", texts(table, name).str.upper()
+        lettered = text.str.fullmatch(rf"{letter} ?[\d.,]+°?|[\d.,]+°? ?{letter}")
+        if not lettered.any():
+            raise
+    bare = table.assign(**{name: texts(table, name).mask(lettered, text.str.strip(f"{hemispheres} °"))})
+    degrees = numbers(bare, name, finite=False)
+    return degrees.mask(lettered & text.str.contains(hemispheres[1]), -degrees)
 
 
 def labels_of(table: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ingest.airports import package_folder
-from ingest.columns import chosen_columns, not_recognised, recognise
+from ingest.columns import chosen_columns, not_recognised, recognise, unused_notes
 from ingest.files import expand
 from ingest.positions import Positions, is_blank, labels_of
 from ingest.prepared import Prepared, read_prepared
@@ -80,6 +80,7 @@ class Input:
             self._collected.add_so6(table)
         elif kind == "arrivals":
             self.arrivals.append(table)
+            self.notes += unused_notes(table)
         elif kind == "aircraft":
             self.side.append(labels_of(table))
         elif kind == "set aside":

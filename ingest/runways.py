@@ -1,7 +1,7 @@
 """Landing directions, and which one is in use for each flight."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,30 @@ def designator(name: str) -> str | None:
 
 def true_track_deg(airport: Airport, runway: str) -> float:
     """From the runway's localiser, else from its number and the variation that the other localisers show."""
-    lines = [line for line in centrelines(airport.airport) if line.name[:2].isdigit()]
-    for line in lines:
+    for line in centrelines(airport.airport):
         if line.name[:2] == runway[:2]:
             return line.track_deg
+    return (10 * int(runway[:2]) + _variation_deg(airport)) % 360
+
+
+def unlisted_notes(runways: Iterable[str], airport: Airport) -> list[str]:
+    """For runways that a user names, and of which the tables know neither end."""
+    lines = centrelines(airport.airport)
+    listed = {(int(line.name[:2]) + off) % 18 for line in lines for off in (-1, 0, 1)}
+    unlisted = sorted({name for name in runways if designator(name) and int(name[:2]) % 18 not in listed})
+    if not (lines and unlisted):
+        return []
+    return [
+        f"Runway {', '.join(unlisted)} is not among those known at {airport.airport} "
+        f"({', '.join(line.name for line in lines)}); its direction is taken from its number."
+    ]
+
+
+def _variation_deg(airport: Airport) -> float:
+    """True track less runway number, as the localisers show it."""
+    lines = centrelines(airport.airport)
     variations_deg = [float(turn_deg(10 * int(line.name[:2]), line.track_deg)) for line in lines]
-    return (10 * int(runway[:2]) + float(np.median(variations_deg or [0]))) % 360
+    return float(np.median(variations_deg or [0]))
 
 
 def pick(flights: pd.DataFrame, wanted: str, airport: Airport) -> pd.Series:
@@ -105,7 +123,13 @@ def _name(runways: pd.Series, track_deg: float, airport: Airport) -> str:
         for line in centrelines(airport.airport)
         if abs(turn_deg(line.track_deg, track_deg)) < _PARALLEL_DEG
     ]
-    return max(sorted(set(numbers)), key=numbers.count, default=f"{round(track_deg / 10) or 36:02d}")
+    numbers = numbers or [
+        f"{(int(line.name[:2]) + 17) % 36 + 1:02d}"
+        for line in centrelines(airport.airport)
+        if abs(turn_deg(line.track_deg + 180, track_deg)) < _PARALLEL_DEG
+    ]
+    by_track = f"{round((track_deg - _variation_deg(airport)) / 10) % 36 or 36:02d}"
+    return max(sorted(set(numbers)), key=numbers.count, default=by_track)
 
 
 def _interleaved(seen: np.ndarray, time_s: np.ndarray) -> bool:

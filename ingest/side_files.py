@@ -1,4 +1,4 @@
-"""Aircraft types and destinations from a list of flights or an aircraft database."""
+"""Aircraft types, callsigns and destinations from a list of flights or an aircraft database."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,8 @@ import pandas as pd
 from scenarios.aircraft import aircraft
 
 _TYPES_SHOWN = 8
+_TWICE_WITHIN = pd.Timedelta(minutes=10)
+"""No aircraft enters, lands, leaves and enters again as quickly."""
 
 
 def destinations(side: Sequence[pd.DataFrame]) -> dict[str, str]:
@@ -15,6 +17,32 @@ def destinations(side: Sequence[pd.DataFrame]) -> dict[str, str]:
     return {
         name: code for table in rows for name, code in zip(table.flight_id, table.destination, strict=True)
     }
+
+
+def with_labels(flights: pd.DataFrame, side: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """With the callsign and address listed for each flight_id, where the flight has none of its own."""
+    for table in side:
+        for name in ("callsign", "icao24"):
+            rows = table[(table.flight_id != "") & (table[name] != "")]
+            listed = dict(zip(rows.flight_id, rows[name], strict=True))
+            theirs = [listed.get(key, "") for key in flights.flight_id]
+            flights = flights.assign(**{name: flights[name].where(flights[name] != "", theirs)})
+    return flights
+
+
+def twice_notes(flights: pd.DataFrame) -> list[str]:
+    """Merged sources can hold one flight under two ids. `flights` are in order of entry."""
+    key = flights.callsign.where(flights.callsign != "", flights.icao24)
+    since = flights.entry_time.groupby([key, flights.icao24]).diff()
+    again = key[(key != "") & (since < _TWICE_WITHIN)]
+    if again.empty:
+        return []
+    names = list(again.unique())
+    listed = ", ".join(names[:_TYPES_SHOWN]) + ", ..." * (len(names) > _TYPES_SHOWN)
+    return [
+        f"The source seems to hold {len(again)} of its {len(flights)} flights a second time, under another "
+        f"flight_id ({listed}). Both copies are replayed and measured, which overstates the traffic."
+    ]
 
 
 def filled_types(flights: pd.DataFrame, side: Sequence[pd.DataFrame]) -> pd.Series:

@@ -5,7 +5,9 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from datetime import date, time
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -123,19 +125,33 @@ def _read_workbook(member: Member) -> Iterator[pd.DataFrame]:
 
 
 def _sheets(member: Member) -> dict[str, list[list[str]]]:
-    import openpyxl
-
+    """A formula gives its saved result. One that no spreadsheet has worked out yet stays text."""
     sheets = {}
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            for sheet in openpyxl.load_workbook(member.stream, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()
-                sheets[sheet.title] = [
-                    list(map(_cell_text, row)) for row in sheet.iter_rows(values_only=True)
+            written = _cells(member, results=False)
+            has_formulas = any(cell.data_type == "f" for rows in written.values() for cell in chain(*rows))
+            for title, rows in (_cells(member, results=True) if has_formulas else written).items():
+                sheets[title] = [
+                    [
+                        _cell_text(own.value if cell.value is None and cell.data_type == "n" else cell.value)
+                        for cell, own in zip(*pair, strict=True)
+                    ]
+                    for pair in zip(rows, written[title], strict=True)
                 ]
     except Exception as error:  # openpyxl passes on those of zip, zlib, XML and its own checks
         raise InputError(f"{member.name}: is damaged or not xlsx ({error}); save it again") from None
     return sheets
+
+
+def _cells(member: Member, results: bool) -> dict[str, list[Sequence[Any]]]:
+    import openpyxl
+
+    cells = {}
+    for sheet in openpyxl.load_workbook(member.stream, read_only=True, data_only=results).worksheets:
+        sheet.reset_dimensions()
+        cells[sheet.title] = list(sheet.iter_rows())
+    return cells
 
 
 def _cell_text(cell: object) -> str:

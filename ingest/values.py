@@ -25,6 +25,8 @@ _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?"
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?![\d:])")
 _ZONE_HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 _UTC = "datetime64[ns, UTC]"
+_MOST_DAYS = 400
+_WRITE_IT = "write it as 2024-05-24 13:05:00"
 
 
 def fault(table: pd.DataFrame, line: object, cause: str) -> InputError:
@@ -145,7 +147,10 @@ def times(
     stamps = stamps.mask(
         zoned, pd.to_datetime(text.where(zoned, ""), format="ISO8601", errors="coerce", utc=True)
     )
-    refuse(table, name, stamps.isna() & (text != ""), "is not a date and time such as 2024-05-24 13:05:00")
+    if (unread := stamps.isna() & (text != "")).any():
+        no_day = unread & texts(table, name).str.fullmatch(r"\d\d?:\d\d(?::\d\d)?")
+        refuse(table, name, no_day, f"is not a date and time, since it has no day; {_WRITE_IT}")
+    refuse(table, name, unread, "is not a date and time such as 2024-05-24 13:05:00")
     return stamps
 
 
@@ -160,6 +165,11 @@ def _from_numbers(table: pd.DataFrame, name: str, zone: str) -> pd.Series:
     values = numbers(table, name)
     given = values.dropna()
     if given.between(25_569, 73_050).all():
+        span = given.max() - given.min()
+        if span > _MOST_DAYS or (span > 0 and (given % 1 == 0).all()):
+            refuse(
+                table, name, values.notna(), f"may be seconds of the day or a spreadsheet's day; {_WRITE_IT}"
+            )
         local = pd.to_datetime(((values - 25_569) * 86_400).round(2), unit="s").dt.round("ms")
         return _localised(table, name, local, zone)
     for scale, layout in ((1, "%Y%m%d%H%M"), (100, "%Y%m%d%H%M%S")):

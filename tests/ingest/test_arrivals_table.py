@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import ingest
+from ingest.airports import bearing_deg
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from tests.ingest.synthetic import load
@@ -88,15 +89,18 @@ def test_incomplete_rows_are_set_aside_and_repeated_ones_counted(table):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (NAMED.replace("Eltok", "WEST GATE"), "line 5: entry 'WEST GATE' is not a known fix.*entry_lat"),
+        (NAMED.replace("Eltok", "ELTOC"), "line 5: entry 'ELTOC' is not a known fix.*'ELTOK'.*entry_lat"),
         (NAMED.replace("D,", "A,"), "line 5: flight_id 'A' is also at .*line 2"),
         (NAMED.replace("D,", ","), "line 5: flight_id '' is empty"),
         (NAMED.replace("19R", "49"), "line 5: runway '49' is not a runway"),
         (NAMED.replace("flight_id", "who"), "--columns flight_id=HEADER"),
         (NAMED.splitlines()[0], "no usable arrivals"),
         ("flight_id,entry_time,entry_lat,entry_lon\nA,2024-05-24 12:00,18,60\n", "the right way round"),
+        ("flight_id,entry_time,entry\nA,12:00,N\n", "line 2: entry_time '12:00' .* has no day"),
+        ("flight_id,entry_time,entry\nA,43200,N\nB,43320,N\n", "line 2: .*may be seconds of the day"),
+        ("flight_id,entry_time,entry_lat,entry_lon\nA,2024-05-24 12:00,60E,18N\n", "'60E' is not a number"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_faults_name_their_line(text, cause, table):
     with pytest.raises(InputError, match=cause):
@@ -114,3 +118,78 @@ def test_an_accent_is_the_same_however_it_is_composed(table):
     rows = "A,2024-05-24 12:00,N\u00f6rd,60.3,18\nB,2024-05-24 12:05,No\u0308rd,60.3,18\n"
     scenario, _ = load(table("flight_id,entry_time,entry,entry_lat,entry_lon\n" + rows), "ESSA")
     assert list(scenario.airspace.entries) == ["N\u00f6rd"]
+
+
+def named(*entries):
+    rows = [f"F{n},2024-05-24 12:{3 * n:02d},{entry}" for n, entry in enumerate(entries)]
+    return "\n".join(["flight_id,entry_time,entry", *rows])
+
+
+@pytest.mark.parametrize(
+    ("bearings", "note"),
+    [
+        ({"South-West": 225, "e": 90, "NNW": 338}, "by the compass are put on the boundary: NNW (40 NM NNW)"),
+        ({"Gate 1": 45, "Gate 2": 165, "Gate 3": 285}, "is made up: Gate 1 (40 NM NE), Gate 2 (40 NM SSE)"),
+        ({"west": 270, "west 2": 90}, "is made up: west 2 (40 NM E)."),
+        ({"HMR": 21, "Gate": 201}, "at the fixes of their names, as of 2013: HMR (40 NM NNE)."),
+    ],
+)
+def test_entries_that_are_only_named_are_placed_and_the_notes_say_how(bearings, note, table):
+    scenario, day = load(table(named(*bearings)), "ESSA")
+    airspace = scenario.airspace
+    places = {name: airspace.to_nm(entry.lat, entry.lon) for name, entry in airspace.entries.items()}
+    assert {name: bearing_deg(*place) for name, place in places.items()} == pytest.approx(bearings, abs=1)
+    assert note in " ".join(day.notes)
+    assert ingest.load(scenario)[1].notes == day.notes
+
+
+def test_a_made_up_place_does_not_decide_which_entry_is_nearest(table):
+    with pytest.raises(InputError, match="line 3: entry 'Gate' is not a known fix"):
+        load(table(named("HMR", "Gate")), "ESSA", max_entries=1)
+
+
+@pytest.mark.parametrize(
+    ("code", "runway", "track_deg", "doubted"),
+    [("FAOR", "03L", 15, False), ("SLLP", "28", 272, False), ("EHAM", "13", 131, True)],
+)
+def test_a_runway_gets_its_true_track_and_an_unknown_one_a_note(code, runway, track_deg, doubted, table):
+    scenario, day = load(table(f"flight_id,entry_time,entry,runway\nA,2024-05-24 12:00,N,{runway}"), code)
+    assert scenario.airspace.runways[runway[:2]].track_deg == pytest.approx(track_deg, abs=3)
+    assert ("is not among those known" in " ".join(day.notes)) == doubted
+
+
+def test_a_flight_that_is_there_under_two_ids_is_pointed_out(table, tmp_path):
+    listed = tmp_path / "flights.csv"
+    listed.write_text("flight_id,callsign,type\nF0,SAS1,A320\nF1,SAS1,\nF2,SAS2,A320\nF7,SAS2,A320\n")
+    _, day = load([table(named(*["HMR"] * 8)), listed], "ESSA")
+    assert list(day.arrivals.callsign[:4]) == ["SAS1", "SAS1", "SAS2", ""]
+    assert "1 of its 8 flights a second time, under another flight_id (SAS1)" in " ".join(day.notes)
+
+
+def test_flights_bound_elsewhere_or_with_a_slip_in_the_landing_time_are_set_aside(table):
+    landings = {"A": "24 12:15,ARN", "B": "24 12:15,ESSB", "C": "24 12:00,ESSA", "D": "25 12:15,"}
+    rows = [f"{name},2024-05-24 12:00,HMR,2024-05-{rest}" for name, rest in landings.items()]
+    _, day = load(table("\n".join(["flight_id,entry_time,entry,landing_time,ades", *rows])), "ESSA")
+    assert dict(day.set_aside.to_numpy()) == {
+        "B": "it names another destination",
+        "C": "it lands at the moment it enters",
+        "D": "it lands over 4 hours after it enters",
+    }
+
+
+def test_a_column_that_may_hold_what_is_assumed_is_pointed_out(table):
+    _, day = load(table("flight_id,entry_time,entry,A/C Type,Bana\nA,2024-05-24 12:00,HMR,B744,19R"), "ESSA")
+    assert list(day.arrivals.type) == ["B744"]
+    assert day.notes[0].startswith("These columns are not used: bana. If one holds the runway or")
+
+
+def test_a_hemisphere_may_be_a_letter(table):
+    rows = "A,2024-05-24 12:00,16.0 S,W68.5°\nB,2024-05-24 12:05,-16,68.5w\n"
+    _, day = load(table("flight_id,entry_time,entry_lat,entry_lon\n" + rows), "SLLP")
+    assert day.arrivals[["entry_lat", "entry_lon"]].to_numpy().tolist() == [[-16, -68.5]] * 2
+
+
+def test_a_formula_that_was_never_worked_out_is_text(tmp_path):
+    rows = {"flight_id": ["=1+1", "007", "NA"], "entry_time": "2024-05-24 12:00", "entry": "N"}
+    pd.DataFrame(rows).to_excel(tmp_path / "arrivals.xlsx", index=False, engine="openpyxl")
+    assert list(load(tmp_path / "arrivals.xlsx")[1].arrivals.flight_id) == ["007", "=1+1", "NA"]

@@ -150,14 +150,14 @@ def test_every_arrival_that_cannot_be_replayed_has_its_reason():
         "X1": "its track comes no nearer than 56 NM",
     }
     assert seconds_off(day.arrivals.entry_time[day.arrivals.flight_id == "X2"], [NOON + 1.25 * MINUTE]) <= 1
-    assert "start inside the boundary" in day.notes[0]
+    assert "1 track starts inside the boundary" in day.notes[0]
 
 
 @pytest.mark.parametrize("last_nm", [37, 50])
 def test_a_flight_that_names_the_airport_and_is_lost_near_the_boundary_enters_on_time(last_nm):
     _, day = load(ONE[to_go_nm(ONE) > last_nm].assign(destination="EGLL"))
     assert seconds_off(day.arrivals.entry_time, [NOON]) <= 1
-    assert ("stop before the boundary" in day.notes[0]) == (last_nm > 40)
+    assert ("stops before the boundary" in day.notes[0]) == (last_nm > 40)
     assert "The data shows no runway" in " ".join(day.notes)
 
 

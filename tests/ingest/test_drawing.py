@@ -96,3 +96,9 @@ def test_shapes_that_leave_no_airspace_are_refused(key, corners, cause, tmp_path
     settings = {key: box(tmp_path / "shape.geojson", "EGLL", *corners)}
     with pytest.raises(InputError, match=cause):
         load(stream("EGLL", count=2), **settings)
+
+
+@pytest.mark.parametrize(("code", "track_deg", "name"), [("KSFO", 118, "10"), ("NZCH", 130, "11")])
+def test_a_runway_without_a_localiser_is_named_by_its_magnetic_number(code, track_deg, name):
+    scenario, _ = load(stream(code, count=2, runway_deg=track_deg), code)
+    assert list(scenario.airspace.runways) == [name]

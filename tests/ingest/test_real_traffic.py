@@ -26,9 +26,9 @@ def test_paris_has_four_entries_and_both_directions():
 
 def test_heathrow_tracks_take_their_types_from_the_side_file(real_data):
     _, day = load(sorted(real_data.glob("heathrow-2017-08-02-*")))
-    listed = pd.read_csv(
-        real_data / "heathrow-2017-08-02-flights.csv", index_col="flight_id"
-    ).aircraft_type.fillna("")
+    flights = pd.read_csv(real_data / "heathrow-2017-08-02-flights.csv", index_col="flight_id")
+    listed = flights.groupby("aircraft_address").aircraft_type.transform("first")  # a copy has none
+    assert "a second time, under another flight_id" in " ".join(day.notes)
     assert len(day.arrivals) + len(day.set_aside) == 45
     assert len(day.arrivals) >= 44
     assert list(day.arrivals.type) == list(listed[day.arrivals.flight_id])

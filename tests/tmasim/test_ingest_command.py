@@ -58,3 +58,10 @@ def test_a_folder_from_a_newer_version_is_refused(cli, traffic, tmp_path, monkey
 def test_a_folder_that_is_not_ours_is_left_alone(cli, traffic, tmp_path):
     done = cli("ingest", traffic, "--airport", "EGLL", "--out", tmp_path)
     assert (done.status, list(tmp_path.iterdir())) == (2, [traffic])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_folder_made_from_entry_names_alone_reads_back_the_same(tmp_path):
+    (tmp_path / "day.csv").write_text("flight_id,entry_time,entry\nA,2024-05-24 12:00,Gate\n")
+    arrivals = tmasim.ingest(tmp_path / "day.csv", airport="KDEN", out=tmp_path / "out")
+    assert tmasim.ingest(tmp_path / "out" / "scenario.toml").equals(arrivals)
