@@ -88,5 +88,12 @@ def hourly(starts: pd.Series) -> dict[str, Any]:
     return {"xaxis": {"tickvals": starts, "ticktext": starts.dt.strftime("%H:%M")}} if len(starts) < 8 else {}
 
 
+def through_day(times: pd.Series) -> dict[str, Any]:
+    """A layout for dots by time. Round a single moment, the axis would otherwise count milliseconds."""
+    if times.nunique() != 1:
+        return {}
+    return {"xaxis": {"tickvals": times.dropna()[:1], "ticktext": times.dropna()[:1].dt.strftime("%H:%M")}}
+
+
 def _trace(kind: str, x: ArrayLike, y: ArrayLike, name: str) -> Trace:
     return {"type": kind, "x": x, "y": y, "name": plain(name), "showlegend": bool(name)}

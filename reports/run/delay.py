@@ -5,7 +5,19 @@ from typing import Any
 
 import pandas as pd
 
-from reports.charts import FAINT, PALETTE, REPLAYED, WORSE, Chart, Panel, bars, dots, hourly, plain
+from reports.charts import (
+    FAINT,
+    PALETTE,
+    REPLAYED,
+    WORSE,
+    Chart,
+    Panel,
+    bars,
+    dots,
+    hourly,
+    plain,
+    through_day,
+)
 from reports.page import Block, Section, Table, number
 from reports.run.subject import Subject
 from sim.run import Run
@@ -42,7 +54,13 @@ def shifts(subject: Subject, run: Run) -> list[Block]:
         for colour, among in ((REPLAYED, ~held), (WORSE, held))
     ]
     panels = [
-        Panel(traces, "Planned entry (UTC)", "Entry shift (min)", "Through the day"),
+        Panel(
+            traces,
+            "Planned entry (UTC)",
+            "Entry shift (min)",
+            "Through the day",
+            through_day(flights["planned_time"]),
+        ),
         Panel(counts, "Entry shift (min)", "Flights", "How many", {"barmode": "stack"}),
     ]
     aid = "Above zero a flight enters later than planned. Delay beyond its entry window is holding."

@@ -3,7 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from reports.charts import MUTED, REPLAYED, WORSE, Chart, Panel, dots, joined, line, plain, translucent
+from reports.charts import (
+    MUTED,
+    REPLAYED,
+    WORSE,
+    Chart,
+    Panel,
+    dots,
+    joined,
+    line,
+    plain,
+    through_day,
+    translucent,
+)
 from reports.page import Block
 from reports.run.subject import Shown, Subject
 from reports.scenery import thinned
@@ -75,7 +87,7 @@ def _over_day(subject: Subject, key: str, pair: pd.DataFrame) -> Panel:
         "Due at the boundary (UTC)",
         f"{name} ({measure.unit})",
         name,
-        {"yaxis": {"rangemode": "tozero"}},
+        {"yaxis": {"rangemode": "tozero"}} | through_day(due),
     )
 
 

@@ -14,6 +14,7 @@ from sim.kpis.spans import FINAL_NM
 
 _SHORT_NM = 0.5
 _TOO_CLOSE_NM = 0.5
+_HIGH_FT = 5_000
 _FEW_HOURS = pd.Timedelta(hours=6)
 
 
@@ -48,6 +49,12 @@ def notes(subject: Subject) -> Iterator[str]:
     descends = subject.scenario.planner != "procedures" and replayed.get("level_s") is not None
     if descends and subject.scenario.descent.min_descent_ft_min > LEVEL_FT_MIN:
         yield "Replayed descents are continuous by design: little level flight is a premise, not a finding."
+    if descends and subject.scenario.descent.limit_250_kt and subject.airspace.elevation_ft > _HIGH_FT:
+        yield (
+            f"The airport is {number(subject.airspace.elevation_ft)} ft high, so the limit of 250 kt below "
+            "FL100 slows little or none of a descent. A local limit higher up is not modelled, which "
+            "favours the replay."
+        )
     if subject.has_fuel:
         yield "Fuel is modelled, not measured, and includes the flight before the boundary."
     yield from subject.run.summary.get("notes", ()) if subject.run else subject.day.notes

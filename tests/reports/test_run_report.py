@@ -7,6 +7,7 @@ import pytest
 
 import tmasim
 from reports.page import Notes, Table, Verdict, write_page
+from reports.run.notes import notes
 from reports.run.subject import Subject
 from reports.run_report import page_of
 from scenarios.day import Day
@@ -226,3 +227,12 @@ def test_bad_input_gets_one_message_and_harms_nothing(cli, saved, arguments, mes
     result = cli(*(argument.replace("RUN", str(saved)) for argument in arguments))
     assert (result.status, message in result.err) == (2, True)
     assert {path: path.read_bytes() for path in saved.glob("*.*")} == before
+
+
+@pytest.mark.parametrize(("elevation_ft", "said"), [(100, False), (8_361, True)])
+def test_the_notes_say_where_the_speed_limit_lies_below_most_of_a_descent(elevation_ft, said):
+    run = built.run(built.day({"a": straight_in(0)}), {"a": [(0, 0, -40, 20_000), (400, 0, 0, 8_361)]})
+    kpis = Subject.of_run(run).kpis
+    airspace = built.AIRSPACE.model_copy(update={"elevation_ft": elevation_ft})
+    subject = Subject(run.scenario.model_copy(update={"airspace": airspace}), run.day, kpis, run)
+    assert any("FL100" in note for note in notes(subject)) == said
