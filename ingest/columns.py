@@ -117,7 +117,7 @@ def unused_notes(table: pd.DataFrame) -> list[str]:
     unused, lacking = table.attrs["unused"], [name for name in _ELSE_ASSUMED if name not in table]
     if not (unused and lacking):
         return []
-    listed = ", ".join(unused[:_HEADERS_SHOWN]) + ", ..." * (len(unused) > _HEADERS_SHOWN)
+    listed = ", ".join(unused[:_HEADERS_SHOWN]) + " and more" * (len(unused) > _HEADERS_SHOWN)
     return [
         f"These columns are not used: {listed}. If one holds the {' or '.join(lacking)}, "
         f"name it with --columns {lacking[0]}=HEADER."

@@ -7,7 +7,7 @@ import pandas as pd
 from scenarios.aircraft import aircraft
 
 _TYPES_SHOWN = 8
-_TWICE_WITHIN = pd.Timedelta(minutes=10)
+_TWICE_WITHIN = pd.Timedelta(minutes=20)
 """No aircraft enters, lands, leaves and enters again as quickly."""
 
 
@@ -33,8 +33,12 @@ def with_labels(flights: pd.DataFrame, side: Sequence[pd.DataFrame]) -> pd.DataF
 def twice_notes(flights: pd.DataFrame) -> list[str]:
     """Merged sources can hold one flight under two ids. `flights` are in order of entry."""
     key = flights.callsign.where(flights.callsign != "", flights.icao24)
-    since = flights.entry_time.groupby([key, flights.icao24]).diff()
-    again = key[(key != "") & (since < _TWICE_WITHIN)]
+    times = flights[["entry_time", "landing_time"]].apply(pd.to_datetime, utc=True)
+    before = times.groupby([key, flights.icao24]).shift()
+    at_once = (times.entry_time < before.entry_time + _TWICE_WITHIN) | (
+        times.entry_time < before.landing_time
+    )
+    again = key[(key != "") & at_once]
     if again.empty:
         return []
     names = list(again.unique())

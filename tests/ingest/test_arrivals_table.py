@@ -160,10 +160,10 @@ def test_a_runway_gets_its_true_track_and_an_unknown_one_a_note(code, runway, tr
 
 def test_a_flight_that_is_there_under_two_ids_is_pointed_out(table, tmp_path):
     listed = tmp_path / "flights.csv"
-    listed.write_text("flight_id,callsign,type\nF0,SAS1,A320\nF1,SAS1,\nF2,SAS2,A320\nF7,SAS2,A320\n")
-    _, day = load([table(named(*["HMR"] * 8)), listed], "ESSA")
+    listed.write_text("flight_id,callsign,type\nF0,SAS1,A320\nF1,SAS1,\nF2,SAS2,A320\nF9,SAS2,A320\n")
+    _, day = load([table(named(*["HMR"] * 10)), listed], "ESSA")
     assert list(day.arrivals.callsign[:4]) == ["SAS1", "SAS1", "SAS2", ""]
-    assert "1 of its 8 flights a second time, under another flight_id (SAS1)" in " ".join(day.notes)
+    assert "1 of its 10 flights a second time, under another flight_id (SAS1)" in " ".join(day.notes)
 
 
 def test_flights_bound_elsewhere_or_with_a_slip_in_the_landing_time_are_set_aside(table):
