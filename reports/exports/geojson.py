@@ -28,6 +28,8 @@ def write(run: Run, path: Path) -> None:
         *_tracks("replayed", run.passages, run.flights),
         *_tracks("real", run.day.tracks, run.day.arrivals),
     ]
+    for feature in features:
+        feature["geometry"] = mapping(_near(feature["geometry"], run.airspace.lon))
     with written_aside(path) as draft:
         collection = {"type": "FeatureCollection", "features": features}
         draft.write_text(json.dumps(collection, allow_nan=False), encoding="utf-8")
@@ -70,5 +72,14 @@ def _tracks(kind: str, points: pd.DataFrame, flights: pd.DataFrame) -> Iterator[
 
 
 def _feature(kind: str, shape: shapely.Geometry, **properties: Any) -> Feature:
-    rounded = shapely.transform(shape, lambda degrees: degrees.round(6), include_z=shape.has_z)
-    return {"type": "Feature", "geometry": mapping(rounded), "properties": {"kind": kind, **properties}}
+    return {"type": "Feature", "geometry": shape, "properties": {"kind": kind, **properties}}
+
+
+def _near(shape: shapely.Geometry, lon: float) -> shapely.Geometry:
+    """Rounded, and with longitudes that run on past 180 degrees, so that no line goes round the world."""
+
+    def unwrapped(points: np.ndarray) -> np.ndarray:
+        points[:, 0] -= 360 * np.round((points[:, 0] - lon) / 360)
+        return points.round(6)
+
+    return shapely.transform(shape, unwrapped, include_z=shape.has_z)

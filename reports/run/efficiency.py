@@ -104,9 +104,13 @@ def _profiles(subject: Subject) -> list[Block]:
     if not known:
         return ["No altitudes are known, so there are no vertical profiles."] if subject.tracked else []
     every = [span for _, spans in known for span in spans]
+    highest_ft = max(span.track.altitude_ft.max() for span in every)
     layout = {
         "xaxis": {"range": [1.03 * np.quantile([s.track.length_nm + s.short_nm for s in every], 0.99), 0]},
-        "yaxis": {"range": [0, 1.05 * max(s.track.altitude_ft.max() for s in every)], "tickformat": ",d"},
+        "yaxis": {
+            "range": [subject.airspace.elevation_ft // 1000 * 1000, 1.05 * highest_ft],
+            "tickformat": ",d",
+        },
         "margin": {"t": 10},
     }
     aid = "A line is a flight. Flat steps are level flight; a continuous descent has none."

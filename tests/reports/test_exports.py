@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,6 +11,7 @@ from PIL import Image
 
 import tmasim
 from reports.airspace_picture import save_picture
+from reports.exports import geojson
 from tests.reports.small_run import FORMULA, NAMES, SCRIPT, small_run
 
 
@@ -73,3 +75,15 @@ def test_the_airspace_picture_shows_the_tracks(tmp_path):
         save_picture(run.airspace, day, tmp_path / "airspace.png")
         inked.append((np.asarray(Image.open(tmp_path / "airspace.png").convert("L")) < 250).sum())
     assert inked[0] > inked[1] > 0
+
+
+def test_geojson_does_not_go_round_the_world_at_the_date_line(tmp_path):
+    run = small_run()
+    airspace = run.airspace.model_copy(update={"lon": 179.9})
+    geojson.write(
+        replace(run, scenario=run.scenario.model_copy(update={"airspace": airspace})), tmp_path / "a"
+    )
+    features = json.loads((tmp_path / "a").read_text())["features"]
+    boundary = next(one for one in features if one["properties"]["kind"] == "boundary")
+    lons = [lon for lon, _ in boundary["geometry"]["coordinates"][0]]
+    assert (min(lons), max(lons)) == pytest.approx((178.87, 180.93), abs=0.02)
