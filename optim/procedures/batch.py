@@ -27,6 +27,7 @@ _MARGIN_FACTORS = (1.01, 4, 16)
 
 class Effort(NamedTuple):
     node_limit: int
+    """With none, the integer program is not tried."""
     gap: float = 0
     """Stop within this share of the bound."""
 
@@ -78,7 +79,9 @@ def solve_batch(
                 best = best.improved(polished(paths, traffic))
             if best.within(effort.gap):
                 break
-    return best if best.within(effort.gap) else _by_program(arrivals, traffic, costs, sequencer, best, effort)
+    if best.within(effort.gap) or not effort.node_limit:
+        return best
+    return _by_program(arrivals, traffic, costs, sequencer, best, effort)
 
 
 def _clash_at_entry(one: Arrival, other: Arrival, separation_s: Separation) -> bool:
@@ -103,7 +106,9 @@ def _by_program(
     one_instruction = max(arrival.instruction_cost for arrival in arrivals)
     margin = max(one_instruction, max(_FIRST_MARGIN, effort.gap) * best.bound, 1)
     rungs = (best.bound + margin * factor for factor in _MARGIN_FACTORS if sequencer.exact)
-    for ceiling in (*(rung for rung in rungs if 2 * rung < best.bound + best.cost), best.cost - TOLERANCE):
+    ceilings = [*(rung for rung in rungs if 2 * rung < best.bound + best.cost), best.cost - TOLERANCE]
+    while ceilings:
+        ceiling = ceilings.pop(0)
         options = {
             arrival: _options(arrival, traffic, own, totals, ceiling)
             for arrival, own, totals in zip(arrivals, costs, by_time, strict=True)
@@ -114,6 +119,8 @@ def _by_program(
         best = best.improved(paths and polished(paths, traffic), min(bound, ceiling))
         if paths:
             break
+        if best.paths is None and bound < ceiling:  # out of nodes with no plan at all: settle for any
+            del ceilings[:-1]
     return best
 
 

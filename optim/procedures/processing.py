@@ -14,6 +14,8 @@ from scenarios.procedures import Procedures
 from scenarios.window import Overload
 
 _FIRST_WAIT_S = 1800
+_QUICK_FLIGHTS = 5
+"""With more in an overloaded batch, the integer program takes seconds a step and gains little."""
 
 
 def schedule(
@@ -41,6 +43,8 @@ def schedule(
             paths = _squeezed_in(batch, around, paths, hold=overload == "hold")
             placed = {path.arrival.id: path.arrival for path in paths}
             batch = [placed[arrival.id] for arrival in batch if arrival.id in placed]
+            if len(batch) > _QUICK_FLIGHTS:
+                effort = Effort(0, effort.gap)
             solution = solve_batch(batch, around, effort, paths)
     if not fixed:
         return solution

@@ -155,6 +155,14 @@ def test_overload_is_refused_held_or_left():
     assert (left.status, left.left_out, list(left.trajectories)) == ("feasible", ("2",), ["1"])
 
 
+def test_a_long_queue_is_planned_without_the_integer_program(monkeypatch):
+    monkeypatch.setattr("optim.procedures.batch._by_program", None)
+    queue = [flight(f"{n:02}", "A", 10 * n, "MH"[n % 2]) for n in range(14)]
+    result = plan(scheme(LINE, "A", "ABR", holds=HOLD), *queue, overload="hold")
+    entries_s = sorted(way.times_s[0] for way in result.trajectories.values())
+    assert (result.relaxed, len(entries_s), min(np.diff(entries_s))) == (("holding",), 14, 60)
+
+
 @pytest.mark.parametrize("open_s", [1200, 86_400])
 def test_holding_before_entry_is_only_what_the_scheme_cannot_absorb(open_s):
     holding = scheme(LINE, "A", "ABR", holds=HOLD)
