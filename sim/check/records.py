@@ -10,6 +10,7 @@ import pandas as pd
 
 from sim.check.model import Track, Violation
 from sim.run import Run, unix_s
+from sim.separation import separation_s
 
 _DISTANCE_TOLERANCE_NM = 0.05
 
@@ -34,6 +35,8 @@ def _miscounted(run: Run) -> Iterator[str]:
     for name, count in counts.items():
         if run.summary.get(name, count) != count:
             yield f"the summary gives {name} as {run.summary[name]}, and the tables as {count}"
+    if run.summary["separation_s"] != separation_s(run.scenario.rules):
+        yield "the summary's separation table is not the scenario's"
 
 
 def _unlisted_windows(run: Run) -> Iterator[str]:

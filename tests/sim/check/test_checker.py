@@ -195,6 +195,7 @@ def test_a_time_off_the_issued_plan_is_found_though_it_breaks_no_other_rule(run)
         ("clearances", lambda table: pd.concat([table, table]), "is no re-plan"),
         ("clearances", lambda table: table.assign(entry_time=at(0)), "from its issued time"),
         ("clearances", lambda table: table.assign(route="c0r0"), "not fly the route"),
+        ("summary", lambda summary: summary | {"separation_s": {}}, "table is not the scenario's"),
         ("summary", lambda summary: summary | {"landed": 17}, "landed as 17, and the tables as 16"),
     ],
 )
@@ -227,7 +228,10 @@ def test_only_flights_that_meet_an_event_announced_too_late_are_named(run):
     [
         ({"rules.max_shift_s": 240}, {"shift"}),
         ({"rules.min_merge_distance_nm": 9}, {"merge-distance"}),
-        ({"rules.separation": {"M": {"M": 121, "L": 180}, "L": {"M": 120, "L": 120}}}, {"separation"}),
+        (
+            {"rules.separation": {"M": {"M": 121, "L": 180}, "L": {"M": 120, "L": 120}}},
+            {"separation", "record"},
+        ),
         ({"airspace.max_edges": 10}, {"route"}),
         ({"airspace.obstacles.zone": CELL_ON_THE_SOUTHERN_ROUTE}, {"obstacle"}),
         (event("runway-closure", 9, 10), {"closure"}),
