@@ -1,6 +1,7 @@
 """Where the entries lie that a table of arrivals names."""
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -82,11 +83,13 @@ def placing_notes(flights: pd.DataFrame, airspace: Airspace) -> Iterator[str]:
                 point = COMPASS[round(float(bearing_deg(*at_nm)) / 22.5) % len(COMPASS)]
                 said[place.found_by].append(f"{name} ({np.hypot(*at_nm):.0f} NM {point})")
     if said["guess"]:
-        yield (
+        note = (
             f"The place of these entries is not known, and is made up: {', '.join(said['guess'])}. "
             "Their routes, times and fuel are only an illustration until the table gives entry_lat and "
             "entry_lon."
         )
+        warnings.warn(note, stacklevel=1)  # too much to leave to the report
+        yield note
     if said["compass"]:
         yield f"Entries named by the compass are put on the boundary: {', '.join(said['compass'])}."
     if said["fix"]:

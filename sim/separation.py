@@ -49,9 +49,10 @@ def wake_classes(scenario: Scenario, day: Day) -> tuple[dict[str, str], list[str
         candidates = _candidates(type_, given, scenario.source.default_type)
         wakes[flight_id] = wake = next((name for name in candidates if name in table), "")
         if not wake:
+            files = scenario.source.files
             raise InputError(
-                f"flight {flight_id}: wake class {next(iter(candidates))!r} is not in rules.separation, "
-                f"which has {', '.join(table)}"
+                f"{files[0] if len(files) == 1 else scenario.name}: flight {flight_id}: wake class "
+                f"{next(iter(candidates))!r} is not in rules.separation, which has {', '.join(table)}"
             )
         if candidates[wake]:
             assumed[f"{candidates[wake]}, and are separated as class {wake}"] += 1

@@ -6,6 +6,7 @@ from typing import Any
 from reports.page import Block, Notes, Tile, Tone, Verdict, counted, number
 from reports.run.notes import notes
 from reports.run.subject import Subject
+from sim.check.closures import excused
 from sim.kpis import HEADLINE, MEASURES
 from sim.run import Run
 
@@ -82,7 +83,8 @@ def _partly(subject: Subject) -> str:
 def top(subject: Subject) -> list[Block]:
     blocks: list[Block] = [tiles(subject.kpis.summary)]
     if subject.run:
-        blocks += [checker_verdict(subject.run), *_worse(subject), *_unfinished(subject.run)]
+        surprised = (Verdict(sentence, "worse") for sentence in excused(subject.run))
+        blocks += [checker_verdict(subject.run), *surprised, *_worse(subject), *_unfinished(subject.run)]
     return [*blocks, *_set_aside(subject), Notes("What to know when reading this", list(notes(subject)))]
 
 

@@ -134,8 +134,9 @@ def named(*entries):
         ({"HMR": 21, "Gate": 201}, "at the fixes of their names, as of 2013: HMR (40 NM NNE)."),
     ],
 )
-def test_entries_that_are_only_named_are_placed_and_the_notes_say_how(bearings, note, table):
+def test_entries_that_are_only_named_are_placed_and_the_notes_say_how(bearings, note, table, recwarn):
     scenario, day = load(table(named(*bearings)), "ESSA")
+    assert any("made up" in str(one.message) for one in recwarn) == any("made up" in one for one in day.notes)
     airspace = scenario.airspace
     places = {name: airspace.to_nm(entry.lat, entry.lon) for name, entry in airspace.entries.items()}
     assert {name: bearing_deg(*place) for name, place in places.items()} == pytest.approx(bearings, abs=1)

@@ -236,3 +236,12 @@ def test_the_notes_say_where_the_speed_limit_lies_below_most_of_a_descent(elevat
     airspace = built.AIRSPACE.model_copy(update={"elevation_ft": elevation_ft})
     subject = Subject(run.scenario.model_copy(update={"airspace": airspace}), run.day, kpis, run)
     assert any("FL100" in note for note in notes(subject)) == said
+
+
+def test_a_landing_on_a_closed_runway_is_told_at_the_top(page_for):
+    landing = small_run().flights.landing_time.iloc[0]
+    start, end = landing - pd.Timedelta(seconds=10), landing + pd.Timedelta(seconds=10)
+    run = replayed(
+        small_day(), events=[{"kind": "runway-closure", "start": start, "end": end, "notice_min": 0}]
+    )
+    assert "landed on the closed runway" in verdicts(page_for(run), "worse")

@@ -61,6 +61,7 @@ def test_a_folder_that_is_not_ours_is_left_alone(cli, traffic, tmp_path):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:The place of these entries")
 def test_a_folder_made_from_entry_names_alone_reads_back_the_same(tmp_path):
     (tmp_path / "day.csv").write_text("flight_id,entry_time,entry\nA,2024-05-24 12:00,Gate\n")
     arrivals = tmasim.ingest(tmp_path / "day.csv", airport="KDEN", out=tmp_path / "out")

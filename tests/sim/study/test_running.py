@@ -107,7 +107,7 @@ def test_files_that_settings_name_travel_with_the_runs(scheduler, tmp_path):
     [
         (
             "--vary rules.separation=icao-time,{H={H=90}}",
-            "is impossible: flight 14: wake class 'M' is not in",
+            "is impossible: arlanda-2018: flight 14: wake class 'M' is not in",
         ),
         ("--vary seed=1,2 --set descent.wind.file=wind.csv", "wind.csv, line 2"),
         ("--vary airspace.max_edges=5,14", "airspace.max_edges=5 is impossible: entry"),
