@@ -186,8 +186,6 @@ def _read_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
     if len(table.columns) == 1 and any(mark in table.columns[0] for mark in ";\t"):
         raise InputError(f"{path}: its columns must be separated by commas")
     table = table[(table.notna() & (table != "")).any(axis="columns")].copy()
-    if "leg_times" in columns and "leg_times" not in table:
-        table["leg_times"] = ""  # not in the first runs of this format
     for name in columns:
         if name not in table:
             raise InputError(f"{path}: has no column {name!r}")

@@ -90,7 +90,7 @@ def _flying_faults(track: Track, flight: Any, plans: Sequence[Any], buffer_s: in
     legs_s = " ".join(str(end_s - start_s) for start_s, end_s in pairwise(track.times_s))
     if plan.route != " ".join(track.nodes):
         yield "it does not fly the route that it was issued"
-    elif plan.leg_times and plan.leg_times != legs_s:
+    elif plan.leg_times != legs_s:
         yield f"its legs take {legs_s} s, but were issued as {plan.leg_times} s"
 
 
