@@ -108,7 +108,8 @@ def _try_events(scenario: Scenario) -> None:
 
 
 def _try_tree(runway: str, scenario: Scenario) -> None:
-    from optim.tree import shortest_tree
+    from optim.tree import compile_kernels, shortest_tree
 
+    compile_kernels()  # this says why a first run is slow, and spares each local worker the same wait
     assert scenario.airspace
     shortest_tree(scenario.airspace.grid(runway), scenario.rules.min_merge_distance_nm)

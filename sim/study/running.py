@@ -11,7 +11,6 @@ import pandas as pd
 
 from scenarios.errors import InputError
 from scenarios.study import Design
-from sim.planners import load_planner
 from sim.study.agenda import Agenda, agenda_of
 from sim.study.figures import NUMBER_COLUMNS
 from sim.study.job import COUNTS, Outcome
@@ -61,8 +60,6 @@ def run_study(
         with local_cluster(workers, len(pending)) if scheduler is None else nullcontext() as local_address:
             from sim.study import cluster, preflight
 
-            for job in pending if local_address else ():
-                load_planner(job.scenario)  # compiled once here, and not in every worker
             faults = preflight.faults_of(pending)
             for notice in preflight.notices_on(faults, agenda.items, design.factors):
                 say(notice)
