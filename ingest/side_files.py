@@ -6,7 +6,7 @@ import pandas as pd
 
 from scenarios.aircraft import aircraft
 
-_TYPES_SHOWN = 8
+_NAMES_SHOWN = 8
 _TWICE_WITHIN = pd.Timedelta(minutes=20)
 """No aircraft enters, lands, leaves and enters again as quickly."""
 
@@ -41,8 +41,7 @@ def twice_notes(flights: pd.DataFrame) -> list[str]:
     again = key[(key != "") & at_once]
     if again.empty:
         return []
-    names = list(again.unique())
-    listed = ", ".join(names[:_TYPES_SHOWN]) + ", ..." * (len(names) > _TYPES_SHOWN)
+    listed = _first_few(list(again.unique()))
     return [
         f"The source seems to hold {len(again)} of its {len(flights)} flights a second time, under another "
         f"flight_id ({listed}). Both copies are replayed and measured, which overstates the traffic."
@@ -74,7 +73,7 @@ def type_notes(arrivals: pd.DataFrame, default_type: str) -> list[str]:
     types = arrivals.type[arrivals.profile == ""]
     missing = int((types == "").sum())
     unknown = types[[bool(name) and aircraft(name) is None for name in types]].value_counts().sort_index()
-    listed = ", ".join(unknown.index[:_TYPES_SHOWN]) + ", ..." * (len(unknown) > _TYPES_SHOWN)
+    listed = _first_few(list(unknown.index))
     stand_in = f"{default_type} stands in (source.default_type)."
     notes = []
     if missing:
@@ -84,3 +83,7 @@ def type_notes(arrivals: pd.DataFrame, default_type: str) -> list[str]:
             f"The type of {unknown.sum()} of {len(arrivals)} flights is not known ({listed}); {stand_in}"
         )
     return notes
+
+
+def _first_few(names: Sequence[str]) -> str:
+    return ", ".join(names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)

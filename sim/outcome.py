@@ -2,9 +2,8 @@
 
 from sim.check.closures import excused
 from sim.kpis import HEADLINE, MEASURES
+from sim.kpis.spans import SHORT_NM
 from sim.run import Run
-
-_SHORT_NM = 0.5
 
 
 def counted(count: int, noun: str) -> str:
@@ -69,7 +68,7 @@ def scope(run: Run) -> list[str]:
     if run.summary.get("headline", {}).get("real_entry_to_landing_s"):
         sentences.append("A replayed flight lands at the airport's centre, up to 2 NM beyond a real one.")
     if _final_nm(run):
-        if short := int((run.kpis.real_short_nm > _SHORT_NM).sum()):
+        if short := int((run.kpis.real_short_nm > SHORT_NM).sum()):
             sentences.append(
                 f"{short} of the real tracks stop before the final point; both sides stop there."
             )

@@ -10,9 +10,8 @@ from reports.run.subject import Subject
 from sim.kpis import Side
 from sim.kpis.efficiency import LEVEL_FT_MIN
 from sim.kpis.sides import SPARSE_S, gap_s
-from sim.kpis.spans import FINAL_NM
+from sim.kpis.spans import FINAL_NM, SHORT_NM
 
-_SHORT_NM = 0.5
 _TOO_CLOSE_NM = 0.5
 _HIGH_FT = 5_000
 _FEW_HOURS = pd.Timedelta(hours=6)
@@ -62,7 +61,7 @@ def notes(subject: Subject) -> Iterator[str]:
 
 def _on_tracks(real: Side) -> Iterator[str]:
     yield f"Flights are measured from the boundary to the final point, {FINAL_NM:g} NM from the airport."
-    if short := int((real.flights["short_nm"] > _SHORT_NM).sum()):
+    if short := int((real.flights["short_nm"] > SHORT_NM).sum()):
         yield f"Measured only as far as the real track goes: {counted(short, 'flight')}."
     if missing := len(real.flights) - len(real.spans):
         yield f"Left out of the means for want of a real track: {counted(missing, 'flight')}."

@@ -12,6 +12,8 @@ from scenarios.airspace import Airspace
 from scenarios.profiles import Descent, Floats
 from sim.tracks import Track
 
+SHORT_NM = 0.5
+"""A track that ends further than this from the final point is said to stop short."""
 FINAL_NM = 6.0
 """The final point is this far from the airport, along the track."""
 REST_KT = 180.0

@@ -14,7 +14,7 @@ from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from scenarios.scenario_file import bundled_names, resolve
 from scenarios.study import Design
-from sim.inputs import load_day
+from sim.inputs import load_day, without_files
 
 _LONGEST_DAY = pd.Timedelta(hours=36)
 _SLIVER = 0.25
@@ -31,8 +31,7 @@ def scenarios_of(design: Design) -> tuple[list[Scenario], Any]:
     groups = [[name] for name in dict.fromkeys(names)] if apart else [names]
     scenarios = [resolve(group, design.airport, design.columns) for group in groups]
     if data:
-        source = scenarios[0].source.model_copy(update={"files": (), "sample": None})
-        scenarios = [scenarios[0].model_copy(update={"source": source})]
+        scenarios = [without_files(scenarios[0])]
     return scenarios, data[0] if data else None
 
 

@@ -23,7 +23,7 @@ def ingest(
     overrides: Overrides = None,
 ) -> None:
     """Find the arrivals and draw an airspace; write arrivals.csv and a scenario.toml to edit."""
-    from sim.outcome import counted
+    from reports.page import counted
     from tmasim._ingest import read_and_save
 
     settings = parse_pairs(overrides or (), "--set", "KEY=VALUE")
