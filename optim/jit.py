@@ -99,3 +99,22 @@ def mix(key: int, value: int) -> int:
     """Fold a value into a 64-bit hash."""
     key = (key ^ value) * -7046029254386353131
     return key ^ ((key >> 32) & 0xFFFFFFFF)
+
+
+@small_step
+def lesser(one: float, other: float) -> float:
+    """As `min`, in one instruction, which a loop can do for several numbers at once."""
+    return one if one < other else other
+
+
+@small_step
+def lower(values: Reals, limits: Reals) -> None:
+    """Lower each value to its limit."""
+    for at in range(len(values)):
+        values[at] = lesser(limits[at], values[at])
+
+
+@small_step
+def fill(values: Reals, value: float) -> None:
+    for at in range(len(values)):
+        values[at] = value

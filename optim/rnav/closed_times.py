@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from tmasim.optim.jit import NEVER, Ints
+from tmasim.optim.rnav.intervals import Intervals, merged
 from tmasim.optim.rnav.paths import FlightPath
 from tmasim.optim.rnav.separation import Movement, SeparationRules
 from tmasim.scenarios.model.terminal import Departure
@@ -27,7 +28,7 @@ class ClosedTimes:
             window.terminal, window.separation_s, window.separation_buffer_s, self.slot_s
         )
         self._areas = [closure for closure in window.closures if closure.area_nm]
-        shut = [closure for closure in window.closures if closure.nodes]
+        shut = [one for one in window.closures if one.nodes and (one.start_s <= until_s or not one.slot_s)]
         self._shut_s = {
             name: np.array([(one.start_s, one.end_s) for one in shut if name in one.nodes], int).reshape(
                 -1, 2
@@ -41,51 +42,62 @@ class ClosedTimes:
             *window.take_offs_s.items(),
         ]
 
-    def closed_s(
+    def closed(
         self, movements: Sequence[Movement], earliest_s: Sequence[int], on_finals: bool = False
-    ) -> list[Ints]:
-        """For each movement, the intervals that end after its earliest time, in order of their start.
+    ) -> Intervals:
+        """For each movement, the closed times that end after its earliest time.
 
         With `on_finals`, only what holds whatever the routes are.
         """
-        fixed = [one.final if on_finals and isinstance(one, FlightPath) else one for one, _ in self._fixed]
-        fixed_s = np.array([time_s for _, time_s in self._fixed], np.int64)
-        starts_s = np.array(
-            [time_s - _airborne_s(one) for one, time_s in zip(movements, earliest_s, strict=True)]
-        )
-        spans = self.rules.spans(movements, fixed, fixed_s + self._reach_s >= starts_s[:, None])
-        closed = []
-        for movement, first_s, low_s, high_s in zip(movements, earliest_s, *spans, strict=True):
-            rows = np.column_stack([fixed_s - high_s, fixed_s - low_s])
-            if isinstance(movement, FlightPath):
-                rows = np.vstack(
-                    [rows, self._shut_s[movement.threshold], *_in_areas_s(movement, self._areas)]
-                )
-            rows = rows[(rows[:, 0] <= rows[:, 1]) & (rows[:, 1] >= first_s)]
-            closed.append(rows[np.argsort(rows[:, 0], kind="stable")])
-        return closed
+        return merged(*self._barred_s(movements, earliest_s, on_finals))
 
     def is_clear(self, trajectory: Trajectory) -> bool:
         landing_s = trajectory.times_s[-1]
-        (closed_s,) = self.closed_s([FlightPath.of_trajectory(trajectory)], [landing_s])
-        return not (closed_s[:, 0] <= landing_s).any()
+        closed = self.closed([FlightPath.of_trajectory(trajectory)], [landing_s])
+        return not (closed.bounds_s[:, 0] <= landing_s).any()
 
     def first_take_offs_s(self, departures: Sequence[Departure]) -> dict[Departure, int]:
         """The soonest that each can take off, if no landing is added."""
+        if not departures:
+            return {}
         last: dict[str, Departure] = {}
         times_s: dict[Departure, int] = {}
-        closed = self.closed_s(departures, [one.real_s for one in departures]) if departures else []
-        for departure, closed_s in zip(departures, closed, strict=True):
+        starts_s, ends_s = self._barred_s(departures, [one.real_s for one in departures])
+        closed = merged(starts_s, np.where(ends_s < NEVER, ends_s, -NEVER))  # it must go at some time
+        for number, departure in enumerate(departures):
             time_s = departure.real_s
             if ahead := last.get(departure.threshold):
                 time_s = max(time_s, times_s[ahead] + self.rules.take_off_gap_s(ahead, departure))
-            for start_s, end_s in closed_s.tolist():
-                time_s = max(time_s, end_s + 1) if start_s <= time_s and end_s < NEVER else time_s
+            for start_s, end_s in closed.of(number):
+                time_s = max(time_s, end_s + 1) if start_s <= time_s else time_s
             times_s[departure], last[departure.threshold] = time_s, departure
         return times_s
 
     def fix(self, take_offs_s: Mapping[Departure, int]) -> None:
         self._fixed += take_offs_s.items()
+
+    def _barred_s(
+        self, movements: Sequence[Movement], earliest_s: Sequence[int], on_finals: bool = False
+    ) -> tuple[Ints, Ints]:
+        """By movement, the starts and the ends of an interval for each fixed flight and each closure."""
+        fixed = [one.final if on_finals and isinstance(one, FlightPath) else one for one, _ in self._fixed]
+        fixed_s = np.array([time_s for _, time_s in self._fixed], np.int64)
+        first_s = np.array(earliest_s)[:, None]
+        starts_s = first_s - [[_airborne_s(one)] for one in movements]
+        low_s, high_s = self.rules.spans(movements, fixed, fixed_s + self._reach_s >= starts_s)
+        others = [self._closures_s(one) for one in movements]
+        closed_s = np.full((len(movements), len(fixed) + max(map(len, others)), 2), (NEVER, -NEVER))
+        closed_s[:, : len(fixed), 0], closed_s[:, : len(fixed), 1] = fixed_s - high_s, fixed_s - low_s
+        for row, other_s in zip(closed_s, others, strict=True):
+            row[len(fixed) : len(fixed) + len(other_s)] = other_s
+        return closed_s[..., 0], np.where(closed_s[..., 1] >= first_s, closed_s[..., 1], -NEVER)
+
+    def _closures_s(self, movement: Movement) -> Ints:
+        """Rows of start and end, for the times at which a closed runway or area bars a landing."""
+        if isinstance(movement, Departure):
+            return np.empty((0, 2), np.int64)
+        shut_s = self._shut_s[movement.threshold]
+        return np.vstack([shut_s, *_in_areas_s(movement, self._areas)]) if self._areas else shut_s
 
 
 def _airborne_s(movement: Movement) -> int:
@@ -94,8 +106,6 @@ def _airborne_s(movement: Movement) -> int:
 
 def _in_areas_s(path: FlightPath, closures: Sequence[Closure]) -> Iterator[Ints]:
     """The landing times at which a flight would be on a leg that touches a closed area."""
-    if not closures:
-        return
     points, before_s = (
         np.column_stack([path.places_nm.real, path.places_nm.imag]),
         path.before_landing_s.astype(int),

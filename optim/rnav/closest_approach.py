@@ -13,11 +13,12 @@ TIME, EAST, NORTH, ALTITUDE, TO_GO, WAYPOINT = range(6)
 """The columns of a path's points. Time counts from the landing or the take-off."""
 
 _TINY = 1e-9
+_SLACK_S = 1e-3
 _SQUARE = ((0.0, 0.0, 0.0, 1.0), (1.0, 0.0, 0.0, 1.0), (0.0, 0.0, 1.0, 0.0), (0.0, 1.0, 1.0, 0.0))
 """A point (u, v) on each side of the square, and the side's direction."""
 
 
-@step
+@small_step
 def widen(
     span: Reals, one: Reals, other: Reals, radius_nm: float, column: int, low: float, high: float
 ) -> None:
@@ -26,10 +27,14 @@ def widen(
     Each leg is two rows of points. They are in conflict while they are within `radius_nm`, and the other's
     value in `column` less the first's is from `low` to `high`.
     """
-    if one[0, TIME] - other[1, TIME] >= span[0] and one[1, TIME] - other[0, TIME] <= span[1]:
-        return
-    if _are_apart(one, other, column, low, high):
-        return
+    if not _are_apart(one, other, column, low, high) and _may_widen(span, one, other, radius_nm):
+        _widen(span, one, other, radius_nm, column, low, high)
+
+
+@step
+def _widen(
+    span: Reals, one: Reals, other: Reals, radius_nm: float, column: int, low: float, high: float
+) -> None:
     by_u, by_v = one[0, column] - one[1, column], other[1, column] - other[0, column]
     start = other[0, column] - one[0, column]
     norm = by_u**2 + by_v**2
@@ -65,6 +70,29 @@ def are_far(one: Reals, other: Reals, radius_nm: float) -> bool:
     """A quick test that two legs never come this near."""
     return _are_apart(one, other, EAST, -radius_nm, radius_nm) or _are_apart(
         one, other, NORTH, -radius_nm, radius_nm
+    )
+
+
+@small_step
+def _may_widen(span: Reals, one: Reals, other: Reals, radius_nm: float) -> bool:
+    """A quick test. If it fails, `span` already holds every offset at which two legs come this near.
+
+    Flights that are so near are also so near along their mean heading, which limits their offset.
+    """
+    if one[0, TIME] - other[1, TIME] >= span[0] and one[1, TIME] - other[0, TIME] <= span[1]:
+        return False
+    one_s, other_s = _duration_s(one), _duration_s(other)
+    first, second = _leg(one) * other_s, _leg(other) * one_s  # the velocities, times both durations
+    along = first + second
+    square = _dot(along, along)
+    if square < _TINY:
+        return True
+    pace = 2 * one_s * other_s / square
+    skew_s = (1 - 2 * _dot(along, first) / square) * (one_s + other_s)
+    abreast_s = one[0, TIME] - other[0, TIME] - pace * _dot(along, _place(one, 0.0) - _place(other, 0.0))
+    reach_s = pace * sqrt(square) * radius_nm + _SLACK_S
+    return (
+        abreast_s + min(skew_s, 0.0) - reach_s < span[0] or abreast_s + max(skew_s, 0.0) + reach_s > span[1]
     )
 
 
@@ -154,3 +182,8 @@ def _duration_s(leg: Reals) -> float:
 @small_step
 def _cross(one: complex, other: complex) -> float:
     return one.real * other.imag - one.imag * other.real
+
+
+@small_step
+def _dot(one: complex, other: complex) -> float:
+    return one.real * other.real + one.imag * other.imag

@@ -94,7 +94,7 @@ class Timetable:
             for job, one in enumerate(departures, len(job_of))
         ]
         options = Options(*map(np.array, zip(*rows, strict=True)))
-        closed_s = traffic.closed_s(movements, options.earliest_s.tolist(), on_finals=relaxed)
+        closed = traffic.closed(movements, options.earliest_s.tolist(), on_finals=relaxed)
         self.zero_s = int(min(options.earliest_s.min(), options.target_s.min())) - LEAD_S
         for times_s in (options.earliest_s, options.target_s, options.free_until_s, options.holds_from_s):
             times_s -= self.zero_s
@@ -108,8 +108,8 @@ class Timetable:
             np.searchsorted(options.job, np.arange(len(leave_kg) + 1)),
             leave_kg,
             *traffic.rules.among(movements, wanted),
-            first_closed=np.cumsum([0, *map(len, closed_s)]),
-            closed_s=np.concatenate(closed_s) - self.zero_s,
+            first_closed=closed.first,
+            closed_s=closed.bounds_s - self.zero_s,
         )
 
     def first_come_first_served(self) -> Precedence:

@@ -102,7 +102,7 @@ class MergeTreeSearch:
                 heappush(waiting, (rank, -next(order), partial, move))
 
         final = self._graph.final
-        for first, cost_kg in enumerate(self._least_kg[:, -1, FINAL]):
+        for first, cost_kg in enumerate(self._least_kg[FINAL, :, -1]):
             if np.isfinite(cost_kg):
                 root = _Branch(first, len(self._entries), (FINAL,))
                 lines = ((final.join_nm, final.place_nm),)
@@ -204,7 +204,7 @@ class MergeTreeSearch:
         else:
             turns = slice(*self._legs.first_turn[leg : leg + 2])
             before, angle_rad = self._legs.turn_from[turns], self._legs.turn_rad[turns]
-            cost_kg = self._least_kg[first, size, before]
+            cost_kg = self._least_kg[before, first, size]
         possible = np.isfinite(cost_kg)
         return cost_kg[possible], angle_rad[possible], before[possible]
 

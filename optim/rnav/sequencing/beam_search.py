@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import NEVER, Ints, Reals, kernel, mix, step
+from tmasim.optim.jit import NEVER, Ints, Reals, Record, kernel, lesser, mix, small_step, step
 from tmasim.optim.rnav.sequencing.lagrangian_bound import Outlook
 from tmasim.optim.rnav.sequencing.problem import LEFT_OUT, RunwayProblem, Schedule, cost_kg, first_free_s
 
@@ -34,108 +34,135 @@ class _Layer(NamedTuple):
     key: Ints  # [partial]: a hash of its set of jobs
 
 
-class _Children(NamedTuple):
-    """The ways to add a job to a layer."""
-
-    move: Ints  # [child, parent or job or option or time or a hash of what it leaves to the others]
-    reduced_kg: Reals
-    rank_kg: Reals
+_CHILD = np.dtype(
+    [(name, np.int64) for name in ("parent", "job", "option", "time_s", "key")]
+    + [("reduced_kg", float), ("rank_kg", float)]
+)
+"""A partial schedule with one more job. Its key is a hash of what it leaves to the other jobs."""
 
 
 def beam_search(problem: RunwayProblem, outlook: Outlook, precedence: Precedence, width: int) -> Schedule:
     jobs, runways = len(precedence.queue), len(outlook.to_go_kg)
-    layer = _Layer(
-        np.full((1, jobs), _WAITING),
-        np.zeros((1, jobs), np.int64),
-        np.full((1, runways), -1),
-        np.zeros(1),
-        np.zeros(1, np.int64),
-    )
-    room = width * _REACH * (_TIMES * np.diff(problem.first_option).max() + 1)
-    children = _Children(np.empty((room, 5), np.int64), np.empty(room), np.empty(room))
-    for _ in range(jobs):
-        count = _branch(problem, outlook, precedence, layer, children, np.empty(_REACH, np.int64))
-        best = np.argsort(children.rank_kg[:count], kind="stable")[: 4 * width]
-        _, distinct = np.unique(children.move[best, 4], return_index=True)
-        layer = _grown(problem, layer, children, best[np.sort(distinct)[:width]])
-    cheapest = layer.reduced_kg.argmin()
-    return Schedule(layer.option[cheapest].copy(), layer.time_s[cheapest].copy())
-
-
-def _grown(problem: RunwayProblem, layer: _Layer, children: _Children, kept: Ints) -> _Layer:
-    parent, job, option, time_s, _ = children.move[kept].T
-    grown = _Layer(
-        layer.option[parent],
-        layer.time_s[parent],
-        layer.last[parent],
-        children.reduced_kg[kept],
-        layer.key[parent] + _code(job),
-    )
-    rows, placed = np.arange(len(kept)), option != LEFT_OUT
-    grown.option[rows, job], grown.time_s[rows, job] = option, time_s
-    grown.last[rows[placed], problem.options.runway[option[placed]]] = job[placed]
-    return grown
-
-
-@step
-def _code(job: Ints) -> Ints:
-    """Sums of these tell sets of jobs apart."""
-    return mix(mix(job + 1, 7), 11)  # type: ignore[arg-type, return-value]
+    layers = [
+        _Layer(
+            np.full((width, jobs), _WAITING),
+            np.zeros((width, jobs), np.int64),
+            np.full((width, runways), -1),
+            np.zeros(width),
+            np.zeros(width, np.int64),
+        )
+        for _ in range(2)
+    ]
+    children, heads = np.empty(width + 1, _CHILD), np.empty(_REACH, np.int64)
+    count = _search(problem, outlook, precedence, layers[0], layers[1], children, heads)
+    whole = layers[jobs % 2]
+    cheapest = whole.reduced_kg[:count].argmin()
+    return Schedule(whole.option[cheapest].copy(), whole.time_s[cheapest].copy())
 
 
 @kernel
-def _branch(
+def _search(
     problem: RunwayProblem,
     outlook: Outlook,
     precedence: Precedence,
     layer: _Layer,
-    children: _Children,
-    heads: Ints,
+    following: _Layer,
+    children: Record,
+    scratch: Ints,
 ) -> int:
-    """Write each partial schedule's children, and return their number."""
-    options, count = problem.options, 0
-    for parent in range(len(layer.key)):
-        chosen, times_s, waiting = layer.option[parent], layer.time_s[parent], 0
-        overtaken = 0
-        for job in precedence.queue:
-            overtaken += waiting > 0
-            if overtaken > _MOST_OVERTAKING or waiting == len(heads):
-                break
-            may_go = precedence.after[job] < 0 or chosen[precedence.after[job]] != _WAITING
-            if chosen[job] == _WAITING and may_go:
-                heads[waiting], waiting = job, waiting + 1
-        for job in heads[:waiting]:
-            for option in range(problem.first_option[job], problem.first_option[job + 1]):
-                ready_s, tried_s = -NEVER, -NEVER
-                for other in range(len(chosen)):
-                    if chosen[other] >= 0 and options.runway[chosen[other]] == options.runway[option]:
-                        ready_s = max(
-                            ready_s, times_s[other] + max(problem.high_s[chosen[other], option] + 1, 0)
-                        )
-                # As soon as it can; when it is best for it and those behind it; and at its target.
-                for attempt in range(_TIMES):
-                    wanted_s = ready_s if attempt == 0 else options.target_s[option]
-                    if attempt == 1:
-                        wanted_s = _considerate_s(problem, outlook, option, tried_s)
-                    if attempt == 0 or wanted_s > tried_s:
-                        tried_s = first_free_s(problem, option, wanted_s, chosen, times_s)
-                        count += _add(
-                            problem,
-                            outlook,
-                            layer,
-                            children,
-                            heads[:waiting],
-                            count,
-                            parent,
-                            job,
-                            option,
-                            tried_s,
-                        )
-            count += _add(problem, outlook, layer, children, heads[:waiting], count, parent, job, LEFT_OUT, 0)
+    """The two layers take turns. Returns the number of whole schedules in the last.
+
+    `children` are the best so far, in order of rank, and then room for the one that is being tried.
+    """
+    count = 1
+    for _ in range(len(precedence.queue)):
+        for place in range(len(children)):
+            children[place]["rank_kg"] = np.inf
+        for parent in range(count):
+            heads = scratch[: _find_heads(precedence, layer.option[parent], scratch)]
+            for job in heads:
+                _branch(problem, outlook, layer, children, heads, parent, job)
+        count = _grow(problem, layer, children, following)
+        layer, following = following, layer
     return count
 
 
-@step
+@small_step
+def _find_heads(precedence: Precedence, chosen: Ints, heads: Ints) -> int:
+    """Write the jobs that may go next, and return their number."""
+    waiting = overtaken = 0
+    for job in precedence.queue:
+        overtaken += waiting > 0
+        if overtaken > _MOST_OVERTAKING or waiting == len(heads):
+            break
+        if chosen[job] == _WAITING and (
+            precedence.after[job] < 0 or chosen[precedence.after[job]] != _WAITING
+        ):
+            heads[waiting], waiting = job, waiting + 1
+    return waiting
+
+
+@small_step
+def _branch(
+    problem: RunwayProblem,
+    outlook: Outlook,
+    layer: _Layer,
+    children: Record,
+    heads: Ints,
+    parent: int,
+    job: int,
+) -> None:
+    """Try a job as soon as it can go; when that is best for it and those behind it; and at its target."""
+    options, chosen, times_s = problem.options, layer.option[parent], layer.time_s[parent]
+    child = children[-1]
+    child["parent"], child["job"] = parent, job
+    for option in range(problem.first_option[job], problem.first_option[job + 1]):
+        ready_s, tried_s = -NEVER, -NEVER
+        for other in range(len(chosen)):
+            if chosen[other] >= 0 and options.runway[chosen[other]] == options.runway[option]:
+                ready_s = max(ready_s, times_s[other] + max(problem.high_s[chosen[other], option] + 1, 0))
+        for attempt in range(_TIMES):
+            wanted_s = ready_s if attempt == 0 else options.target_s[option]
+            if attempt == 1:
+                wanted_s = _considerate_s(problem, outlook, option, tried_s)
+            if attempt == 0 or wanted_s > tried_s:
+                tried_s = first_free_s(problem, option, wanted_s, chosen, times_s)
+                child["option"], child["time_s"] = option, tried_s
+                _offer(problem, outlook, layer, children, heads)
+    if problem.leave_kg[job] < np.inf:
+        child["option"], child["time_s"] = LEFT_OUT, 0
+        _offer(problem, outlook, layer, children, heads)
+
+
+@small_step
+def _grow(problem: RunwayProblem, layer: _Layer, children: Record, following: _Layer) -> int:
+    """Make the children the following layer, and return their number."""
+    for place in range(len(children) - 1):
+        child = children[place]
+        if child["rank_kg"] == np.inf:
+            return place
+        parent, job, option = child["parent"], child["job"], child["option"]
+        for other in range(layer.option.shape[1]):
+            following.option[place, other] = layer.option[parent, other]
+            following.time_s[place, other] = layer.time_s[parent, other]
+        for runway in range(layer.last.shape[1]):
+            is_on_it = option != LEFT_OUT and problem.options.runway[option] == runway
+            following.last[place, runway] = job if is_on_it else layer.last[parent, runway]
+        following.option[place, job], following.time_s[place, job] = option, child["time_s"]
+        following.reduced_kg[place], following.key[place] = (
+            child["reduced_kg"],
+            layer.key[parent] + _code(job),
+        )
+    return len(children) - 1
+
+
+@small_step
+def _code(job: int) -> int:
+    """Sums of these tell sets of jobs apart."""
+    return mix(mix(job + 1, 7), 11)
+
+
+@small_step
 def _considerate_s(problem: RunwayProblem, outlook: Outlook, option: int, soonest_s: int) -> int:
     """The time up to its target at which its own cost and the cost to go are least together."""
     options, best_s, best_kg = problem.options, soonest_s, np.inf
@@ -146,61 +173,64 @@ def _considerate_s(problem: RunwayProblem, outlook: Outlook, option: int, soones
     return best_s
 
 
-@step
+@small_step
 def _to_go_kg(problem: RunwayProblem, outlook: Outlook, option: int, time_s: int) -> float:
     second = min(time_s, outlook.to_go_kg.shape[2] - 1)
     return outlook.to_go_kg[problem.options.runway[option], problem.options.kind[option], second]
 
 
-@step
-def _add(
-    problem: RunwayProblem,
-    outlook: Outlook,
-    layer: _Layer,
-    children: _Children,
-    heads: Ints,
-    child: int,
-    parent: int,
-    job: int,
-    option: int,
-    time_s: int,
-) -> bool:
-    """Write one child, unless it is not allowed. It ranks by its cost and what it leaves to the rest."""
-    options = problem.options
+@small_step
+def _offer(problem: RunwayProblem, outlook: Outlook, layer: _Layer, children: Record, heads: Ints) -> None:
+    """Rank the child that is being tried by its cost and what it leaves to the rest, and keep it if good."""
+    options, child, worst_kg = problem.options, children[-1], children[-2]["rank_kg"]
+    parent, job, option, time_s = child["parent"], child["job"], child["option"], child["time_s"]
     own_kg = problem.leave_kg[job] if option == LEFT_OUT else cost_kg(options, option, time_s)
     if own_kg == np.inf or time_s >= NEVER // 2:
-        return False
+        return
     reduced_kg = (
         layer.reduced_kg[parent] + own_kg - outlook.multiplier_kg[job] + _OUT_OF_TURN_KG * (job != heads[0])
     )
-    rank_kg, key = reduced_kg, layer.key[parent] + _code(job)  # type: ignore[arg-type]
+    rank_kg, key = reduced_kg, layer.key[parent] + _code(job)
     for runway in range(len(outlook.to_go_kg)):
-        leader, leader_s = _last_on(problem, layer, parent, option, time_s, runway)
+        leader, leader_s = _last_on(problem, layer, child, runway)
         rank_kg += (
             _to_go_kg(problem, outlook, leader, leader_s) if leader >= 0 else outlook.to_go_kg[runway, 0, 0]
         )
         key = mix(mix(key, leader), leader_s)
     for other in heads:  # the relaxation may skip a job that is overdue, and we may not
+        if rank_kg >= worst_kg:
+            return
+        if other == job:
+            continue
         least_kg = problem.leave_kg[other]
-        for choice in range(
-            problem.first_option[other], problem.first_option[other + 1] if other != job else 0
-        ):
-            leader, leader_s = _last_on(problem, layer, parent, option, time_s, options.runway[choice])
+        for choice in range(problem.first_option[other], problem.first_option[other + 1]):
+            leader, leader_s = _last_on(problem, layer, child, options.runway[choice])
             ready_s = leader_s + problem.high_s[leader, choice] + 1 if leader >= 0 else 0
-            least_kg = min(least_kg, cost_kg(options, choice, max(ready_s, options.target_s[choice])))
-        rank_kg += max(least_kg - outlook.multiplier_kg[other], 0.0) if other != job else 0.0
-    move = children.move[child]
-    move[0], move[1], move[2], move[3], move[4] = parent, job, option, time_s, key
-    children.reduced_kg[child], children.rank_kg[child] = reduced_kg, rank_kg + 1e-14 * time_s
-    return True
+            least_kg = lesser(cost_kg(options, choice, max(ready_s, options.target_s[choice])), least_kg)
+        rank_kg += max(least_kg - outlook.multiplier_kg[other], 0.0)
+    child["key"], child["reduced_kg"], child["rank_kg"] = key, reduced_kg, rank_kg + 1e-14 * time_s
+    _keep(children)
 
 
 @step
-def _last_on(
-    problem: RunwayProblem, layer: _Layer, parent: int, option: int, time_s: int, runway: int
-) -> tuple[int, int]:
-    """The last option on a runway and its time, once `option` is added to a partial schedule."""
-    if option != LEFT_OUT and problem.options.runway[option] == runway:
-        return option, time_s
+def _keep(children: Record) -> None:
+    """Put the child that is being tried in its place. It replaces a worse one with its key, or the worst."""
+    child, place = children[-1], 0
+    while place < len(children) - 2 and children[place]["rank_kg"] < np.inf:
+        if children[place]["key"] == child["key"]:
+            break
+        place += 1
+    if children[place]["rank_kg"] > child["rank_kg"]:
+        while place and children[place - 1]["rank_kg"] > child["rank_kg"]:
+            children[place], place = children[place - 1], place - 1
+        children[place] = child
+
+
+@small_step
+def _last_on(problem: RunwayProblem, layer: _Layer, child: Record, runway: int) -> tuple[int, int]:
+    """A child's last option on a runway, and its time."""
+    if child["option"] != LEFT_OUT and problem.options.runway[child["option"]] == runway:
+        return child["option"], child["time_s"]
+    parent = child["parent"]
     job = layer.last[parent, runway]
     return (layer.option[parent, job], layer.time_s[parent, job]) if job >= 0 else (-1, 0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import Ints, Reals, kernel, step
+from tmasim.optim.jit import Ints, Reals, fill, kernel, lesser, small_step, step
 from tmasim.optim.rnav.sequencing.problem import (
     LEAD_S,
     LEFT_OUT,
@@ -25,6 +25,7 @@ _LEAST_GAP_S = 20
 """A job that may follow another sooner than this is bounded by its own least cost, off the paths."""
 _LONGEST_GAP_S = LEAD_S
 _SPARE_S = 240
+_STRIDE_S = 64
 _PATIENCE, _SLOWDOWN, _MOMENTUM = 4, 0.7, 0.6
 
 
@@ -41,6 +42,15 @@ class _Costs(NamedTuple):
     first: Ints  # [option + 1]
     kg: Reals  # by option and second
     cap_kg: Reals  # [job]: with no higher multiplier, it gains nothing from a time beyond the table
+
+
+class _Classes(NamedTuple):
+    """Options with one runway, kind and set of gaps. At any second a path wants only the cheapest of them."""
+
+    of_option: Ints
+    example: Ints  # [class]: one of its options
+    reduced_kg: Reals  # [class, second]: the least cost of any, less its multiplier
+    range_s: Ints  # [class, start or stop]: outside it, none is worth doing
 
 
 def no_outlook(problem: RunwayProblem) -> Outlook:
@@ -74,8 +84,19 @@ def lagrangian_bound(
     outlook = Outlook(
         np.minimum(marginal_kg if start_kg is None else start_kg, cap_kg), gap_s, np.empty(shape)
     )
-    scratch = np.empty(_LONGEST_GAP_S), np.zeros((3, len(cap_kg)))
-    return _tune(problem, costs, outlook, *scratch, known_kg, rounds), outlook
+    classes, scratch = _classes(problem, gap_s, shape[2]), np.zeros((3, len(cap_kg)))
+    return _tune(problem, costs, outlook, classes, scratch, known_kg, rounds), outlook
+
+
+def _classes(problem: RunwayProblem, gap_s: Ints, seconds: int) -> _Classes:
+    numbers: dict[tuple[int, ...], int] = {}
+    traits = zip(problem.options.runway.tolist(), problem.options.kind.tolist(), *gap_s.tolist(), strict=True)
+    of_option = np.array([numbers.setdefault(one, len(numbers)) for one in traits])
+    example = np.empty(len(numbers), np.int64)
+    example[of_option] = np.arange(len(of_option))
+    return _Classes(
+        of_option, example, np.full((len(numbers), seconds), np.inf), np.zeros((len(numbers), 2), int)
+    )
 
 
 def _least_gaps_s(problem: RunwayProblem) -> tuple[Ints, np.ndarray]:
@@ -125,7 +146,7 @@ def _tune(
     problem: RunwayProblem,
     costs: _Costs,
     outlook: Outlook,
-    block_kg: Reals,
+    classes: _Classes,
     scratch: Reals,
     aim_kg: float,
     rounds: int,
@@ -143,7 +164,7 @@ def _tune(
         )
     best_kg, pace, stalled = -np.inf, 1.0, 0
     for _ in range(rounds):
-        bound_kg = _relaxed_kg(problem, costs, outlook, block_kg, missed)
+        bound_kg = _relaxed_kg(problem, costs, outlook, classes, missed)
         stalled += 1
         if bound_kg > best_kg:
             best_kg, stalled = bound_kg, 0
@@ -164,63 +185,79 @@ def _tune(
             multiplier_kg[job] = min(multiplier_kg[job] + move_kg, costs.cap_kg[job])
     for job in range(len(missed)):
         multiplier_kg[job] = best_multiplier_kg[job]
-    return _relaxed_kg(problem, costs, outlook, block_kg, missed)
+    return _relaxed_kg(problem, costs, outlook, classes, missed)
 
 
 @step
 def _relaxed_kg(
-    problem: RunwayProblem, costs: _Costs, outlook: Outlook, block_kg: Reals, missed: Reals
+    problem: RunwayProblem, costs: _Costs, outlook: Outlook, classes: _Classes, missed: Reals
 ) -> float:
     """The bound at the present multipliers. `missed` gets 1 less the times that each job is done."""
     total_kg = 0.0
     for job in range(len(missed)):
         total_kg, missed[job] = total_kg + outlook.multiplier_kg[job], 1
+    _fill_classes(problem, costs, outlook, classes)
     for runway in range(len(outlook.to_go_kg)):
-        _fill_to_go(problem, costs, outlook, runway, block_kg)
+        _fill_to_go(problem, classes, outlook, runway)
         total_kg += _walk(problem, costs, outlook, runway, missed)
     return total_kg
 
 
 @step
-def _fill_to_go(
-    problem: RunwayProblem, costs: _Costs, outlook: Outlook, runway: int, block_kg: Reals
-) -> None:
+def _fill_classes(problem: RunwayProblem, costs: _Costs, outlook: Outlook, classes: _Classes) -> None:
+    options, range_s = problem.options, classes.range_s
+    for number in range(len(range_s)):
+        fill(classes.reduced_kg[number, range_s[number, 0] : range_s[number, 1]], np.inf)
+        range_s[number, 0], range_s[number, 1] = classes.reduced_kg.shape[1], 0
+    for option in range(len(options.job)):
+        number, multiplier_kg = classes.of_option[option], outlook.multiplier_kg[options.job[option]]
+        start_s, first = costs.start_s[option], costs.first[option]
+        end_s, stop_s = start_s + costs.first[option + 1] - first, max(options.target_s[option], start_s)
+        while stop_s < end_s and cost_kg(options, option, stop_s) < multiplier_kg:
+            stop_s += _STRIDE_S
+        own_kg = costs.kg[first : first + min(stop_s, end_s) - start_s]
+        least_kg = classes.reduced_kg[number, start_s : start_s + len(own_kg)]
+        for second in range(len(own_kg)):
+            least_kg[second] = lesser(own_kg[second] - multiplier_kg, least_kg[second])
+        if len(own_kg):
+            range_s[number, 0] = min(range_s[number, 0], start_s)
+            range_s[number, 1] = max(range_s[number, 1], start_s + len(own_kg))
+
+
+@step
+def _fill_to_go(problem: RunwayProblem, classes: _Classes, outlook: Outlook, runway: int) -> None:
     """Sweep time backwards, in blocks no longer than any gap, so that no block depends on itself."""
     options, to_go_kg, gap_s = problem.options, outlook.to_go_kg[runway], outlook.gap_s
     kinds, seconds = to_go_kg.shape
     block_s = _LONGEST_GAP_S
     for kind in range(kinds):
-        for second in range(seconds):
-            to_go_kg[kind, second] = 0.0
-        for option in range(len(options.job)):
+        fill(to_go_kg[kind], 0.0)
+        for option in classes.example:
             block_s = min(block_s, gap_s[kind, option])
     for end_s in range(seconds, 0, -block_s):
         for kind in range(kinds):
-            for second in range(min(end_s, seconds - 1) - 1, max(end_s - block_s, 0) - 1, -1):
-                to_go_kg[kind, second] = min(to_go_kg[kind, second], to_go_kg[kind, second + 1])
-        for option in range(len(options.job)):
-            at = costs.first[option] - costs.start_s[option]
-            first_s, stop_s = (
-                max(end_s - block_s, costs.start_s[option]),
-                min(end_s, costs.first[option + 1] - at),
-            )
-            multiplier_kg = outlook.multiplier_kg[options.job[option]]
+            _never_falling(to_go_kg[kind, max(end_s - block_s, 0) : end_s + 1])
+        for number in range(len(classes.example)):
+            option = classes.example[number]
+            first_s = max(end_s - block_s, classes.range_s[number, 0])
+            stop_s = min(end_s, classes.range_s[number, 1])
             if options.runway[option] != runway or first_s >= stop_s:
                 continue
-            if first_s > options.target_s[option] and cost_kg(options, option, first_s) >= multiplier_kg:
-                continue
-            own_kg, after_kg = (
-                costs.kg[at + first_s : at + stop_s],
-                to_go_kg[options.kind[option], first_s:stop_s],
-            )
-            for second in range(len(own_kg)):
-                block_kg[second] = own_kg[second] - multiplier_kg + after_kg[second]
+            own_kg = classes.reduced_kg[number, first_s:stop_s]
+            after_kg = to_go_kg[options.kind[option], first_s:stop_s]
             for kind in range(kinds):
                 before_kg = to_go_kg[kind, first_s - gap_s[kind, option] : stop_s - gap_s[kind, option]]
                 for second in range(len(before_kg)):
-                    before_kg[second] = (
-                        block_kg[second] if block_kg[second] < before_kg[second] else before_kg[second]
-                    )
+                    before_kg[second] = lesser(own_kg[second] + after_kg[second], before_kg[second])
+
+
+@small_step
+def _never_falling(costs_kg: Reals) -> None:
+    """Lower each cost to the least from there on, since a runway may also stand idle."""
+    least_kg = np.inf
+    for back in range(len(costs_kg)):
+        second = np.uint64(len(costs_kg) - 1 - back)
+        costs_kg[second] = least_kg = lesser(costs_kg[second], least_kg)
 
 
 @step

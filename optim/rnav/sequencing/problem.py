@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import NEVER, Ints, Reals, step
+from tmasim.optim.jit import NEVER, Ints, Reals, small_step, step
 
 LEAD_S = 600
 """No job is earlier than this, so that time 0 can stand for a leader that holds nobody up."""
@@ -49,7 +49,7 @@ class Schedule(NamedTuple):
     time_s: Ints  # [job]
 
 
-@step
+@small_step
 def cost_kg(options: Options, option: int, time_s: int) -> float:
     """Whether or not that time is open."""
     if time_s <= options.free_until_s[option]:
@@ -63,7 +63,7 @@ def cost_kg(options: Options, option: int, time_s: int) -> float:
     )
 
 
-@step
+@small_step
 def first_free_s(problem: RunwayProblem, option: int, time_s: int, others: Ints, others_s: Ints) -> int:
     """The first time from `time_s` on that is open, and clear of the options `others` at their times."""
     options, before_s = problem.options, -NEVER
