@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -22,20 +24,29 @@ NEVER = 1 << 40
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# `_nrt=False` turns off reference counting, which would cost more than the search itself. The option is
-# private to numba, so pyproject.toml admits only the versions of numba that it was tested with.
+# `_nrt=False` turns off reference counting, which would cost more than the search itself. This option and
+# _QuickCache rest on private parts of numba, so pyproject.toml admits only the versions that were tested.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 _kernels: list[Any] = []
 
 
+class _QuickCache(FunctionCache):
+    """Loads a kernel without setting up numba's compiler first, which takes ten times as long as loading."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 def compiled(function: _Function, **options: Any) -> _Function:
     """`function` under numba, cached on disk. With no writable cache folder, each process compiles it."""
+    dispatcher = njit(**options)(function)
     try:
-        dispatcher = njit(cache=True, **options)(function)
+        dispatcher._cache = _QuickCache(function)
     except RuntimeError:
         _say_that_nothing_is_cached()
-        dispatcher = njit(**options)(function)
     _kernels.append(dispatcher)
     return cast(_Function, dispatcher)
 
@@ -105,6 +116,11 @@ def mix(key: int, value: int) -> int:
 def lesser(one: float, other: float) -> float:
     """As `min`, in one instruction, which a loop can do for several numbers at once."""
     return one if one < other else other
+
+
+@small_step
+def greater(one: float, other: float) -> float:
+    return one if one > other else other
 
 
 @small_step

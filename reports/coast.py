@@ -27,7 +27,7 @@ def land_nm(airport: Airport, reach_nm: float) -> list[shapely.Polygon]:
     wide_deg = min(tall_deg / max(cos(radians(abs(airport.lat) + tall_deg)), 0.01), 90)
     south, north = max(airport.lat - tall_deg, -90), min(airport.lat + tall_deg, 90)
     cuts = [
-        shapely.clip_by_rect(_shores(), lon - wide_deg, south, lon + wide_deg, north)
+        _within(lon - wide_deg, south, lon + wide_deg, north)
         for lon in airport.lon + np.array([-360, 0, 360])
     ]
     parts = shapely.segmentize(
@@ -36,13 +36,26 @@ def land_nm(airport: Airport, reach_nm: float) -> list[shapely.Polygon]:
     return list(shapely.transform(parts, lambda at: np.column_stack(airport.to_nm(at[:, 1], at[:, 0]))))
 
 
+def _within(west: float, south: float, east: float, north: float) -> np.ndarray:
+    points_deg, first, least_deg, most_deg = _shores()
+    near = np.flatnonzero((((east, north) >= least_deg.T) & ((west, south) <= most_deg.T)).all(axis=1))
+    shores = [shapely.Polygon(points_deg[:, first[shore] : first[shore + 1]].T) for shore in near]
+    return shapely.clip_by_rect(np.array(shores, object), west, south, east, north)
+
+
 @cache
-def _shores() -> np.ndarray:
-    """The file has the number of points of each shore, and then the step to each point."""
+def _shores() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Rows of longitude and latitude for all points, where each shore begins in them, and its bounds.
+
+    The file has the number of points of each shore, and then the step to each point.
+    """
     with gzip.open(_FILE) as file:
         counts, steps = np.load(file), np.load(file)
-    shores = np.repeat(np.arange(len(counts)), counts)
-    return shapely.polygons(shapely.linearrings(steps.cumsum(axis=1).T / _STEPS_PER_DEG, indices=shores))
+    points_deg, first = steps.cumsum(axis=1) / _STEPS_PER_DEG, np.append(0, np.cumsum(counts))
+    least_deg, most_deg = (
+        bound.reduceat(points_deg, first[:-1], axis=1) for bound in (np.minimum, np.maximum)
+    )
+    return points_deg, first, least_deg, most_deg
 
 
 def _make(topojson: Path) -> None:

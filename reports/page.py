@@ -25,6 +25,7 @@ from tmasim.reports.files import written_aside
 Tone = Literal["better", "worse", "neutral"]
 
 MISSING = "–"
+_PLAIN = int | str | None
 _ASSETS = Path(__file__).parent / "assets"
 
 
@@ -195,15 +196,17 @@ def _column(column: pd.Series, decimals: int | None) -> list[Cell]:
 
 
 def _jsonable(value: Any) -> Any:
+    """Nearly all values are plain numbers, so those are tried first."""
+    if isinstance(value, float):
+        return (int(value) if value.is_integer() else value) if math.isfinite(value) else None
+    if isinstance(value, _PLAIN):
+        return value
     if isinstance(value, Mapping):
         return {str(key): _jsonable(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | pd.Series | pd.Index):
-        value = pd.DatetimeIndex(value) if value.dtype.kind == "M" else value
-        return [_jsonable(item) for item in value.tolist()]
+        value = (pd.DatetimeIndex(value) if value.dtype.kind == "M" else value).tolist()
     if isinstance(value, list | tuple | range):
-        return [_jsonable(item) for item in value]
-    if isinstance(value, float):
-        return (int(value) if value.is_integer() else value) if math.isfinite(value) else None
+        return list(map(_jsonable, value))
     if value is pd.NaT or value is pd.NA:
         return None
     if isinstance(value, datetime):

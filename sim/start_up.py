@@ -1,4 +1,4 @@
-"""A first run reads its data on one core while the planner compiles on another."""
+"""On a first run, one core reads the data and compiles half the planner, and another the rest."""
 
 import os
 import subprocess
@@ -14,12 +14,12 @@ _RNAV = "tmasim.optim.rnav"
 
 
 def load_day_while_compiling(scenario: Scenario, data: object = None) -> tuple[Scenario, Day]:
-    """As `load_day`. On a first run, another process compiles the planner meanwhile."""
+    """As `load_day`. On a first run, the planner is compiled meanwhile."""
     if not _will_compile(scenario):
         return load_day(scenario, data)
     print("Compiling the planner while the data is read. This happens once.", file=sys.stderr)
     with subprocess.Popen(
-        [sys.executable, "-P", "-c", f"import {_RNAV} as planner; planner.compile_kernels()"],
+        [sys.executable, "-P", "-c", f"import {_RNAV}.warm_up as warm_up; warm_up.compile_sequencing()"],
         stdin=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,  # if it fails, this process compiles and gives the message
         env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
@@ -27,6 +27,7 @@ def load_day_while_compiling(scenario: Scenario, data: object = None) -> tuple[S
         try:
             scenario, day = load_day(scenario, data)
             if scenario.on_rnav:
+                import_module(f"{_RNAV}.warm_up").compile_routing()
                 compiler.wait()
             return scenario, day
         finally:

@@ -5,9 +5,10 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-import airportsdata
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from pyarrow import csv as arrow_csv
 
 from tmasim.ingest.airspace.runway_table import listed_thresholds
 from tmasim.scenarios.errors import InputError
@@ -20,12 +21,13 @@ _AIRLINER_RUNWAY_FT = 4800
 
 def find_airport(code: str) -> Airport:
     code = code.strip().upper()
-    if found := _airports().get(code):
-        airport = Airport(airport=code, lat=found["lat"], lon=found["lon"], elevation_ft=found["elevation"])
-        return _beside_its_runways(airport)
-    for icao, other in _airports().items():
-        if code and code == other["iata"]:
-            raise InputError(f"unknown airport {code!r}; give the ICAO code, {icao} for {other['name']}")
+    if code in (listed := _airports()).index:
+        lat, lon, elevation_ft = (float(listed[column][code]) for column in ("lat", "lon", "elevation"))
+        return _beside_its_runways(Airport(airport=code, lat=lat, lon=lon, elevation_ft=elevation_ft))
+    if code and len(names := listed["name"][listed["iata"] == code]):
+        raise InputError(
+            f"unknown airport {code!r}; give the ICAO code, {names.index[0]} for {names.iloc[0]}"
+        )
     raise InputError(f"unknown airport {code!r}; give a four-letter ICAO code, such as EGLL")
 
 
@@ -40,8 +42,7 @@ def _beside_its_runways(airport: Airport) -> Airport:
 
 def codes_of(airport: Airport) -> set[str]:
     """The ways in which a file may name this airport."""
-    listed = _airports().get(airport.airport)
-    return {airport.airport, listed["iata"] if listed else ""} - {""}
+    return {airport.airport, _airports()["iata"].get(airport.airport, "")} - {""}
 
 
 def is_airport(code: str) -> bool:
@@ -50,11 +51,10 @@ def is_airport(code: str) -> bool:
 
 
 def neighbours(airport: Airport, within_nm: float) -> list[Airport]:
-    others = [other for code, other in _airports().items() if code != airport.airport]
-    away_nm = distance_nm(airport, [other["lat"] for other in others], [other["lon"] for other in others])
-    return [
-        find_airport(others[place]["icao"]) for place in np.flatnonzero((away_nm < within_nm) & (away_nm > 1))
-    ]
+    listed = _airports()
+    away_nm = distance_nm(airport, listed["lat"], listed["lon"])
+    codes = listed.index[(away_nm < within_nm) & (away_nm > 1)]
+    return [find_airport(code) for code in codes if code != airport.airport]
 
 
 def is_major(airport: Airport) -> bool:
@@ -97,8 +97,11 @@ def locate_fix(airport: Airport, name: str) -> tuple[float, float] | None:
 
 
 @cache
-def _airports() -> dict[str, airportsdata.Airport]:
-    return airportsdata.load()
+def _airports() -> pd.DataFrame:
+    """By ICAO code. The package's own reader takes several times as long."""
+    columns = arrow_csv.ConvertOptions(include_columns=["icao", "iata", "name", "lat", "lon", "elevation"])
+    table = arrow_csv.read_csv(package_folder("airportsdata") / "airports.csv", convert_options=columns)
+    return table.to_pandas().set_index("icao")
 
 
 @cache

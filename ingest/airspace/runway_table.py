@@ -5,7 +5,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import pyarrow as pa
+from pyarrow import compute, csv
 from pyproj import Geod
 
 from tmasim.scenarios.model.airspace import Airport
@@ -14,6 +15,8 @@ from tmasim.scenarios.model.runways import Threshold
 TABLE = Path(__file__).with_name("runways.csv.gz")
 METRES_PER_FT = 0.3048
 EARTH = Geod(ellps="WGS84")
+
+_END = ("name", "lat", "lon", "displaced_ft")
 
 
 def thresholds_of(airport: Airport) -> dict[str, Threshold]:
@@ -24,16 +27,14 @@ def thresholds_of(airport: Airport) -> dict[str, Threshold]:
 @cache
 def listed_thresholds(code: str, closed: bool = False) -> dict[str, Threshold]:
     """The runways that are open today, or those that have been closed, by name."""
-    table, rows = _table()
-    runways = table.iloc[rows[code]].itertuples() if code in rows else ()
-    ends = dict(end for runway in runways if runway.closed == closed for end in _thresholds(runway))
+    runways = _table().filter(compute.equal(_table()["airport"], code)).to_pylist()
+    ends = dict(end for runway in runways if runway["closed"] == closed for end in _thresholds(runway))
     return dict(sorted(ends.items()))
 
 
-def _thresholds(runway: Any) -> Iterator[tuple[str, Threshold]]:
+def _thresholds(runway: dict[str, Any]) -> Iterator[tuple[str, Threshold]]:
     """The centreline runs from one end to the other, and the threshold lies on it."""
-    low = runway.low_name, runway.low_lat, runway.low_lon, runway.low_displaced_ft
-    high = runway.high_name, runway.high_lat, runway.high_lon, runway.high_displaced_ft
+    low, high = ([runway[f"{end}_{column}"] for column in _END] for end in ("low", "high"))
     for (name, lat, lon, displaced_ft), (_, far_lat, far_lon, _) in ((low, high), (high, low)):
         track_deg, _, length_m = EARTH.inv(lon, lat, far_lon, far_lat)
         lon, lat, _ = EARTH.fwd(lon, lat, track_deg, displaced_ft * METRES_PER_FT)
@@ -48,7 +49,6 @@ def _thresholds(runway: Any) -> Iterator[tuple[str, Threshold]]:
 
 
 @cache
-def _table() -> tuple[pd.DataFrame, dict[Any, Any]]:
-    """The table, and the rows of each airport."""
-    table = pd.read_csv(TABLE, keep_default_na=False, dtype={"low_name": str, "high_name": str})
-    return table, table.groupby("airport").indices
+def _table() -> pa.Table:
+    names = dict.fromkeys(("low_name", "high_name"), pa.string())
+    return csv.read_csv(TABLE, convert_options=csv.ConvertOptions(column_types=names))

@@ -26,9 +26,12 @@ def _engine_work_ft(above_idle_ft: Floats) -> Floats:
     Each rise takes thrust, and each fall takes speed brakes. But noise also rises and falls, and would be
     charged as both in turn. So a small fall stays to the flight's credit, and pays for the next rise.
     """
-    paid_ft, work_ft = float(above_idle_ft[0]), [0.0]
-    for height_ft in above_idle_ft[1:].tolist():
-        work_ft.append(work_ft[-1] + max(height_ft - paid_ft, 0))
-        paid_ft = min(max(paid_ft, height_ft), height_ft + _NOISE_FT)
+    paid_ft, total_ft, work_ft = float(above_idle_ft[0]), 0.0, []
+    for height_ft in above_idle_ft.tolist():
+        if height_ft > paid_ft:
+            total_ft, paid_ft = total_ft + (height_ft - paid_ft), height_ft
+        elif height_ft + _NOISE_FT < paid_ft:
+            paid_ft = height_ft + _NOISE_FT
+        work_ft.append(total_ft)
     credit_ft = paid_ft - above_idle_ft[-1]
-    return np.array(work_ft) * (1 - credit_ft / work_ft[-1] if work_ft[-1] > credit_ft else 0)
+    return np.array(work_ft) * (1 - credit_ft / total_ft if total_ft > credit_ft else 0)

@@ -7,7 +7,7 @@ convex set. The offset in time is linear in u and v, and so has its extremes on 
 
 from math import inf, sqrt
 
-from tmasim.optim.jit import Reals, small_step, step
+from tmasim.optim.jit import Reals, greater, lesser, small_step, step
 
 TIME, EAST, NORTH, ALTITUDE, TO_GO, WAYPOINT = range(6)
 """The columns of a path's points. Time counts from the landing or the take-off."""
@@ -68,7 +68,7 @@ def _widen(
 @small_step
 def are_far(one: Reals, other: Reals, radius_nm: float) -> bool:
     """A quick test that two legs never come this near."""
-    return _are_apart(one, other, EAST, -radius_nm, radius_nm) or _are_apart(
+    return _are_apart(one, other, EAST, -radius_nm, radius_nm) | _are_apart(
         one, other, NORTH, -radius_nm, radius_nm
     )
 
@@ -127,9 +127,9 @@ def runs_along(one: Reals, other: Reals, within_nm: float, least_cosine: float) 
 
 @small_step
 def _are_apart(one: Reals, other: Reals, column: int, low: float, high: float) -> bool:
-    least = min(other[0, column], other[1, column]) - max(one[0, column], one[1, column])
-    most = max(other[0, column], other[1, column]) - min(one[0, column], one[1, column])
-    return least > high or most < low
+    least = lesser(other[0, column], other[1, column]) - greater(one[0, column], one[1, column])
+    most = greater(other[0, column], other[1, column]) - lesser(one[0, column], one[1, column])
+    return (least > high) | (most < low)
 
 
 @small_step
@@ -140,7 +140,7 @@ def _clip(
     if abs(slope) < _TINY:
         return (first, last) if low - 1e-6 <= value <= high + 1e-6 else (inf, -inf)
     one, other = (low - value) / slope, (high - value) / slope
-    return max(first, min(one, other)), min(last, max(one, other))
+    return greater(first, lesser(one, other)), lesser(last, greater(one, other))
 
 
 @small_step

@@ -1,4 +1,7 @@
-"""Compiling ahead of time, so that it is never counted as solving."""
+"""Compiling ahead of time, so that it is never counted as solving.
+
+The kernels fall into two halves that share no code, so two processes can each compile one.
+"""
 
 import sys
 from functools import cache
@@ -7,20 +10,27 @@ import numpy as np
 import shapely
 
 from tmasim.optim.jit import is_compiled
-from tmasim.optim.rnav.planner import RnavPlanner
-from tmasim.scenarios.model.grid import Grid
+from tmasim.optim.rnav.routing.router import Router
+from tmasim.optim.rnav.separation import SeparationRules
+from tmasim.optim.rnav.sequencing.problem import LEAD_S, Options, RunwayProblem
+from tmasim.optim.rnav.sequencing.solver import in_turn, solve
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.terminal import Final, Terminal
-from tmasim.scenarios.model.window import Flight, Window
+from tmasim.scenarios.model.window import Flight
 from tmasim.scenarios.settings.departures import Departures
-from tmasim.scenarios.settings.search import Search
 
 
 @cache
 def compile_kernels() -> None:
-    """Compile every kernel, or load it from disk, by planning a small window that needs them all."""
+    """Compile every kernel, or load it from disk."""
     if not is_compiled(__package__):
-        print("Compiling the planner. This happens once, and takes about 20 s.", file=sys.stderr)
+        print("Compiling the planner. This happens once, and takes about 15 s.", file=sys.stderr)
+    compile_routing()
+    compile_sequencing()
+
+
+def compile_routing() -> None:
+    """By drawing a small tree, and separating two flights on it."""
     miles, even = np.array([0.0, 99.0]), np.ones(2)
     terminal = Terminal(
         finals={"09": Final("09", 0j, 1 + 0j, 4)},
@@ -36,10 +46,20 @@ def compile_kernels() -> None:
         shared=frozenset(),
         departures=Departures(),
     )
-    descent = Descent("even", miles, 300 * miles, 200 * even, even, 0 * even, 0 * even)
-    flights = tuple(Flight(name, name, 0, 0, 0, "M", descent, thresholds=("09",)) for name in "NS")
-    grid = Grid(
-        columns=1, rows=3, spacing_nm=6, runway=(0, 0), final=(0, 1), entries={"N": (0, 2)}, max_edges=2
+    router, descent = (
+        Router(terminal),
+        Descent("even", miles, 300 * miles, 200 * even, even, 0 * even, 0 * even),
     )
-    window = Window(grid, flights, {"M": {"M": 60}}, step_s=1, beta=0.1, overload="hold", terminal=terminal)
-    RnavPlanner(Search()).plan(window)
+    path = router.path(Flight("F", "N", 0, 0, 0, "M", descent), router.shortest_tree("09"))
+    assert path
+    SeparationRules(terminal, {"M": {"M": 60}}, 0).among([path, path], np.ones((2, 2), bool))
+
+
+def compile_sequencing() -> None:
+    """By scheduling two landings that want the same second."""
+    jobs, zeros, ones, wanted_s = np.arange(2), np.zeros(2, np.int64), np.ones(2), np.full(2, LEAD_S)
+    times_s, prices = (wanted_s, wanted_s, wanted_s, wanted_s), (ones, ones, ones, ones)
+    options = Options(jobs, zeros, zeros, *times_s, zeros + 1, *prices)
+    gap_s, never_closed = np.full((2, 2), 60), (np.zeros(3, np.int64), np.empty((0, 2), np.int64))
+    problem = RunwayProblem(options, np.arange(3), np.inf * ones, -gap_s, gap_s, *never_closed)
+    solve(problem, in_turn(jobs, []), effort=1)

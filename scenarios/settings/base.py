@@ -18,7 +18,9 @@ _SHAPES = {"tuple_type": "a list", "list_type": "a list", "dict_type": "a table"
 class Settings(BaseModel):
     """Frozen and strict about keys. A field's docstring is its description in files and docs."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

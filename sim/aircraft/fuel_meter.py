@@ -64,7 +64,8 @@ class FuelMeter:
         Straight lines would make a sparse track seem to need thrust and brakes in turn.
         """
         nominal = self.nominal
-        time_s = np.linspace(track.start_s, track.end_s, int((track.end_s - track.start_s) / _STEP_S) + 3)
+        count = int((track.end_s - track.start_s) / _STEP_S) + 3
+        time_s, step_s = np.linspace(track.start_s, track.end_s, count, retstep=True)
         differences = (
             nominal.time_to_go_s(points_nm),
             track.altitude_ft - np.interp(points_nm, nominal.to_go_nm, nominal.altitude_ft),
@@ -73,7 +74,7 @@ class FuelMeter:
         miles = np.linspace(points_nm[-1], points_nm[0], 4 * len(time_s))
         to_go_nm = np.interp(nominal_s, nominal.time_to_go_s(miles), miles)
         altitude_ft = above_ft + np.interp(to_go_nm, nominal.to_go_nm, nominal.altitude_ft)
-        ground_kt = -3600 * np.gradient(to_go_nm, time_s) * track.directions(points_nm[0] - to_go_nm)
+        ground_kt = -3600 * np.gradient(to_go_nm, step_s) * track.directions(points_nm[0] - to_go_nm)
         tas_kt = self._airspeed_kt(ground_kt, altitude_ft)
 
         end_s = max(float(np.interp(-end_nm, -to_go_nm, time_s)), time_s[1])

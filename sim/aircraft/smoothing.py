@@ -18,17 +18,22 @@ def pchip(x: Floats, rows: Floats, at: Floats) -> Floats:
     widths = np.diff(x)
     chords = np.diff(rows) / widths
     slopes = _slopes(widths, chords)
-    piece = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(widths) - 1)
-    along, chord, first, last = at - x[piece], chords[:, piece], slopes[:, piece], slopes[:, piece + 1]
+    first, last = slopes[:, :-1], slopes[:, 1:]
+    pieces = np.array([rows[:, :-1], first, 3 * chords - 2 * first - last, first + last - 2 * chords])
+    piece = np.searchsorted(x[1:-1], at, "right")
+    start, slope, bend, twist = pieces.take(piece, axis=2)
+    along = at - x[piece]
     share = along / widths[piece]
-    bend = 3 * chord - 2 * first - last + share * (first + last - 2 * chord)
-    return rows[:, piece] + along * (first + share * bend)
+    return start + along * (slope + share * (bend + share * twist))
 
 
 def gaussian_smoothed(values: Floats, deviation: float) -> Floats:
     """Averaged over a bell curve, whose standard deviation is in samples. The ends are mirrored."""
-    bell = _bell(deviation)
-    return np.convolve(np.pad(values, len(bell) // 2, "symmetric"), bell, "valid")
+    bell, there_and_back = _bell(deviation), np.concatenate([values, values[::-1]])
+    reach = len(bell) // 2
+    return np.convolve(
+        there_and_back.take(np.arange(-reach, len(values) + reach), mode="wrap"), bell, "valid"
+    )
 
 
 def _slopes(widths: Floats, chords: Floats) -> Floats:
@@ -42,12 +47,18 @@ def _slopes(widths: Floats, chords: Floats) -> Floats:
     sums = weight_before * after + weight_after * before
     np.divide(products, sums, out=slopes[:, 1:-1], where=products > 0)
 
-    ends, beside = [0, -1], [1, -2]
-    own, other = chords[:, ends], chords[:, beside]
-    slope = own + (own - other) * widths[ends] / (widths[ends] + widths[beside])
-    overshoots = (np.sign(own) != np.sign(other)) & (np.abs(slope) > 3 * np.abs(own))
-    slopes[:, ends] = np.where(np.sign(slope) != np.sign(own), 0, np.where(overshoots, 3 * own, slope))
+    for end, beside in ((0, 1), (-1, -2)):
+        share = float(widths[end] / (widths[end] + widths[beside]))
+        slopes[:, end] = [_end_slope(row.item(end), row.item(beside), share) for row in chords]
     return slopes
+
+
+def _end_slope(chord: float, next_chord: float, share: float) -> float:
+    """That of the parabola through the last three points, kept from overshooting."""
+    slope = chord + (chord - next_chord) * share
+    if slope * chord <= 0:
+        return 0.0
+    return 3 * chord if chord * next_chord <= 0 and abs(slope) > 3 * abs(chord) else slope
 
 
 @cache

@@ -49,8 +49,7 @@ class Track:
     def directions(self, flown_nm: Floats) -> np.ndarray:
         """The unit vectors along the track after so many miles, as east + i north."""
         steps = np.diff(self.east_nm + 1j * self.north_nm)
-        step = np.clip(np.searchsorted(self.flown_nm, flown_nm) - 1, 0, len(steps) - 1)
-        return np.exp(1j * np.angle(steps[step]))
+        return np.exp(1j * np.angle(steps))[np.searchsorted(self.flown_nm[1:-1], flown_nm)]
 
     def flown_until_within_nm(self, place: complex, range_nm: float) -> float:
         """The miles flown until it comes this near to a place for the last time, or else its length."""
@@ -82,7 +81,7 @@ class Track:
 
 def unix_s(times: pd.Series) -> pd.Series:
     """NaN for NaT."""
-    return (pd.to_datetime(times, utc=True) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    return (pd.to_datetime(times, utc=True, cache=False) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
 
 
 def tracks_of(points: pd.DataFrame, airspace: Airspace) -> dict[str, Track]:

@@ -16,7 +16,7 @@ from tmasim.scenarios.errors import InputError
 
 _COMMANDS = ("replay", "plan", "ingest", "fetch", "check", "report", "export", "descent", "study", "flow")
 _BAD_INPUT = 2
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 """At Python's usual 700, a tenth of a short run goes on searching the libraries' objects for garbage."""
 
 # Typer's help in boxes shows Python types, such as <bool> beside each flag. Its plain help shows fewer.

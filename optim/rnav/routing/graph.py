@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from tmasim.optim.jit import Ints, Reals, compiled
+from tmasim.optim.jit import Ints, Reals, kernel
 from tmasim.optim.rnav.routing.waypoints import JOIN, THRESHOLD, waypoints
 from tmasim.scenarios.model.terminal import Final, Terminal
 
@@ -54,6 +54,15 @@ class LeadIn(NamedTuple):
         return legs[::-1]
 
 
+class Branches(NamedTuple):
+    """An entry's lead-ins, laid out so that all can be priced at once."""
+
+    direct_nm: Reals  # [waypoint]: from the entry
+    first_waypoint: Ints  # [leg]: of the way to it, or -1 where there is none
+    legs: Ints  # [place, leg]: those of the way to it, from the last backwards, and then -1
+    last_turn_rad: Reals  # [leg]: on to it, as in LegArrays.turn_rad
+
+
 class LegGraph:
     def __init__(self, terminal: Terminal, final: Final, closed: Sequence[shapely.Polygon] = ()) -> None:
         """`closed` are areas to go round, besides the terminal's own obstacles."""
@@ -71,9 +80,10 @@ class LegGraph:
         self.headings = (
             self.places_nm[self.legs.head] - self.places_nm[self.legs.tail]
         ) / self.legs.length_nm
+        self._least_cosine = self._least_cosine_on_to(self.headings, self.legs.tail, self.legs.length_nm)
         self.named_legs = [
             (self.names[tail], self.names[head])
-            for tail, head in zip(self.legs.tail, self.legs.head, strict=True)
+            for tail, head in zip(self.legs.tail.tolist(), self.legs.head.tolist(), strict=True)
         ]
 
     @cached_property
@@ -84,6 +94,11 @@ class LegGraph:
     def from_entries(self) -> dict[str, LeadIn]:
         return {name: self.lead_in(place_nm) for name, place_nm in self.terminal.entries_nm.items()}
 
+    @cached_property
+    def branches(self) -> dict[str, Branches]:
+        """By entry."""
+        return {name: self._branches(name) for name in self.from_entries}
+
     def shortest_nm(self, lead_in: LeadIn) -> float:
         """From where the lead-in starts to the threshold."""
         return float(lead_in.miles[FINAL]) + self.final.length_nm
@@ -92,23 +107,35 @@ class LegGraph:
         tail, offsets_nm = self.legs.tail, self.places_nm - start_nm
         miles = np.abs(offsets_nm)
         is_open = (miles >= _SHORTEST_LEG_NM) & self._is_open_from(start_nm)
-        before = (offsets_nm / np.maximum(miles, 1e-9))[tail]
-        direct = is_open[tail] & self._can_turn(
-            before, self.headings, tail, np.minimum(miles[tail], self.legs.length_nm)
-        )
+        cosine = (self.headings * (offsets_nm.conjugate() / np.maximum(miles, 1e-9))[tail]).real
+        least_cosine = np.where(is_open, _turn_cosine(miles / (2 * self._radius_nm)), np.inf)
+        direct = cosine >= np.maximum(least_cosine[tail], self._least_cosine)
         lead_in = LeadIn(np.where(direct, miles[tail], np.inf), np.full(len(tail), -1))
         _extend_lead_in(self.legs, lead_in)
         return lead_in
 
-    def _can_turn(
-        self, before: NDArray, after: NDArray, at: Ints, shorter_leg_nm: Reals
-    ) -> NDArray[np.bool_]:
-        """From one heading to another, at these waypoints."""
-        off_centreline_nm = ((self.places_nm[at] - self.final.place_nm) / self.final.heading).imag
-        joins = (np.abs(off_centreline_nm) < 1e-6) & ((after / self.final.heading).real > 1 - 1e-9)
-        turn, widest = after * before.conjugate(), np.where(joins, tan(pi / 8), 1.0)
-        room = np.minimum(shorter_leg_nm / (2 * self._radius_nm[at]), widest) + 1e-9
-        return (turn.real > -0.5) & (np.abs(turn.imag) <= room * (1 + turn.real))  # the tangent of half of it
+    def _branches(self, entry: str) -> Branches:
+        (miles, before), tail = self.from_entries[entry], self.legs.tail
+        offsets_nm = self.places_nm - self.terminal.entries_nm[entry]
+        first, legs = np.arange(len(tail)), [before]
+        while (goes_on := legs[-1] >= 0).any():
+            first = np.where(goes_on, legs[-1], first)
+            legs.append(np.where(goes_on, before[first], -1))
+        last = np.where(before >= 0, self.headings[before], offsets_nm[tail])
+        return Branches(
+            direct_nm=np.abs(offsets_nm),
+            first_waypoint=np.where(np.isfinite(miles), tail[first], -1),
+            legs=np.array(legs),
+            last_turn_rad=np.angle(self.headings * last.conjugate()),
+        )
+
+    def _least_cosine_on_to(self, heading: NDArray, tail: Ints, length_nm: Reals) -> Reals:
+        """Of the sharpest turn on to each of these legs."""
+        off_centreline_nm = ((self.places_nm[tail] - self.final.place_nm) / self.final.heading).imag
+        joins = (np.abs(off_centreline_nm) < 1e-6) & ((heading / self.final.heading).real > 1 - 1e-9)
+        return _turn_cosine(
+            np.minimum(length_nm / (2 * self._radius_nm[tail]), np.where(joins, tan(pi / 8), 1))
+        )
 
     def _is_open_from(self, start_nm: complex) -> NDArray[np.bool_]:
         """Whether each waypoint can be flown to in a straight line.
@@ -132,10 +159,12 @@ class LegGraph:
         is_leg[[THRESHOLD, JOIN]] = is_leg[:, THRESHOLD] = False
         is_leg[JOIN, THRESHOLD] = True
         heading = np.where(is_leg, offsets_nm / np.maximum(length_nm, 1e-9), 1)
-        at = np.arange(len(is_leg))[None, :, None]  # turns are by [from, at, to]
-        shorter_nm = np.minimum(length_nm[:, :, None], length_nm[None, :, :])
-        is_turn = self._can_turn(heading[:, :, None], heading[None, :, :], at, shorter_nm)
-        is_turn &= is_leg[:, :, None] & is_leg[None, :, :]
+        from_cosine = np.where(is_leg, _turn_cosine(length_nm / (2 * self._radius_nm)), np.inf)
+        on_to_cosine = self._least_cosine_on_to(heading, np.arange(len(is_leg))[:, None], length_nm)
+        vectors = np.stack([heading.real, heading.imag], axis=-1)
+        cosine = (vectors.transpose(1, 0, 2) @ vectors.transpose(0, 2, 1)).transpose(1, 0, 2)
+        is_turn = cosine >= from_cosine[:, :, None]  # [from, at, to]
+        is_turn &= cosine >= np.where(is_leg, on_to_cosine, np.inf)
 
         to_go_nm = _shortest_to_go_nm(length_nm, is_turn)
         tail, head = np.nonzero(
@@ -162,18 +191,29 @@ class LegGraph:
         )
 
 
+def _turn_cosine(room: Reals) -> Reals:
+    """Of the sharpest turn that fits. `room` is the miles that its arc may take of a leg, over its radius."""
+    square = (np.minimum(room, 1) + 1e-9) ** 2  # of the tangent of half the turn
+    return (1 - square) / (1 + square)
+
+
 def _shortest_to_go_nm(length_nm: Reals, is_turn: NDArray[np.bool_]) -> Reals:
     """By a leg's tail and head, by Bellman and Ford's method."""
-    to_go_nm = np.full(length_nm.shape, np.inf)
-    while True:
-        shorter_nm = length_nm + np.where(is_turn, to_go_nm[None, :, :], np.inf).min(axis=2)
-        shorter_nm[JOIN, THRESHOLD] = length_nm[JOIN, THRESHOLD]
-        if (shorter_nm == to_go_nm).all():
-            return to_go_nm
-        to_go_nm = shorter_nm
+    count = len(length_nm)
+    turns = np.flatnonzero(is_turn)
+    before, after = turns // count, turns % count**2
+    first = np.flatnonzero(np.diff(before, prepend=-1))
+    legs, to_go_nm = before[first], np.full(length_nm.shape, np.inf)
+    to_go_nm[JOIN, THRESHOLD] = length_nm[JOIN, THRESHOLD]
+    while len(legs):
+        shorter_nm = length_nm.take(legs) + np.minimum.reduceat(to_go_nm.take(after), first)
+        if (shorter_nm == to_go_nm.take(legs)).all():
+            break
+        to_go_nm.put(legs, shorter_nm)
+    return to_go_nm
 
 
-@compiled
+@kernel
 def _extend_lead_in(legs: LegArrays, lead_in: LeadIn) -> None:
     for leg in range(len(legs.tail) - 1, -1, -1):
         for turn in range(legs.first_turn[leg], legs.first_turn[leg + 1]):

@@ -150,20 +150,16 @@ class MergeTreeSearch:
         for named, refund_kg in kept:
             if named in graph.leg_numbers:
                 leg_kg[graph.leg_numbers[named]] -= refund_kg
-        branch_kg, branch_rad = np.zeros((2, entries, len(leg_kg)))
-        for entry, (name, lead_in) in enumerate(zip(self._entries, self._lead_ins, strict=True)):
-            offsets_nm = graph.places_nm - graph.terminal.entries_nm[name]
-            first_kg = length_kg_nm * np.abs(offsets_nm) + change_kg
+        branch_kg = np.zeros((entries, len(leg_kg)))
+        for entry, name in enumerate(self._entries):
+            branch = graph.branches[name]
+            first_kg = length_kg_nm * branch.direct_nm + change_kg
             for (tail, head), refund_kg in kept:
                 if tail == name and head in graph.names:
                     first_kg[graph.names.index(head)] -= refund_kg
-            leg, before = np.arange(len(leg_kg)), lead_in.before
-            while (goes_on := before[leg] >= 0).any():
-                leg = np.where(goes_on, before[leg], leg)
-                branch_kg[entry] += goes_on * leg_kg[leg]
-            branch_kg[entry] += np.where(np.isfinite(lead_in.miles), first_kg[legs.tail[leg]], np.inf)
-            last = np.where(before >= 0, graph.headings[before], offsets_nm[legs.tail])
-            branch_rad[entry] = np.angle(graph.headings * last.conjugate())
+            branch_kg[entry] = np.append(leg_kg, 0)[branch.legs].sum(axis=0)
+            branch_kg[entry] += np.append(first_kg, np.inf)[branch.first_waypoint]
+        branch_rad = np.array([graph.branches[name].last_turn_rad for name in self._entries])
         entry_kg = np.zeros(entries)
         for flight in demand:
             entry = self._entries.index(flight.entry)
@@ -173,7 +169,8 @@ class MergeTreeSearch:
                 continue
             branch_kg[entry] += (flight.mile_kg + 1e-12) * flight.lead_in.miles
             entry_kg[entry] += flight.mile_kg + 1e-12
-        mile_kg = np.array([np.append(0, np.cumsum(np.roll(entry_kg, -first))) for first in range(entries)])
+        mile_kg, places = np.zeros((entries, entries + 1)), np.arange(entries)
+        mile_kg[:, 1:] = entry_kg[(places[:, None] + places) % entries].cumsum(axis=1)
         return TreeCosts(branch_kg, branch_rad, mile_kg, leg_kg)
 
     def _moves(self, branch: _Branch) -> _Moves:

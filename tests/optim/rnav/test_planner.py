@@ -9,7 +9,7 @@ import shapely
 from scipy.optimize import linprog
 
 from tests.optim.rnav.windows import DESCENTS, flight, random_window, terminal, window
-from tmasim.optim.jit import is_compiled
+from tmasim.optim.jit import _kernels_of, is_compiled
 from tmasim.optim.rnav import RnavPlanner, compile_kernels
 from tmasim.optim.rnav.costs import WindowCosts
 from tmasim.optim.rnav.intercepts import sides, stepped
@@ -192,3 +192,5 @@ def test_stepped_intercepts_are_a_thousand_feet_apart_until_both_are_established
 def test_warming_up_leaves_nothing_to_compile():
     compile_kernels()
     assert is_compiled("tmasim.optim.rnav")
+    TREE.plan(random_window(0, AREA))
+    assert {len(one.signatures) for one in _kernels_of("tmasim.optim.rnav")} == {1}
