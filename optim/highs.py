@@ -18,7 +18,13 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from tmasim.scenarios.model.window import Status
 
 _End = highspy.HighsModelStatus
-_AT_A_LIMIT = (_End.kTimeLimit, _End.kIterationLimit, _End.kSolutionLimit, _End.kInterrupt)
+_AT_A_LIMIT = (
+    _End.kTimeLimit,
+    _End.kIterationLimit,
+    _End.kSolutionLimit,
+    _End.kInterrupt,
+    _End.kObjectiveTarget,
+)
 _FEASIBLE_SOLUTION = 2
 
 

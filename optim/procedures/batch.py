@@ -31,8 +31,6 @@ class Effort(NamedTuple):
     """With none, the integer program is not tried."""
     gap: float = 0
     """Stop within this share of the bound."""
-    only_to_fit: bool = False
-    """The integer program is tried only where the cheap steps find no plan at all."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ def solve_batch(
                 best = best.improved(polished(paths, traffic))
             if best.within(effort.gap):
                 break
-    if best.within(effort.gap) or not effort.node_limit or (effort.only_to_fit and best.paths):
+    if best.within(effort.gap) or not effort.node_limit:
         return best
     return _by_program(arrivals, traffic, costs, sequencer, best, effort)
 
@@ -116,6 +114,8 @@ def _by_program(
     margin = max(one_instruction, max(_FIRST_MARGIN, effort.gap) * best.bound, 1)
     rungs = (best.bound + margin * factor for factor in _MARGIN_FACTORS if sequencer.exact)
     ceilings = [*(rung for rung in rungs if 2 * rung < best.bound + best.cost), best.cost - TOLERANCE]
+    if best.paths is None and effort.gap:  # most such batches have no plan at all, which one model shows
+        del ceilings[:-1]
     while ceilings:
         ceiling = ceilings.pop(0)
         options = {
@@ -125,7 +125,7 @@ def _by_program(
         paths, bound = None, inf
         if all(options.values()):
             paths, bound = IntegerProgram(options, traffic.separation_s, by_order < ceiling, ceiling).solve(
-                effort.node_limit, effort.gap
+                effort.node_limit, effort.gap, best.bound
             )
         best = best.improved(paths and polished(paths, traffic), min(bound, ceiling))
         if paths:

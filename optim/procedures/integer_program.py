@@ -244,13 +244,17 @@ class IntegerProgram:
         elif rule is not True:
             self._model.rules.add(rule)
 
-    def solve(self, node_limit: int, gap: float = 0) -> tuple[list[Path] | None, float]:
-        """The best paths found below the ceiling, and a bound on the cost of all such."""
+    def solve(
+        self, node_limit: int, gap: float = 0, known_bound: float = 0
+    ) -> tuple[list[Path] | None, float]:
+        """The best paths found below the ceiling, and a bound on the cost of all such.
+
+        It also stops within `gap` of `known_bound`, which is often far above the solver's own.
+        """
         if self._impossible:
             return None, inf
-        outcome = highs.solve(
-            self._model, node_limit=node_limit, options=_OPTIONS | {"mip_rel_gap": float(gap)}
-        )
+        enough = {"mip_rel_gap": float(gap), "objective_target": float(known_bound * (1 + gap))}
+        outcome = highs.solve(self._model, node_limit=node_limit, options=_OPTIONS | enough)
         paths = [flight.path() for flight in self._flights] if outcome.found else None
         return paths, inf if outcome.status == "infeasible" else outcome.bound or 0
 

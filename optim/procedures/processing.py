@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf
+from typing import NamedTuple
 
 from tmasim.optim.procedures.arrivals import InboundFlight, Path
 from tmasim.optim.procedures.batch import Effort, Solution, solve_batch
@@ -17,6 +17,8 @@ from tmasim.scenarios.settings.procedures import Procedures
 _FIRST_WAIT_S = 1800
 _QUICK_FLIGHTS = 5
 """With more in an overloaded batch, the integer program takes seconds a step and gains little."""
+_FEW_MISFITS = 5
+"""The integer program may find room for so many flights that the quick steps could not fit."""
 
 
 def schedule(
@@ -29,51 +31,79 @@ def schedule(
 
     The bound holds only for a plan in which all flights enter within their limits.
     """
-    waiting, solution, around = list(arrivals), Solution([], 0), traffic
-    fixed: list[Path] = []
-    batch: list[InboundFlight] = []
-    count = len(waiting) if settings.processing == "whole" else settings.batch_flights
-    rolls = settings.processing == "rolling" and count < len(waiting)
-    effort = Effort(settings.node_limit, settings.rolling_gap if rolls else 0)
-    if rolls and overload != "refuse" and _overloads_runway(arrivals, traffic):
-        effort = effort._replace(only_to_fit=True)
-    while waiting:
-        paths = list(solution.paths or ())
-        if rolls:
-            done = [path for path in paths if path.arrival in batch[: settings.step]]
-            fixed, around = fixed + done, around.with_paths(done)
-            batch, paths = batch[settings.step :], [path for path in paths if path not in done]
-            count = settings.batch_flights - len(batch)
-        batch, waiting, count = batch + waiting[:count], waiting[count:], settings.step
-        solution = solve_batch(batch, around, effort, paths)
-        if solution.paths is None:
-            if overload == "refuse":
-                return Solution(None, 0) if fixed else solution
-            paths = _squeezed_in(batch, around, paths, hold=overload == "hold")
-            placed = {path.arrival.id: path.arrival for path in paths}
-            batch = [placed[arrival.id] for arrival in batch if arrival.id in placed]
-            if len(batch) > _QUICK_FLIGHTS:
-                effort = Effort(0, effort.gap)
-            solution = solve_batch(batch, around, effort, paths)
-    if not fixed:
-        return solution
-    paths = [*fixed, *(solution.paths or ())]
+    steps, progress = _Steps(arrivals, settings, overload), _Progress(list(arrivals), traffic)
+    if steps.rolls and overload != "refuse":
+        while progress.waiting and (quick := steps.next(progress, 0)).is_good(settings.rolling_gap):
+            progress = quick
+        if progress.waiting and (quick := steps.finish(quick, 0)).misfits > _FEW_MISFITS:
+            return Solution(quick.paths, 0)
+    progress = steps.finish(progress, settings.node_limit)
+    if not progress.fixed:
+        return progress.solution
+    if progress.solution.paths is None:
+        return Solution(None, 0)
     latest_s = {arrival.id: arrival.latest_s for arrival in arrivals}
+    paths = progress.paths
     all_fit = len(paths) == len(arrivals) and all(path.entry_s <= latest_s[path.arrival.id] for path in paths)
     return Solution(paths, _runway_bound(paths, traffic) if all_fit else 0)
 
 
-def _overloads_runway(arrivals: Sequence[InboundFlight], traffic: FixedTraffic) -> bool:
-    """Whether, first come, first served, some flight would queue for longer than it can stay in the air."""
-    fixed = traffic.at_fix.get(arrivals[0].network.threshold, ())
-    queue = [(time_s, wake, inf) for time_s, wake in fixed]
-    queue += [(one.target_s, one.wake, one.earliest_s + one.span_s) for one in arrivals]
-    landing_s, leader = -inf, arrivals[0].wake
-    for due_s, wake, latest_s in sorted(queue):
-        landing_s, leader = max(due_s, landing_s + traffic.separation_s[leader][wake]), wake
-        if landing_s > latest_s:
-            return True
-    return False
+class _Progress(NamedTuple):
+    """A window after some steps."""
+
+    waiting: list[InboundFlight]
+    traffic: FixedTraffic
+    """With the paths that are `fixed`."""
+    fixed: Sequence[Path] = ()
+    batch: Sequence[InboundFlight] = ()
+    solution: Solution = Solution([], 0)
+    """Of the batch."""
+    misfits: int = 0
+    """The flights so far that could not enter within their limits."""
+    is_overloaded: bool = False
+    """Whether a large batch has failed to fit."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*self.fixed, *(self.solution.paths or ())]
+
+    def is_good(self, gap: float) -> bool:
+        return self.solution.within(gap) and not (self.misfits or self.is_overloaded)
+
+
+class _Steps:
+    """Each step takes more flights into the batch and solves it. With no nodes, it skips the integer program."""
+
+    def __init__(self, arrivals: Sequence[InboundFlight], settings: Procedures, overload: Overload) -> None:
+        self._settings, self._overload = settings, overload
+        self._first = len(arrivals) if settings.processing == "whole" else settings.batch_flights
+        self._count = len(arrivals)
+        self.rolls = settings.processing == "rolling" and self._first < len(arrivals)
+
+    def finish(self, progress: _Progress, node_limit: int) -> _Progress:
+        while progress.waiting and progress.solution.paths is not None:
+            progress = self.next(progress, node_limit)
+        return progress
+
+    def next(self, progress: _Progress, node_limit: int) -> _Progress:
+        waiting, traffic, fixed, batch, solution, misfits, is_overloaded = progress
+        settings, paths = self._settings, list(solution.paths or ())
+        count = self._first if len(waiting) == self._count else settings.step
+        if self.rolls:
+            done = [path for path in paths if path.arrival in batch[: settings.step]]
+            fixed, traffic = [*fixed, *done], traffic.with_paths(done)
+            batch, paths = batch[settings.step :], [path for path in paths if path not in done]
+            count = settings.batch_flights - len(batch)
+        batch, gap = [*batch, *waiting[:count]], settings.rolling_gap if self.rolls else 0
+        solution = solve_batch(batch, traffic, Effort(0 if is_overloaded else node_limit, gap), paths)
+        if solution.paths is None and self._overload != "refuse":
+            paths = _squeezed_in(batch, traffic, paths, hold=self._overload == "hold")
+            placed = {path.arrival.id: path.arrival for path in paths}
+            misfits += sum(placed.get(arrival.id) is not arrival for arrival in batch)
+            batch = [placed[arrival.id] for arrival in batch if arrival.id in placed]
+            is_overloaded |= len(batch) > _QUICK_FLIGHTS
+            solution = solve_batch(batch, traffic, Effort(0 if is_overloaded else node_limit, gap), paths)
+        return _Progress(waiting[count:], traffic, fixed, batch, solution, misfits, is_overloaded)
 
 
 def _squeezed_in(
