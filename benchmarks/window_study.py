@@ -2,7 +2,7 @@
 
     python benchmarks/window_study.py OUT [WORKERS]
 
-It prints the findings and the table, and draws OUT/window-study.png. Run again, it reuses the runs in OUT.
+It prints the findings and the tables, and draws OUT/window-study.png. Run again, it reuses the runs in OUT.
 """
 
 import sys
@@ -14,7 +14,7 @@ from pathlib import Path
 from replay_day import DATA
 
 import tmasim
-from tmasim.reports.charts import Chart
+from tmasim.reports.charts import Chart, Panel
 from tmasim.reports.drawing import save_chart
 from tmasim.reports.study_charts import factor_panel
 from tmasim.scenarios.io.study_file import design_of
@@ -28,30 +28,35 @@ SETTINGS = {"uncertainty.entry_error_s": 60}
 SHOWN = ["cost_kg", "fuel_kg", "time_s", "delay_s", "changed_edges", "plans_changed", "cpu_s"]
 HEATHROW_DAYS = [f"EGLL-2019-05-{day:02d}-asma.csv" for day in range(1, 31, 3)]
 """Every third day, so that each day of the week is among them."""
+SCHIPHOL_SEEDS = {"seed": "1..5"}
+"""With one day, only the prediction errors can be repeated."""
 
 
-def main(out: Path, workers: int | None) -> None:
+def panels_of(source: Path, vary: dict[str, str], workers: int | None) -> list[Panel]:
+    """Runs the study of one airport, and prints it."""
     started_s = time.perf_counter()
-    with zipfile.ZipFile(DATA / "heathrow-2019-05-crossings.zip") as month:
-        heathrow = [month.extract(name, out / "data") for name in HEATHROW_DAYS]
-    schiphol = DATA / "schiphol-2019-05-27-crossings.csv"
-    tmasim.ingest(schiphol, airport="EHAM", out=out / "schiphol")
-    tmasim.ingest(*heathrow, airport="EGLL", out=out / "heathrow")
-    design = design_of([out / "heathrow", out / "schiphol"], VARY, settings=SETTINGS)
-    results = run_study(design, out / "study", workers=workers, say=print)
-    samples = samples_of(results)
-    print(*answer(samples, design.judge_by), sep="\n")
-    runs = results.table.groupby(["airport", WINDOW], sort=False)
-    print(
-        runs[SHOWN].mean().join(runs[["windows_optimal", "windows", "violations"]].sum()).round(1).to_string()
-    )
+    design = design_of([source], vary, settings=SETTINGS)
+    results = run_study(design, source.with_name(f"{source.name}-study"), workers=workers, say=print)
+    (sample,) = samples_of(results)
+    print(*answer([sample], design.judge_by), sep="\n")
+    runs = results.table.groupby(WINDOW, sort=False)
+    totals = runs[["windows_optimal", "windows", "violations", "left_to_controller"]].sum()
+    print(runs[SHOWN].mean().join(totals).round(1).to_string())
     wall_s = time.perf_counter() - started_s
     print(f"{results.performed} runs in {wall_s:.0f} s; {results.table.cpu_s.sum():.0f} CPU s in all")
 
-    at_heathrow = samples[0]
-    best = effects_of(at_heathrow, design.judge_by)[0].leader
-    panels = [factor_panel(at_heathrow, WINDOW, best, key) for key in ("cost_kg", "changed_edges")]
-    panels = [replace(panel, title=f"EGLL: {panel.title}", x="Window (min)") for panel in panels]
+    best, airport = effects_of(sample, design.judge_by)[0].leader, results.table.airport[0]
+    panels = [factor_panel(sample, WINDOW, best, key) for key in ("cost_kg", "changed_edges")]
+    return [replace(panel, title=f"{airport}: {panel.title}", x="Window (min)") for panel in panels]
+
+
+def main(out: Path, workers: int | None) -> None:
+    with zipfile.ZipFile(DATA / "heathrow-2019-05-crossings.zip") as month:
+        heathrow = [month.extract(name, out / "data") for name in HEATHROW_DAYS]
+    tmasim.ingest(*heathrow, airport="EGLL", out=out / "heathrow")
+    tmasim.ingest(DATA / "schiphol-2019-05-27-crossings.csv", airport="EHAM", out=out / "schiphol")
+    panels = panels_of(out / "heathrow", VARY, workers)
+    panels += panels_of(out / "schiphol", VARY | SCHIPHOL_SEEDS, workers)
     save_chart(Chart("", "", panels), out / "window-study.png")
 
 
