@@ -1,8 +1,9 @@
 """What a window's routes and trees cost, under either objective."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,13 +29,19 @@ _FLOW_SHARE = {"low": 1.0, "high": 0.5}
 """Of the fuel flow of holding: in level flight with flaps, and on the glide path."""
 
 
+class _Approach(NamedTuple):
+    threshold: str
+    side: Side | None
+    """None on a continuous descent, with no step before the final."""
+    flying: Flight
+    """With the descent that it flies there."""
+
+
 class WindowCosts:
-    def __init__(self, window: Window, router: Router, is_stepped: bool = False) -> None:
-        """With `is_stepped`, flights join parallel finals at different heights."""
+    def __init__(self, window: Window, router: Router) -> None:
         self.window, self.router = window, router
         choices = {flight.thresholds for flight in window.flights}
         self._sides = {choice: sides(router.terminal, choice) for choice in choices}
-        self.can_step, self._is_stepped = any(self._sides.values()), is_stepped
         self.tree_prices = window.tree_prices or TreePrices(window.beta, _CHANGE_NM)
         self._searched: dict[Hashable, tuple[MergeTree | None, float, Sequence[TreeDemand]]] = {}
         self.previous = {
@@ -42,6 +49,7 @@ class WindowCosts:
         }
         self.shortest = {flight: self._shortest_paths(flight) for flight in window.flights}
         """By flight and threshold: the shortest path there, on no tree."""
+        self._approaches = {flight: list(self._approaches_of(flight)) for flight in window.flights}
         self.thresholds = list(dict.fromkeys(name for paths in self.shortest.values() for name in paths))
         self.prices = {flight: self._prices(flight) for flight in window.flights}
         self._least_nm = {
@@ -53,31 +61,40 @@ class WindowCosts:
         }
         """By flight: the fuel and the time of each mile beyond its shortest route."""
 
-    def landing(self, flight: Flight, path: FlightPath) -> LandingOption:
+    def landing(self, flight: Flight, path: FlightPath, side: Side | None = None) -> LandingOption:
         prices, least_nm = self.prices[flight], self._least_nm[flight]
         route_kg = (
             prices.base_kg + prices.mile_kg * least_nm + self.mile_kg[flight] * (path.length_nm - least_nm)
         )
-        if side := self._side(flight, path.threshold):
+        if side:
             _, added_nm, added_s = self._stepped(flight, side)
             lost_s = added_s - added_nm * _mile_s(flight, least_nm)
             step_kg = added_s * _FLOW_SHARE[side] * self._flow_kg_s(flight) - added_nm * prices.mile_kg
             route_kg += max(step_kg, 0) + prices.time_kg_s * lost_s + _SHIFT_NM_S
-        return LandingOption(flight, path, route_kg, prices, (path.travel_s, path.travel_s))
+        return LandingOption(flight, path, route_kg, prices, (path.travel_s, path.travel_s), side)
 
     def landings(self, trees: Trees) -> list[LandingOption] | None:
         """Every way to land on these trees, by flight. None if some flight has none."""
         options = []
-        for flight, thresholds in self.shortest.items():
-            paths = [
-                path
-                for name in thresholds
-                if (path := self.router.path(self._flying(flight, name), trees[name]))
+        for flight, approaches in self._approaches.items():
+            own = [
+                self.landing(flight, path, side)
+                for threshold, side, flying in approaches
+                if (path := self.router.path(flying, trees[threshold]))
             ]
-            if not paths:
+            if not own:
                 return None
-            options += [self.landing(flight, path) for path in paths]
+            options += own
         return options
+
+    def shortest_landings(self) -> list[LandingOption]:
+        """Every way to land on no tree, by flight."""
+        return [
+            self.landing(flight, path, side)
+            for flight, approaches in self._approaches.items()
+            for threshold, side, flying in approaches
+            if (path := self.router.shortest_path(flying, threshold))
+        ]
 
     def changed_legs(self, threshold: str, tree: MergeTree) -> int:
         return len(tree.named_legs ^ self.previous[threshold]) if threshold in self.previous else 0
@@ -109,17 +126,17 @@ class WindowCosts:
             for threshold, tree in trees.items()
         )
 
-    def _side(self, flight: Flight, threshold: str) -> Side | None:
-        return self._sides[flight.thresholds].get(threshold) if self._is_stepped else None
+    def _approaches_of(self, flight: Flight) -> Iterator[_Approach]:
+        for threshold in self.shortest[flight]:
+            yield _Approach(threshold, None, flight)
+            if side := self._sides[flight.thresholds].get(threshold):
+                descent, added_nm, _ = self._stepped(flight, side)
+                if added_nm:
+                    yield _Approach(threshold, side, replace(flight, profile=descent))
 
     def _stepped(self, flight: Flight, side: Side) -> tuple[Descent, float, float]:
         assert isinstance(flight.profile, Descent)
         return stepped(flight.profile, side, self.router.terminal.finals[flight.thresholds[0]].length_nm)
-
-    def _flying(self, flight: Flight, threshold: str) -> Flight:
-        """The flight with the descent that it flies to this threshold."""
-        side = self._side(flight, threshold)
-        return replace(flight, profile=self._stepped(flight, side)[0]) if side else flight
 
     def _flow_kg_s(self, flight: Flight) -> float:
         return flight.prices.holding_kg_s if flight.prices and self.window.tree_prices else 0.0
@@ -133,7 +150,7 @@ class WindowCosts:
         paths = {
             name: path
             for name in flight.thresholds
-            if (path := self.router.shortest_path(self._flying(flight, name), name))
+            if (path := self.router.shortest_path(flight, name))
         }
         if not paths:
             raise NoRouteError(

@@ -3,7 +3,7 @@
 On continuous descents, two flights that join neighbouring finals together are at one height, and must be
 staggered by 3 NM. That costs capacity. So, as in real parallel operations, one runway can be made the high
 side, whose flights are on the glide path from before the join point. Flights to the low side fly level
-below it. Both cost some fuel, and a plan uses them only where the capacity is worth more.
+below it. Both cost some fuel, so each flight may do either, and steps only where the capacity is worth more.
 """
 
 from collections.abc import Sequence

@@ -16,8 +16,6 @@ from tmasim.scenarios.settings.search import Search
 _PROVED_SHARE = 1e-9
 _MOST_EFFORT = 30
 _MOST_FLIGHTS = 1_000
-_WORTH_STEPPING = 0.01
-"""Stepped intercepts are tried where they might save this share of the cost."""
 _AHEAD_S = 900
 """Departures are planned up to this long after the last landing, so that it leaves room for them."""
 _CLIMB_S = 600
@@ -67,15 +65,6 @@ class RnavPlanner:
         waiting = [one for one in departures if one not in settled]
         search = WindowSearch(costs, router, traffic, waiting, self._effort)
         best, bound_kg = self.search_window(search, costs, router)
-        if costs.can_step:
-            stepped = WindowCosts(costs.window, router, is_stepped=True)
-            stepped_search = WindowSearch(stepped, router, traffic, waiting, self._effort)
-            stepped_bound_kg = stepped_search.bound_kg(best)
-            if stepped_bound_kg < (1 - _WORTH_STEPPING) * best.cost_kg:
-                other, stepped_bound_kg = self.search_window(stepped_search, stepped, router)
-                if other.cost_kg < best.cost_kg:
-                    best, bound_kg = other, max(bound_kg, search.bound_kg(other))
-            bound_kg = min(bound_kg, stepped_bound_kg)
         router.drawn |= {tree.named_legs: tree for tree in best.trees.values()}
         plan = _as_plan(costs, best, bound_kg)
         status = plan.status if self._reorders else "feasible"

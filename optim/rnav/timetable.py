@@ -9,6 +9,7 @@ import numpy as np
 
 from tmasim.optim.jit import Ints
 from tmasim.optim.rnav.closed_times import ClosedTimes
+from tmasim.optim.rnav.intercepts import Side
 from tmasim.optim.rnav.paths import FlightPath
 from tmasim.optim.rnav.separation import Movement
 from tmasim.optim.rnav.sequencing.beam_search import Precedence
@@ -36,6 +37,13 @@ class LandingOption:
     prices: Prices
     travel_s: tuple[int, int]
     """The least and the most time from entry to landing. They differ only in the relaxation."""
+    side: Side | None
+    """Where its intercept is stepped."""
+
+    @property
+    def key(self) -> tuple[str, str, Side | None]:
+        """The same for this way to land on any tree."""
+        return self.flight.id, self.path.threshold, self.side
 
 
 class _Row(NamedTuple):

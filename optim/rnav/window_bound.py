@@ -49,10 +49,8 @@ class WindowBound:
     ) -> None:
         """`known` is a good schedule of `timetable`. `tried` are all the paths that plans may use."""
         self._costs, self._rounds = costs, scaled(_ROUNDS, effort)
-        shortest = [
-            costs.landing(flight, path) for flight, paths in costs.shortest.items() for path in paths.values()
-        ]
-        self._shortest = {(one.flight.id, one.path.threshold): one for one in shortest}
+        shortest = costs.shortest_landings()
+        self._shortest = {one.key: one for one in shortest}
         self._stretch_kg_s = np.array([costs.mile_kg[one.flight] / _slowest_mile_s(one) for one in shortest])
         ranges = self._with_travel_ranges(tried)
         self._relaxed = Timetable(costs.window, traffic, ranges, timetable.departures, relaxed=True)
@@ -112,7 +110,7 @@ class WindowBound:
         costs, total_kg = self._costs, 0.0
         demand: dict[str, list[TreeDemand]] = {threshold: [] for threshold in costs.thresholds}
         for flight, paths in costs.shortest.items():
-            ways = sorted((self._shortest[flight.id, name].route_kg, name) for name in paths)
+            ways = sorted((self._shortest[flight.id, name, None].route_kg, name) for name in paths)
             (own_kg, threshold), other_kg = ways[0], ways[1][0] if ways[1:] else inf
             graph, mile_kg = costs.router.graph(threshold), costs.mile_kg[flight]
             lead_in = costs.router.lead_in(graph, flight)
@@ -129,7 +127,7 @@ class WindowBound:
         """The least that the flights pay for these paths, beyond their shortest ones to the same runways."""
         extra_kg: dict[str, float] = {}
         for one in landings:
-            own_kg = one.route_kg - self._shortest[one.flight.id, one.path.threshold].route_kg
+            own_kg = one.route_kg - self._shortest[one.key].route_kg
             extra_kg[one.flight.id] = min(own_kg, extra_kg.get(one.flight.id, own_kg))
         return sum(extra_kg.values())
 
@@ -140,12 +138,12 @@ class WindowBound:
             for key, one in self._shortest.items()
         }
         for other in tried:
-            one = options[key := (other.flight.id, other.path.threshold)]
+            one = options[other.key]
             unpaid_s = other.path.travel_s - (other.path.length_nm - one.path.length_nm) * _slowest_mile_s(
                 one
             )
             travel_s = min(one.travel_s[0], other.path.travel_s), max(one.travel_s[1], ceil(unpaid_s))
-            options[key] = replace(one, travel_s=travel_s)
+            options[other.key] = replace(one, travel_s=travel_s)
         return list(options.values())
 
 
@@ -184,8 +182,8 @@ def _slowest_mile_s(shortest: LandingOption) -> float:
 
 def _carried_over(schedule: Schedule, source: Timetable, target: Timetable) -> Schedule:
     """The same runways and times, in the other timetable's numbers."""
-    number = {(one.flight.id, one.path.threshold): option for option, one in enumerate(target.landings)}
-    options = [number[one.flight.id, one.path.threshold] for one in source.landings]
+    number = {one.key: option for option, one in enumerate(target.landings)}
+    options = [number[one.key] for one in source.landings]
     options += range(len(target.landings), len(target.landings) + len(target.departures))
     option = np.where(schedule.option == LEFT_OUT, LEFT_OUT, np.array(options)[schedule.option])
     return Schedule(option, schedule.time_s + source.zero_s - target.zero_s)
