@@ -254,7 +254,7 @@ class IntegerProgram:
         if self._impossible:
             return None, inf
         enough = {"mip_rel_gap": float(gap), "objective_target": float(known_bound * (1 + gap))}
-        outcome = highs.solve(self._model, node_limit=node_limit, options=_OPTIONS | enough)
+        outcome = highs.solve(self._model, node_limit=node_limit, options={**_OPTIONS, **enough})
         paths = [flight.path() for flight in self._flights] if outcome.found else None
         return paths, inf if outcome.status == "infeasible" else outcome.bound or 0
 

@@ -72,7 +72,7 @@ class _Progress(NamedTuple):
 
 
 class _Steps:
-    """Each step takes more flights into the batch and solves it. With no nodes, it skips the integer program."""
+    """Each step takes more flights into the batch. With a node limit of 0, it skips the integer program."""
 
     def __init__(self, arrivals: Sequence[InboundFlight], settings: Procedures, overload: Overload) -> None:
         self._settings, self._overload = settings, overload

@@ -9,7 +9,7 @@ import shapely
 from tmasim.optim.jit import NEVER, Ints
 from tmasim.optim.rnav.intervals import Intervals, merged
 from tmasim.optim.rnav.paths import FlightPath
-from tmasim.optim.rnav.separation import Movement, SeparationRules
+from tmasim.optim.rnav.separation import Movement, rules_for
 from tmasim.scenarios.model.terminal import Departure
 from tmasim.scenarios.model.window import Closure, Trajectory, Window
 
@@ -24,9 +24,7 @@ class ClosedTimes:
         """Nothing is going to land after `until_s`."""
         assert window.terminal
         self.slot_s = max((one.slot_s for one in window.closures if one.start_s <= until_s), default=0)
-        self.rules = SeparationRules(
-            window.terminal, window.separation_s, window.separation_buffer_s, self.slot_s
-        )
+        self.rules = rules_for(window.terminal, window.separation_s, window.separation_buffer_s, self.slot_s)
         self._areas = [closure for closure in window.closures if closure.area_nm]
         shut = [one for one in window.closures if one.nodes and (one.start_s <= until_s or not one.slot_s)]
         self._shut_s = {

@@ -148,9 +148,7 @@ class WindowCosts:
 
     def _shortest_paths(self, flight: Flight) -> dict[str, FlightPath]:
         paths = {
-            name: path
-            for name in flight.thresholds
-            if (path := self.router.shortest_path(flight, name))
+            name: path for name in flight.thresholds if (path := self.router.shortest_path(flight, name))
         }
         if not paths:
             raise NoRouteError(

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from tmasim.optim.jit import Reals
+from tmasim.optim.rnav.pair_cache import digest
 from tmasim.scenarios.model.procedure_scheme import TURN_MARK
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.window import Flight, Trajectory
@@ -59,10 +60,10 @@ class FlightPath:
         return float(self.to_go_nm[0])
 
     @cached_property
-    def shape(self) -> tuple[object, ...]:
-        """Equal for paths that are the same to a few millimetres."""
+    def shape(self) -> int:
+        """A key that is equal for paths that are the same to a few millimetres."""
         columns = self.before_landing_s, self.altitudes_ft, self.places_nm.round(6)
-        return self.wake, self.names, *(column.tobytes() for column in columns)
+        return digest(repr((self.wake, self.names)), *columns)
 
     @cached_property
     def join(self) -> int:

@@ -4,8 +4,8 @@ One function serves for flights of this window and of earlier ones, on any route
 departures. docs/planner.md lists the rules.
 """
 
-from collections.abc import Hashable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 from math import cos, inf, radians
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from tmasim.optim.rnav.closest_approach import (
     runs_along,
     widen,
 )
+from tmasim.optim.rnav.pair_cache import PairCache, digest
 from tmasim.optim.rnav.paths import FlightPath
 from tmasim.scenarios.model.terminal import Departure, Terminal
 from tmasim.scenarios.model.window import Separation
@@ -40,6 +41,8 @@ _IN_TRAIL_SHARE = 2.05
 _SAME_ROUTE_NM = 1.0
 _STEEPEST_FT_NM = 500
 _ON_TRACK_NM, _ON_TRACK_COSINE = 0.6, cos(radians(35))
+
+_REMEMBERED_PATHS = 2048
 
 _ONE_STREAM, _INDEPENDENT, _DEPENDENT, _CONVERGING = range(4)
 _RULES = {
@@ -86,7 +89,7 @@ class SeparationRules:
         self._wakes = wakes = list(separation_s)
         self._thresholds = names = list(terminal.finals)
         self._waypoints = {"": -1}
-        self._points = cache(self._new_points)
+        self._points, self._known = lru_cache(_REMEMBERED_PATHS)(self._new_points), PairCache()
         self._between_s = terminal.departures.between_s
         self._minima = _Minima(
             wake_nm=np.array([[terminal.wake_nm[a][b] + _MARGIN_NM for b in wakes] for a in wakes]),
@@ -101,18 +104,9 @@ class SeparationRules:
 
     def spans(self, first: Sequence[Movement], second: Sequence[Movement], wanted: np.ndarray) -> Spans:
         """For the pairs that are `wanted`. The others, and those never in conflict, get an empty span."""
-        (ones, row_of), (others, column_of) = _distinct(first), _distinct(second)
-        needed = np.zeros((len(ones), len(others)), bool)
-        rows_wanted, columns_wanted = np.nonzero(wanted)
-        needed[row_of[rows_wanted], column_of[columns_wanted]] = True
-        spans = Spans(np.full(needed.shape, NEVER), np.full(needed.shape, -NEVER))
-        if needed.any():
-            pairs = np.ascontiguousarray(np.argwhere(needed))
-            _fill(self._polylines(ones), self._polylines(others), self._minima, pairs, np.empty(2), spans)
-        each = np.ix_(row_of, column_of)
-        spans = Spans(
-            np.where(wanted, spans.low_s[each], NEVER), np.where(wanted, spans.high_s[each], -NEVER)
-        )
+        spans = Spans(np.full(wanted.shape, NEVER), np.full(wanted.shape, -NEVER))
+        if wanted.any():
+            spans.low_s[wanted], spans.high_s[wanted] = self._pairs_s(first, second, *np.nonzero(wanted)).T
         rows, columns = (
             [(place, one) for place, one in enumerate(movements) if isinstance(one, Departure)]
             for movements in (first, second)
@@ -130,6 +124,25 @@ class SeparationRules:
     def take_off_gap_s(self, one: Departure, other: Departure) -> int:
         """Between two departures from one runway. Two that really were closer may be so again."""
         return min(self._between_s, abs(other.real_s - one.real_s))
+
+    def _pairs_s(
+        self, first: Sequence[Movement], second: Sequence[Movement], rows: Ints, columns: Ints
+    ) -> Ints:
+        """A span for each row and column. Most are known from another tree, or from the window before."""
+        (ones, first_keys, one_of), (others, second_keys, other_of) = _distinct(first), _distinct(second)
+        rows, columns = one_of[rows], other_of[columns]
+        is_known, spans_s = self._known.get(first_keys[rows], second_keys[columns])
+        if not is_known.all():
+            new, is_needed = ~is_known, np.zeros((len(ones), len(others)), bool)
+            is_needed[rows[new], columns[new]] = True
+            pairs, found_s = (
+                np.ascontiguousarray(np.argwhere(is_needed)),
+                np.empty((*is_needed.shape, 2), np.int64),
+            )
+            _fill(self._polylines(ones), self._polylines(others), self._minima, pairs, np.empty(2), found_s)
+            spans_s[new] = found_s[rows[new], columns[new]]
+            self._known.put(first_keys[rows[new]], second_keys[columns[new]], spans_s[new])
+        return spans_s
 
     def _in_order(self, one: Departure, other: Departure) -> tuple[int, int]:
         """Departures from one runway keep their real order."""
@@ -161,19 +174,32 @@ class SeparationRules:
         ).T
 
 
-def _distinct(movements: Sequence[Movement]) -> tuple[list[Movement], Ints]:
-    """One of each shape, and for every movement the number of its shape. Many flights fly the same final."""
-    numbers: dict[Hashable, int] = {}
-    number_of = [
-        numbers.setdefault(one.shape if isinstance(one, FlightPath) else one, len(numbers))
+def rules_for(terminal: Terminal, separation_s: Separation, buffer_s: int, slot_s: int) -> SeparationRules:
+    """The same object from window to window, with all that it has worked out."""
+    rows = tuple((leader, tuple(row.items())) for leader, row in separation_s.items())
+    return _rules_for(terminal, rows, buffer_s, slot_s)
+
+
+@lru_cache(maxsize=4)
+def _rules_for(terminal: Terminal, rows: tuple, buffer_s: int, slot_s: int) -> SeparationRules:
+    return SeparationRules(terminal, {leader: dict(row) for leader, row in rows}, buffer_s, slot_s)
+
+
+def _distinct(movements: Sequence[Movement]) -> tuple[list[Movement], Ints, Ints]:
+    """One of each shape, the keys of the shapes, and the number of each movement's. Many finals are alike."""
+    shapes = [
+        one.shape
+        if isinstance(one, FlightPath)
+        else digest(one.threshold, () if one.climb is None else one.climb)
         for one in movements
     ]
-    return list(dict(zip(number_of, movements, strict=True)).values()), np.array(number_of, int)
+    keys, places, number_of = np.unique(shapes, return_index=True, return_inverse=True)
+    return [movements[place] for place in places.tolist()], keys, number_of
 
 
 @kernel
 def _fill(
-    first: _Polylines, second: _Polylines, minima: _Minima, pairs: Ints, span: Reals, spans: Spans
+    first: _Polylines, second: _Polylines, minima: _Minima, pairs: Ints, span: Reals, spans_s: Ints
 ) -> None:
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
@@ -195,9 +221,8 @@ def _fill(
             for leg in range(len(one) - 1):
                 for other_leg in range(len(other) - 1):
                     _within_height(span, one[leg : leg + 2], other[other_leg : other_leg + 2], _RADAR_NM)
-        if span[0] <= span[1]:
-            spans.low_s[a, b] = int(np.ceil(span[0])) - minima.buffer_s
-            spans.high_s[a, b] = int(np.floor(span[1])) + minima.buffer_s
+        spans_s[a, b, 0] = int(np.ceil(span[0])) - minima.buffer_s if span[0] <= span[1] else NEVER
+        spans_s[a, b, 1] = int(np.floor(span[1])) + minima.buffer_s if span[0] <= span[1] else -NEVER
 
 
 @step

@@ -84,6 +84,7 @@ def on_shortest_trees(given):
         *((seed, AREA, 4, 1, 0) for seed in range(6)),
         *((seed, AREA, 3, 1, 1) for seed in range(6, 10)),
         *((seed, WIDE, 4, 2, 0) for seed in range(10, 14)),
+        *((seed, AREA, 3, 2, 0) for seed in range(20, 25)),
         *(
             (seed, terminal(rule=rule), 3, 2, 1)
             for seed, rule in enumerate(["dependent", "close", "converging"], 14)
@@ -187,6 +188,21 @@ def test_stepped_intercepts_are_a_thousand_feet_apart_until_both_are_established
     assert sides(WIDE, ("09L", "09R")) == {}
     staggered = terminal(finals=AREA.finals | {"09L": Final("09L", 1 + 1.2j, 1 + 0j, 8)})
     assert sides(staggered, ("09L", "09R")) == {"09L": "high", "09R": "low"}
+
+
+@pytest.mark.parametrize("planner", [TREE, FCFS])
+def test_a_flight_on_its_own_does_not_step_its_intercept_for_a_queue_that_comes_later(planner):
+    both = ("09R", "09L")
+    alone = flight("alone", 170, 0, thresholds=both)
+    queue = [flight(f"F{n}", (10, 170)[n % 2], 1800 + 35 * n, thresholds=both) for n in range(12)]
+    flown = planner.plan(window(AREA, [alone, *queue])).trajectories
+
+    def is_stepped(one):
+        return abs(one.altitudes_ft[one.nodes.index(f"{one.threshold}-JOIN")] - continuous_ft) > 50
+
+    continuous_ft = np.interp(8, DESCENTS["M"].to_go_nm, DESCENTS["M"].altitude_ft)
+    assert not is_stepped(flown.pop("alone"))
+    assert any(map(is_stepped, flown.values()))
 
 
 def test_warming_up_leaves_nothing_to_compile():

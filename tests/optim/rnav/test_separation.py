@@ -66,6 +66,20 @@ def test_close_parallels_are_one_stream_and_converging_runways_keep_a_minute():
     assert gaps_s["converging"] >= 60
 
 
+def test_spans_that_are_remembered_are_those_worked_out_afresh():
+    random, area = Random(0), AREAS["dependent"]
+    paths = [
+        path(random.choice(["09L", "09R"]), random.choice([10, 170, 280]), random.choice("MH"), off_deg)
+        for off_deg in range(-30, 30, 5)
+    ]
+    rules = SeparationRules(area, SEPARATION_S, 0)
+    for _ in range(5):
+        first, second = random.choices(paths, k=7), random.choices(paths, k=6)
+        low_s, high_s = rules.spans(first, second, np.ones((7, 6), bool))
+        afresh = [[span(area, one, other) for other in second] for one in first]
+        assert np.array_equal(np.dstack([low_s, high_s]), afresh)
+
+
 def test_a_buffer_widens_a_span_at_both_ends():
     low_s, high_s = span(AREAS["close"], path("09R"), path("09R", 10))
     assert span(AREAS["close"], path("09R"), path("09R", 10), 15) == (low_s - 15, high_s + 15)

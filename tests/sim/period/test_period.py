@@ -160,6 +160,12 @@ def test_a_plain_script_on_two_workers_gets_the_same_tables(source, tmp_path):
     assert_same(tmasim.load(tmp_path / "run"), three_days())
 
 
+def test_a_cluster_of_the_users_own_gets_the_same_tables(source, tmp_path, cli, scheduler):
+    done = cli("replay", source, *OPTIONS, "--scheduler", scheduler, "--out", tmp_path / "run")
+    assert done.status == 0, done.err
+    assert_same(tmasim.load(tmp_path / "run"), three_days())
+
+
 def test_a_stored_period_opens_whole(tmp_path, cli):
     stored = Path(__file__).parents[2] / "stored" / "period-2"
     assert list(tmasim.load(stored).days.landed) == [2, 3, 2]
