@@ -194,13 +194,13 @@ def test_stepped_intercepts_are_a_thousand_feet_apart_until_both_are_established
 def test_a_flight_on_its_own_does_not_step_its_intercept_for_a_queue_that_comes_later(planner):
     both = ("09R", "09L")
     alone = flight("alone", 170, 0, thresholds=both)
-    queue = [flight(f"F{n}", (10, 170)[n % 2], 1800 + 35 * n, thresholds=both) for n in range(12)]
-    flown = planner.plan(window(AREA, [alone, *queue])).trajectories
+    queue = [flight(f"F{n}", (10, 170)[n % 2], 1800 + 35 * n, thresholds=both) for n in range(24)]
+    flown = planner.plan(window(terminal(final_nm=10), [alone, *queue])).trajectories
 
     def is_stepped(one):
         return abs(one.altitudes_ft[one.nodes.index(f"{one.threshold}-JOIN")] - continuous_ft) > 50
 
-    continuous_ft = np.interp(8, DESCENTS["M"].to_go_nm, DESCENTS["M"].altitude_ft)
+    continuous_ft = np.interp(10, DESCENTS["M"].to_go_nm, DESCENTS["M"].altitude_ft)
     assert not is_stepped(flown.pop("alone"))
     assert any(map(is_stepped, flown.values()))
 

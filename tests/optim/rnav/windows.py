@@ -34,8 +34,8 @@ def at(bearing_deg, range_nm=30):
     return cmath.rect(range_nm, radians(90 - bearing_deg))
 
 
-def terminal(bearings_deg=(10, 170, 280), rule="independent", apart_nm=1.2, **changes):
-    finals = {"09L": Final("09L", 1j * apart_nm, 1 + 0j, 8), "09R": Final("09R", 0j, 1 + 0j, 8)}
+def terminal(bearings_deg=(10, 170, 280), rule="independent", apart_nm=1.2, final_nm=8, **changes):
+    finals = {"09L": Final("09L", 1j * apart_nm, 1 + 0j, final_nm), "09R": Final("09R", 0j, 1 + 0j, final_nm)}
     usual = {
         "finals": finals,
         "entries_nm": {f"E{bearing}": at(bearing) for bearing in bearings_deg},
