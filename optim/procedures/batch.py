@@ -114,8 +114,6 @@ def _by_program(
     margin = max(one_instruction, max(_FIRST_MARGIN, effort.gap) * best.bound, 1)
     rungs = (best.bound + margin * factor for factor in _MARGIN_FACTORS if sequencer.exact)
     ceilings = [*(rung for rung in rungs if 2 * rung < best.bound + best.cost), best.cost - TOLERANCE]
-    if best.paths is None and effort.gap:  # most such batches have no plan at all, which one model shows
-        del ceilings[:-1]
     while ceilings:
         ceiling = ceilings.pop(0)
         options = {

@@ -1,6 +1,6 @@
 """Whole, sequential and rolling processing of a window's flights, and room for those that do not fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,8 +17,9 @@ from tmasim.scenarios.settings.procedures import Procedures
 _FIRST_WAIT_S = 1800
 _QUICK_FLIGHTS = 5
 """With more in an overloaded batch, the integer program takes seconds a step and gains little."""
-_FEW_MISFITS = 5
-"""The integer program may find room for so many flights that the quick steps could not fit."""
+_FEW_MISFITS, _BUSY_S = 5, 1800
+"""If the quick steps find no room for more flights than this in this time, the window is overloaded, and is
+planned without the integer program."""
 
 
 def schedule(
@@ -32,24 +33,27 @@ def schedule(
     The bound holds only for a plan in which all flights enter within their limits.
     """
     steps, progress = _Steps(arrivals, settings, overload), _Progress(list(arrivals), traffic)
+    latest_s = {arrival.id: arrival.latest_s for arrival in arrivals}
+
+    def misfits(plan: _Progress) -> int:
+        return len(arrivals) - sum(path.entry_s <= latest_s[path.arrival.id] for path in plan.paths)
+
     if steps.rolls and overload != "refuse":
-        while progress.waiting and (quick := steps.next(progress, 0)).is_good(settings.rolling_gap):
-            progress = quick
-        if progress.waiting and (quick := steps.finish(quick, 0)).misfits > _FEW_MISFITS:
-            return Solution(quick.paths, 0)
-    progress = steps.finish(progress, settings.node_limit)
+        progress = min(
+            _plans_looking_ahead(steps, progress, settings),
+            key=lambda plan: (misfits(plan), sum(path.cost for path in plan.paths)),
+        )
+    else:
+        progress = steps.finish(progress, settings.node_limit)
     if not progress.fixed:
         return progress.solution
     if progress.solution.paths is None:
         return Solution(None, 0)
-    latest_s = {arrival.id: arrival.latest_s for arrival in arrivals}
-    paths = progress.paths
-    all_fit = len(paths) == len(arrivals) and all(path.entry_s <= latest_s[path.arrival.id] for path in paths)
-    return Solution(paths, _runway_bound(paths, traffic) if all_fit else 0)
+    return Solution(progress.paths, 0 if misfits(progress) else _runway_bound(progress.paths, traffic))
 
 
 class _Progress(NamedTuple):
-    """A window after some steps."""
+    """A window after some steps. A misfit is a flight that cannot enter within its limits."""
 
     waiting: list[InboundFlight]
     traffic: FixedTraffic
@@ -58,17 +62,14 @@ class _Progress(NamedTuple):
     batch: Sequence[InboundFlight] = ()
     solution: Solution = Solution([], 0)
     """Of the batch."""
-    misfits: int = 0
-    """The flights so far that could not enter within their limits."""
-    is_overloaded: bool = False
-    """Whether a large batch has failed to fit."""
+    misfits_s: Sequence[int] = ()
+    """When each so far was planned to enter."""
+    gave_up_program: bool = False
+    """Whether a large batch has failed to fit, after which the integer program is not tried again."""
 
     @property
     def paths(self) -> list[Path]:
         return [*self.fixed, *(self.solution.paths or ())]
-
-    def is_good(self, gap: float) -> bool:
-        return self.solution.within(gap) and not (self.misfits or self.is_overloaded)
 
 
 class _Steps:
@@ -86,7 +87,7 @@ class _Steps:
         return progress
 
     def next(self, progress: _Progress, node_limit: int) -> _Progress:
-        waiting, traffic, fixed, batch, solution, misfits, is_overloaded = progress
+        waiting, traffic, fixed, batch, solution, misfits_s, gave_up = progress
         settings, paths = self._settings, list(solution.paths or ())
         count = self._first if len(waiting) == self._count else settings.step
         if self.rolls:
@@ -95,15 +96,32 @@ class _Steps:
             batch, paths = batch[settings.step :], [path for path in paths if path not in done]
             count = settings.batch_flights - len(batch)
         batch, gap = [*batch, *waiting[:count]], settings.rolling_gap if self.rolls else 0
-        solution = solve_batch(batch, traffic, Effort(0 if is_overloaded else node_limit, gap), paths)
+        solution = solve_batch(batch, traffic, Effort(0 if gave_up else node_limit, gap), paths)
         if solution.paths is None and self._overload != "refuse":
             paths = _squeezed_in(batch, traffic, paths, hold=self._overload == "hold")
             placed = {path.arrival.id: path.arrival for path in paths}
-            misfits += sum(placed.get(arrival.id) is not arrival for arrival in batch)
+            misfits_s = [*misfits_s, *(one.planned_s for one in batch if placed.get(one.id) is not one)]
             batch = [placed[arrival.id] for arrival in batch if arrival.id in placed]
-            is_overloaded |= len(batch) > _QUICK_FLIGHTS
-            solution = solve_batch(batch, traffic, Effort(0 if is_overloaded else node_limit, gap), paths)
-        return _Progress(waiting[count:], traffic, fixed, batch, solution, misfits, is_overloaded)
+            gave_up |= len(batch) > _QUICK_FLIGHTS
+            solution = solve_batch(batch, traffic, Effort(0 if gave_up else node_limit, gap), paths)
+        return _Progress(waiting[count:], traffic, fixed, batch, solution, misfits_s, gave_up)
+
+
+def _plans_looking_ahead(steps: _Steps, progress: _Progress, settings: Procedures) -> Iterator[_Progress]:
+    """The plan of the quick steps alone, and unless that shows overload, one with the integer program.
+
+    The second goes on from before the first step that the program might improve.
+    """
+    in_doubt = None
+    while progress.waiting:
+        before, progress = progress, steps.next(progress, 0)
+        is_settled = progress.solution.within(settings.rolling_gap) and not progress.misfits_s
+        in_doubt = in_doubt or (None if is_settled else before)
+    yield progress
+    times_s = sorted(progress.misfits_s)
+    is_overloaded = any(b - a <= _BUSY_S for a, b in zip(times_s, times_s[_FEW_MISFITS:], strict=False))
+    if in_doubt and not is_overloaded:
+        yield steps.finish(in_doubt, settings.node_limit)
 
 
 def _squeezed_in(

@@ -15,6 +15,8 @@ from tmasim.scenarios.model.window import Closure, Trajectory, Window
 
 _WAKE_LASTS_S = 600
 """Past the longest separation in time, no flight matters for longer than this after it has landed."""
+_SLOTS_AHEAD_S = 7200
+"""A day has hundreds of landing slots. Those this far beyond the last landing expected are left out."""
 
 
 class ClosedTimes:
@@ -26,7 +28,10 @@ class ClosedTimes:
         self.slot_s = max((one.slot_s for one in window.closures if one.start_s <= until_s), default=0)
         self.rules = rules_for(window.terminal, window.separation_s, window.separation_buffer_s, self.slot_s)
         self._areas = [closure for closure in window.closures if closure.area_nm]
-        shut = [one for one in window.closures if one.nodes and (one.start_s <= until_s or not one.slot_s)]
+        last_slot_s = until_s + _SLOTS_AHEAD_S
+        shut = [
+            one for one in window.closures if one.nodes and (one.start_s <= last_slot_s or not one.slot_s)
+        ]
         self._shut_s = {
             name: np.array([(one.start_s, one.end_s) for one in shut if name in one.nodes], int).reshape(
                 -1, 2
@@ -61,7 +66,8 @@ class ClosedTimes:
         last: dict[str, Departure] = {}
         times_s: dict[Departure, int] = {}
         starts_s, ends_s = self._barred_s(departures, [one.real_s for one in departures])
-        closed = merged(starts_s, np.where(ends_s < NEVER, ends_s, -NEVER))  # it must go at some time
+        # Intervals with no end are ignored, since each must take off at some time.
+        closed = merged(starts_s, np.where(ends_s < NEVER, ends_s, -NEVER))
         for number, departure in enumerate(departures):
             time_s = departure.real_s
             if ahead := last.get(departure.threshold):

@@ -22,11 +22,12 @@ from tmasim.scenarios.model.window import Flight, Window
 Trees = Mapping[str, MergeTree]
 """By threshold."""
 
-# The distance objective has levels: no holding, then miles, then shift, then changed legs. These weights,
-# against a mile's, put them in that order.
-_HOLDING_NM_S, _SHIFT_NM_S, _CHANGE_NM = 10.0, 1e-4, 1e-6
-_FLOW_SHARE = {"low": 1.45, "high": 1.3}
-"""What a step burns in place of cruise, as a share of the flow of holding. Fitted to the KPIs' fuel."""
+# The distance objective has levels: no holding, then miles, then stepped intercepts, then shift, then changed
+# legs. These weights, against a mile's, put them in that order.
+_HOLDING_NM_S, _STEP_NM, _SHIFT_NM_S, _CHANGE_NM = 10.0, 0.05, 1e-4, 1e-6
+_STEP_FLOW_FACTOR = {"low": 1.45, "high": 1.3}
+"""A step burns this times the fuel flow of holding, and spares as many miles of cruise as it is long.
+The factors are fitted to the fuel that the KPIs measure."""
 
 
 class _Approach(NamedTuple):
@@ -61,26 +62,14 @@ class WindowCosts:
         }
         """By flight: the fuel and the time of each mile beyond its shortest route."""
 
-    def landing(self, flight: Flight, path: FlightPath, side: Side | None = None) -> LandingOption:
-        prices, least_nm = self.prices[flight], self._least_nm[flight]
-        route_kg = (
-            prices.base_kg + prices.mile_kg * least_nm + self.mile_kg[flight] * (path.length_nm - least_nm)
-        )
-        if side:
-            _, added_nm, added_s = self._stepped(flight, side)
-            lost_s = added_s - added_nm * _mile_s(flight, least_nm)
-            step_kg = added_s * _FLOW_SHARE[side] * self._flow_kg_s(flight) - added_nm * prices.mile_kg
-            route_kg += max(step_kg, 0) + prices.time_kg_s * lost_s + _SHIFT_NM_S
-        return LandingOption(flight, path, route_kg, prices, (path.travel_s, path.travel_s), side)
-
     def landings(self, trees: Trees) -> list[LandingOption] | None:
         """Every way to land on these trees, by flight. None if some flight has none."""
         options = []
         for flight, approaches in self._approaches.items():
             own = [
-                self.landing(flight, path, side)
-                for threshold, side, flying in approaches
-                if (path := self.router.path(flying, trees[threshold]))
+                self._landing(flight, approach, path)
+                for approach in approaches
+                if (path := self.router.path(approach.flying, trees[approach.threshold]))
             ]
             if not own:
                 return None
@@ -90,10 +79,10 @@ class WindowCosts:
     def shortest_landings(self) -> list[LandingOption]:
         """Every way to land on no tree, by flight."""
         return [
-            self.landing(flight, path, side)
+            self._landing(flight, approach, path)
             for flight, approaches in self._approaches.items()
-            for threshold, side, flying in approaches
-            if (path := self.router.shortest_path(flying, threshold))
+            for approach in approaches
+            if (path := self.router.shortest_path(approach.flying, approach.threshold))
         ]
 
     def changed_legs(self, threshold: str, tree: MergeTree) -> int:
@@ -138,8 +127,23 @@ class WindowCosts:
         assert isinstance(flight.profile, Descent)
         return stepped(flight.profile, side, self.router.terminal.finals[flight.thresholds[0]].length_nm)
 
-    def _flow_kg_s(self, flight: Flight) -> float:
-        return flight.prices.holding_kg_s if flight.prices and self.window.tree_prices else 0.0
+    def _landing(self, flight: Flight, approach: _Approach, path: FlightPath) -> LandingOption:
+        prices, least_nm, descent = self.prices[flight], self._least_nm[flight], approach.flying.profile
+        assert isinstance(descent, Descent)
+        route_kg = (
+            prices.base_kg + prices.mile_kg * least_nm + self.mile_kg[flight] * (path.length_nm - least_nm)
+        )
+        route_kg += self._step_kg(flight, approach.side) if approach.side else 0
+        travel_s = path.travel_s, path.travel_s
+        return LandingOption(flight, path, route_kg, prices, travel_s, approach.side, descent)
+
+    def _step_kg(self, flight: Flight, side: Side) -> float:
+        if not (prices := flight.prices if self.window.tree_prices else None):
+            return _STEP_NM
+        _, added_nm, added_s = self._stepped(flight, side)
+        lost_s = added_s - added_nm * _mile_s(flight, self._least_nm[flight])
+        fuel_kg = added_s * _STEP_FLOW_FACTOR[side] * prices.holding_kg_s - added_nm * prices.mile_kg
+        return max(fuel_kg, 0) + prices.time_kg_s * lost_s + _SHIFT_NM_S
 
     def _prices(self, flight: Flight) -> Prices:
         prices = flight.prices if self.window.tree_prices else None

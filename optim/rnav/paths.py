@@ -60,8 +60,8 @@ class FlightPath:
         return float(self.to_go_nm[0])
 
     @cached_property
-    def shape(self) -> int:
-        """A key that is equal for paths that are the same to a few millimetres."""
+    def shape_key(self) -> int:
+        """Equal for paths that are the same to a few millimetres."""
         columns = self.before_landing_s, self.altitudes_ft, self.places_nm.round(6)
         return digest(repr((self.wake, self.names)), *columns)
 

@@ -117,5 +117,5 @@ def _as_plan(costs: WindowCosts, best: Candidate, bound_kg: float) -> Plan:
     if window.tree_prices:
         return replace(plan, cost=best.cost_kg, cost_bound=bound_kg)
     miles_nm = window.beta * sum(tree.length_nm for tree in best.trees.values())
-    miles_nm += sum(one.route_kg for one, _ in best.landings)
+    miles_nm += (1 - window.beta) * sum(one.path.length_nm for one, _ in best.landings)
     return replace(plan, objective_nm=miles_nm, bound_nm=max(miles_nm - (best.cost_kg - bound_kg), 0))

@@ -188,7 +188,7 @@ def _rules_for(terminal: Terminal, rows: tuple, buffer_s: int, slot_s: int) -> S
 def _distinct(movements: Sequence[Movement]) -> tuple[list[Movement], Ints, Ints]:
     """One of each shape, the keys of the shapes, and the number of each movement's. Many finals are alike."""
     shapes = [
-        one.shape
+        one.shape_key
         if isinstance(one, FlightPath)
         else digest(one.threshold, () if one.climb is None else one.climb)
         for one in movements

@@ -16,6 +16,7 @@ from tmasim.optim.rnav.sequencing.beam_search import Precedence
 from tmasim.optim.rnav.sequencing.problem import LEAD_S, LEFT_OUT, Options, RunwayProblem, Schedule
 from tmasim.optim.rnav.sequencing.solver import in_turn
 from tmasim.scenarios.model.prices import Prices
+from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.terminal import Departure
 from tmasim.scenarios.model.window import Flight, Trajectory, Window
 
@@ -39,6 +40,8 @@ class LandingOption:
     """The least and the most time from entry to landing. They differ only in the relaxation."""
     side: Side | None
     """Where its intercept is stepped."""
+    descent: Descent
+    """With that step."""
 
     @property
     def key(self) -> tuple[str, str, Side | None]:

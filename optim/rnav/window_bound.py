@@ -22,7 +22,6 @@ from tmasim.optim.rnav.sequencing.problem import LEFT_OUT, RunwayProblem, Schedu
 from tmasim.optim.rnav.sequencing.solver import RunwaySolution, scaled
 from tmasim.optim.rnav.sequencing.timing import in_order_of_targets
 from tmasim.optim.rnav.timetable import LandingOption, Timetable
-from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.window import Window
 
 _ROUNDS = 80
@@ -173,15 +172,14 @@ def _alike_kg(problem: RunwayProblem) -> float:
 
 def _slowest_mile_s(shortest: LandingOption) -> float:
     """The most time that one more mile can add to the shortest route."""
-    descent = shortest.flight.profile
-    assert isinstance(descent, Descent)
+    descent = shortest.descent
     further = slice(max(int(np.searchsorted(descent.to_go_nm, shortest.path.length_nm)) - 1, 0), None)
     wind_kt = np.hypot(descent.wind_east_kt[further], descent.wind_north_kt[further])
     return 3600 / float((descent.tas_kt[further] - wind_kt).min())
 
 
 def _carried_over(schedule: Schedule, source: Timetable, target: Timetable) -> Schedule:
-    """The same runways and times, in the other timetable's numbers."""
+    """The same ways to land and the same times, in the other timetable's numbers."""
     number = {one.key: option for option, one in enumerate(target.landings)}
     options = [number[one.key] for one in source.landings]
     options += range(len(target.landings), len(target.landings) + len(target.departures))

@@ -54,13 +54,13 @@ class LeadIn(NamedTuple):
         return legs[::-1]
 
 
-class Branches(NamedTuple):
-    """An entry's lead-ins, laid out so that all can be priced at once."""
+class EntryWays(NamedTuple):
+    """An entry's shortest way to the start of each leg, laid out so that all can be priced at once."""
 
     direct_nm: Reals  # [waypoint]: from the entry
-    first_waypoint: Ints  # [leg]: of the way to it, or -1 where there is none
-    legs: Ints  # [place, leg]: those of the way to it, from the last backwards, and then -1
-    last_turn_rad: Reals  # [leg]: on to it, as in LegArrays.turn_rad
+    first_waypoint: Ints  # [leg]: the way's first waypoint, or -1 where there is no way
+    legs: Ints  # [count from the last, leg]: the way's legs, and then -1
+    last_turn_rad: Reals  # [leg]: from the way on to the leg, as in LegArrays.turn_rad
 
 
 class LegGraph:
@@ -95,9 +95,9 @@ class LegGraph:
         return {name: self.lead_in(place_nm) for name, place_nm in self.terminal.entries_nm.items()}
 
     @cached_property
-    def branches(self) -> dict[str, Branches]:
+    def entry_ways(self) -> dict[str, EntryWays]:
         """By entry."""
-        return {name: self._branches(name) for name in self.from_entries}
+        return {name: self._entry_ways(name) for name in self.from_entries}
 
     def shortest_nm(self, lead_in: LeadIn) -> float:
         """From where the lead-in starts to the threshold."""
@@ -114,7 +114,7 @@ class LegGraph:
         _extend_lead_in(self.legs, lead_in)
         return lead_in
 
-    def _branches(self, entry: str) -> Branches:
+    def _entry_ways(self, entry: str) -> EntryWays:
         (miles, before), tail = self.from_entries[entry], self.legs.tail
         offsets_nm = self.places_nm - self.terminal.entries_nm[entry]
         first, legs = np.arange(len(tail)), [before]
@@ -122,7 +122,7 @@ class LegGraph:
             first = np.where(goes_on, legs[-1], first)
             legs.append(np.where(goes_on, before[first], -1))
         last = np.where(before >= 0, self.headings[before], offsets_nm[tail])
-        return Branches(
+        return EntryWays(
             direct_nm=np.abs(offsets_nm),
             first_waypoint=np.where(np.isfinite(miles), tail[first], -1),
             legs=np.array(legs),

@@ -152,14 +152,14 @@ class MergeTreeSearch:
                 leg_kg[graph.leg_numbers[named]] -= refund_kg
         branch_kg = np.zeros((entries, len(leg_kg)))
         for entry, name in enumerate(self._entries):
-            branch = graph.branches[name]
-            first_kg = length_kg_nm * branch.direct_nm + change_kg
+            ways = graph.entry_ways[name]
+            first_kg = length_kg_nm * ways.direct_nm + change_kg
             for (tail, head), refund_kg in kept:
                 if tail == name and head in graph.names:
                     first_kg[graph.names.index(head)] -= refund_kg
-            branch_kg[entry] = np.append(leg_kg, 0)[branch.legs].sum(axis=0)
-            branch_kg[entry] += np.append(first_kg, np.inf)[branch.first_waypoint]
-        branch_rad = np.array([graph.branches[name].last_turn_rad for name in self._entries])
+            branch_kg[entry] = np.append(leg_kg, 0)[ways.legs].sum(axis=0)
+            branch_kg[entry] += np.append(first_kg, np.inf)[ways.first_waypoint]
+        branch_rad = np.array([graph.entry_ways[name].last_turn_rad for name in self._entries])
         entry_kg = np.zeros(entries)
         for flight in demand:
             entry = self._entries.index(flight.entry)

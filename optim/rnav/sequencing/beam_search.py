@@ -1,6 +1,6 @@
 """A good schedule, built one job at a time from the most promising partial ones."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,9 @@ _CHILD = np.dtype(
     + [("reduced_kg", float), ("rank_kg", float)]
 )
 """A partial schedule with one more job. Its key is a hash of what it leaves to the other jobs."""
+_Children = Any
+"""An array of _CHILD: the best so far in order of rank, and last the one that is being tried.
+A row is a view, so assigning to its fields changes the array."""
 
 
 def beam_search(problem: RunwayProblem, outlook: Outlook, precedence: Precedence, width: int) -> Schedule:
@@ -67,13 +70,10 @@ def _search(
     precedence: Precedence,
     layer: _Layer,
     following: _Layer,
-    children: Record,
+    children: _Children,
     scratch: Ints,
 ) -> int:
-    """The two layers take turns. Returns the number of whole schedules in the last.
-
-    `children` are the best so far, in order of rank, and then room for the one that is being tried.
-    """
+    """The two layers take turns. Returns the number of whole schedules in the last."""
     count = 1
     for _ in range(len(precedence.queue)):
         for place in range(len(children)):
@@ -107,7 +107,7 @@ def _branch(
     problem: RunwayProblem,
     outlook: Outlook,
     layer: _Layer,
-    children: Record,
+    children: _Children,
     heads: Ints,
     parent: int,
     job: int,
@@ -135,7 +135,7 @@ def _branch(
 
 
 @small_step
-def _grow(problem: RunwayProblem, layer: _Layer, children: Record, following: _Layer) -> int:
+def _grow(problem: RunwayProblem, layer: _Layer, children: _Children, following: _Layer) -> int:
     """Make the children the following layer, and return their number."""
     for place in range(len(children) - 1):
         child = children[place]
@@ -180,7 +180,7 @@ def _to_go_kg(problem: RunwayProblem, outlook: Outlook, option: int, time_s: int
 
 
 @small_step
-def _offer(problem: RunwayProblem, outlook: Outlook, layer: _Layer, children: Record, heads: Ints) -> None:
+def _offer(problem: RunwayProblem, outlook: Outlook, layer: _Layer, children: _Children, heads: Ints) -> None:
     """Rank the child that is being tried by its cost and what it leaves to the rest, and keep it if good."""
     options, child, worst_kg = problem.options, children[-1], children[-2]["rank_kg"]
     parent, job, option, time_s = child["parent"], child["job"], child["option"], child["time_s"]
@@ -213,7 +213,7 @@ def _offer(problem: RunwayProblem, outlook: Outlook, layer: _Layer, children: Re
 
 
 @step
-def _keep(children: Record) -> None:
+def _keep(children: _Children) -> None:
     """Put the child that is being tried in its place. It replaces a worse one with its key, or the worst."""
     child, place = children[-1], 0
     while place < len(children) - 2 and children[place]["rank_kg"] < np.inf:

@@ -26,6 +26,7 @@ _LEAST_GAP_S = 20
 _LONGEST_GAP_S = LEAD_S
 _SPARE_S = 240
 _STRIDE_S = 64
+"""The steps in which the time is looked for from which an option costs more than its multiplier."""
 _PATIENCE, _SLOWDOWN, _MOMENTUM = 4, 0.7, 0.6
 
 

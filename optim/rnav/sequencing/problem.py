@@ -1,7 +1,7 @@
 """The runway scheduling problem, as arrays.
 
-A job is one landing or take-off. It has one option for each runway that it may use. Times are those at the
-runway, in seconds from the start of the problem.
+A job is one landing or take-off. It has an option for each runway that it may use, and another where it may
+step its intercept. Times are those at the runway, in seconds from the start of the problem.
 """
 
 from typing import NamedTuple

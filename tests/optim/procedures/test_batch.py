@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.optim.procedures.papers_model import optimum
-from tests.optim.procedures.schemes import SEPARATION_S, flight, scheme
+from tests.optim.procedures.schemes import SEPARATION_S, flight, scheme, window
 from tmasim.optim.procedures.batch import Effort, solve_batch
 from tmasim.optim.procedures.fixed_traffic import FixedTraffic
 from tmasim.optim.procedures.integer_program import IntegerProgram
@@ -46,6 +46,21 @@ def random_case(seed):
         (rng.choice("AB"), rng.randrange(170, 280)),
     ]
     return on, [planner.arrival(flight(str(n), *at, rng.choice("LMH")), 1) for n, at in enumerate(entries)]
+
+
+def test_bunches_hours_apart_are_no_overload_though_the_quick_steps_fit_none_of_them():
+    bunch = [("A", 132, "H"), ("B", 183, "H"), ("B", 207, "M"), ("A", 258, "L"), ("B", 388, "M")]
+    settings = Procedures(batch_flights=5, step_flights=5, rolling_gap=1)
+    flights = [
+        flight(f"{group}-{at_s}", entry, 5000 * group + at_s, wake, early_s=60, late_s=60)
+        for group in range(6)
+        for entry, at_s, wake in bunch
+    ]
+    assert (
+        not ProcedurePlanner(random_case(0)[0], "27", settings)
+        .plan(window(*flights, overload="leave"))
+        .left_out
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -205,6 +205,15 @@ def test_a_flight_on_its_own_does_not_step_its_intercept_for_a_queue_that_comes_
     assert any(map(is_stepped, flown.values()))
 
 
+def test_the_distance_objective_would_rather_shift_a_flight_than_step_its_intercept():
+    pair = [
+        flight(name, deg, at_s, thresholds=("09R", "09L"))
+        for name, deg, at_s in (("A", 10, 0), ("B", 170, 40))
+    ]
+    flown = TREE.plan(window(terminal(final_nm=10), pair, tree_prices=None)).trajectories.values()
+    assert {one.altitudes_ft[one.nodes.index(f"{one.threshold}-JOIN")] for one in flown} == {2382}
+
+
 def test_warming_up_leaves_nothing_to_compile():
     compile_kernels()
     assert is_compiled("tmasim.optim.rnav")
