@@ -86,7 +86,6 @@ def procedures_overload(scratch: Path) -> None:
 
 
 def first_run(scratch: Path) -> None:
-
     measure("Paris, compiling", scratch, "paris", NUMBA_CACHE_DIR=str(scratch / "cache"))
 
 

@@ -38,15 +38,16 @@ def watched(command: list[str]) -> tuple[float, float, float]:
     return time.perf_counter() - started_s, sum(cpu_s.values()), most_bytes / 2**20
 
 
-def opening_s(page_file: Path) -> float:
-    """Until the first chart is drawn."""
+def opening_s(page_file: Path) -> tuple[float, float]:
+    """Until the page is loaded, and until its first chart is drawn after scrolling there at once."""
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(offline=True)
         started_s = time.perf_counter()
         page.goto(page_file.as_uri())
+        loaded_s = time.perf_counter() - started_s
         page.locator(".plot").first.scroll_into_view_if_needed()
         page.locator(".plot .trace").first.wait_for(state="attached")
-        return time.perf_counter() - started_s
+        return loaded_s, time.perf_counter() - started_s
 
 
 def measure(days: int, options: list[str], scratch: Path) -> None:
@@ -63,7 +64,8 @@ def measure(days: int, options: list[str], scratch: Path) -> None:
         flush=True,
     )
     if shutil.which("chromium"):
-        print(f"  and opens in {opening_s(page):.1f} s")
+        loaded_s, drawn_s = opening_s(page)
+        print(f"  and opens in {loaded_s:.1f} s, with its first chart after {drawn_s:.1f} s")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 docs/planner.md explains the method. A window goes through these parts in turn:
 
 - `routing/` draws the cheapest tree to each runway;
-- `paths` lays each flight's descent along its route, and `separation` finds the gaps between any two;
+- `descent_on_route` times each flight's route, and `separation` finds the gaps between any two;
 - `timetable` makes a runway scheduling problem of that, and `sequencing/` solves it and bounds its cost;
 - `planner` compares a few sets of trees, and keeps the best.
 """

@@ -50,7 +50,8 @@ class WindowBound:
         self._costs, self._rounds = costs, scaled(_ROUNDS, effort)
         shortest = costs.shortest_landings()
         self._shortest = {one.key: one for one in shortest}
-        self._stretch_kg_s = np.array([costs.mile_kg[one.flight] / _slowest_mile_s(one) for one in shortest])
+        self._mile_s = {one.key: _slowest_mile_s(one) for one in shortest}
+        self._stretch_kg_s = np.array([costs.mile_kg[one.flight] / self._mile_s[one.key] for one in shortest])
         ranges = self._with_travel_ranges(tried)
         self._relaxed = Timetable(costs.window, traffic, ranges, timetable.departures, relaxed=True)
         self._known = _carried_over(known.schedule, timetable, self._relaxed)
@@ -132,18 +133,15 @@ class WindowBound:
 
     def _with_travel_ranges(self, tried: Iterable[LandingOption]) -> Sequence[LandingOption]:
         """In still air no route is quicker than the shortest. In wind one may be, by a few seconds."""
-        options = {
-            key: replace(one, travel_s=(one.path.travel_s, one.path.travel_s + _ROUNDING_S))
-            for key, one in self._shortest.items()
+        ranges_s = {
+            key: (one.path.travel_s, one.path.travel_s + _ROUNDING_S) for key, one in self._shortest.items()
         }
         for other in tried:
-            one = options[other.key]
-            unpaid_s = other.path.travel_s - (other.path.length_nm - one.path.length_nm) * _slowest_mile_s(
-                one
-            )
-            travel_s = min(one.travel_s[0], other.path.travel_s), max(one.travel_s[1], ceil(unpaid_s))
-            options[other.key] = replace(one, travel_s=travel_s)
-        return list(options.values())
+            key, travel_s = other.key, other.path.travel_s
+            extra_nm = other.path.length_nm - self._shortest[key].path.length_nm
+            least_s, most_s = ranges_s[key]
+            ranges_s[key] = min(least_s, travel_s), max(most_s, ceil(travel_s - extra_nm * self._mile_s[key]))
+        return [replace(one, travel_s=ranges_s[key]) for key, one in self._shortest.items()]
 
 
 def _are_alike(window: Window, timetable: Timetable) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 # A leading apostrophe makes a spreadsheet show the cell as text. Cells that already start with
 # apostrophes before such a character get one more, so that removing one is always right.
-_FORMULA = r"^('*[=+\-@\t\r])"
+_FORMULA = r"^'*[=+\-@\t\r]"
 _GUARDED_FORMULA = r"^'('*[=+\-@\t\r])"
 
 
@@ -21,7 +21,9 @@ def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
             times = column.dt.tz_convert(None).to_numpy(f"datetime64[{unit}]")
             written[name] = np.where(column.isna(), "", np.datetime_as_string(times, timezone="UTC"))
         elif not pd.api.types.is_numeric_dtype(column):
-            written[name] = column.astype("string").str.replace(_FORMULA, r"'\1", regex=True)
+            text = column.astype("string[pyarrow]")
+            is_formula = text.str.contains(_FORMULA, na=False)
+            written[name] = text.mask(is_formula, "'" + text) if is_formula.any() else text
     written.to_csv(
         path,
         mode="a" if append else "w",

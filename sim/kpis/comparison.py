@@ -216,8 +216,10 @@ def _paired(real: Side, replayed: Side | None, key: str) -> pd.DataFrame:
     """Where both sides know a KPI at all, only the flights for which both do."""
     sides = {"real": real, "replayed": replayed}
     known = {name: side.flights[key] for name, side in sides.items() if side and key in side.flights}
-    table = pd.DataFrame(known, dtype=float).dropna(axis="columns", how="all")
-    return table.dropna().dropna(how="all").reindex(columns=list(sides))
+    table = pd.DataFrame(known, dtype=float)
+    is_known = ~np.isnan(table.to_numpy())
+    is_known = is_known[:, is_known.any(axis=0)]
+    return table[is_known.all(axis=1) & is_known.any(axis=1)].reindex(columns=list(sides))
 
 
 def _sequencing_figures(part: Sequencing | None) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from math import inf
+from typing import NamedTuple
 
-import numpy as np
 import shapely
 
 from tmasim.optim.rnav.paths import FlightPath, flight_path
@@ -13,13 +13,22 @@ from tmasim.optim.rnav.routing.merge_tree import MergeTree, NamedLeg
 from tmasim.optim.rnav.routing.tree_search import MergeTreeSearch, TreeDemand
 from tmasim.scenarios.errors import NoRouteError
 from tmasim.scenarios.model.prices import TreePrices
-from tmasim.scenarios.model.profiles import Descent
+from tmasim.scenarios.model.profiles import Descent, Profile
 from tmasim.scenarios.model.terminal import Terminal
 from tmasim.scenarios.model.window import Flight
 
 _REMEMBERED = 1024
 _PLAIN_PRICES = TreePrices(length_kg_nm=0.001, change_kg=0, detour_kg_nm=0.02)
 """Against a mile of the mean route, these only keep the tree simple and every entry's route sensible."""
+
+
+class _Routed(NamedTuple):
+    """All that a flight's paths depend on, so that they are found again when its times have changed."""
+
+    entry: str
+    crossing_nm: complex | None
+    wake: str
+    profile: Profile
 
 
 class Router:
@@ -33,7 +42,7 @@ class Router:
         self._lead_in = lru_cache(_REMEMBERED)(LegGraph.lead_in)
         self._path = lru_cache(4 * _REMEMBERED)(self._new_path)
 
-    def start_nm(self, flight: Flight) -> complex:
+    def start_nm(self, flight: Flight | _Routed) -> complex:
         return self.terminal.entries_nm[flight.entry] if flight.crossing_nm is None else flight.crossing_nm
 
     def lead_in(self, graph: LegGraph, flight: Flight) -> LeadIn:
@@ -92,16 +101,16 @@ class Router:
         search.cheapest()
         return search.bound_kg
 
-    def _new_path(self, flight: Flight, graph: LegGraph, legs: Sequence[int]) -> FlightPath:
+    def _new_path(self, flight: _Routed, graph: LegGraph, legs: Sequence[int]) -> FlightPath:
         assert isinstance(flight.profile, Descent), "leg times are for the grid"
-        points = np.append(graph.legs.tail[list(legs)], graph.legs.head[FINAL])
+        points = [*map(graph.legs.tail.item, legs), graph.legs.head.item(FINAL)]
         names = [
             flight.entry if flight.crossing_nm is None else "",
             *(graph.names[point] for point in points),
         ]
-        return flight_path(flight, flight.profile, names, [self.start_nm(flight), *graph.places_nm[points]])
+        places_nm = [self.start_nm(flight), *map(graph.places_nm.item, points)]
+        return flight_path(flight.wake, flight.profile, names, places_nm)
 
 
-def _as_routed(flight: Flight) -> Flight:
-    """With only what its paths depend on, so that they are found again when its times have changed."""
-    return Flight("", flight.entry, 0, 0, 0, flight.wake, flight.profile, crossing_nm=flight.crossing_nm)
+def _as_routed(flight: Flight) -> _Routed:
+    return _Routed(flight.entry, flight.crossing_nm, flight.wake, flight.profile)
