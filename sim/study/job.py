@@ -1,5 +1,6 @@
 """One run of a study, with all that a worker needs to do it, and the key under which its result is kept."""
 
+import gc
 import hashlib
 import pickle
 import time
@@ -166,6 +167,8 @@ def attempt(scenario: Scenario, shared: SharedInput, work: Work) -> JobResult:
             return work(local, shared.day, with_own_names)
         except Exception as error:
             return JobResult(error=with_own_names(describe(error)))
+        finally:
+            gc.collect()  # a run leaves large arrays in cycles, which Python would find only many runs later
 
 
 def describe(error: BaseException) -> str:

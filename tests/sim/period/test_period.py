@@ -1,5 +1,6 @@
 """Runs of several days, against the same days replayed alone and against the period measured whole."""
 
+import gc
 import json
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 import tmasim
 from tests.sim.period.made_up_days import QUICK, arrivals, days, replayed, three_days
+from tmasim.optim.rnav.routing.router import Router
 from tmasim.scenarios.errors import InputError
 from tmasim.sim import replay as one_day
 from tmasim.sim.kpis import measure
@@ -126,6 +128,20 @@ def test_a_failing_day_is_named_and_only_it_is_tried_again(source, tmp_path, cli
     assert (cli(*command).status, tried) == (0, [6, 7, 8, 7])
     assert_same(tmasim.load(tmp_path / "run"), three_days())
     assert not (tmp_path / "run.unfinished").exists()
+
+
+def test_a_finished_day_leaves_none_of_its_paths_in_memory():
+    def routers():
+        return sum(type(one) is Router for one in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = routers()
+        tmasim.replay(days(), airport="EGLL", settings=QUICK, workers=1)
+        assert routers() <= before
+    finally:
+        gc.enable()
 
 
 def test_a_fault_of_every_day_is_bad_input():
