@@ -39,7 +39,7 @@ DAYS = {
     "Schiphol": (DATA / "schiphol-2019-05-27-crossings.csv", "EHAM"),
     **{airport: (EUROPE, airport) for airport in ("EGLL", "LFPG", "EHAM", "LEMD", "EDDM", "EGSS", "EIDW")},
 }
-USUAL_DAYS = ("Paris", "Arlanda", "Heathrow", "EGLL", "LFPG", "EHAM")
+USUAL_DAYS = ("Paris", "Arlanda", "Heathrow", "Schiphol", "EGLL", "LFPG", "EHAM")
 
 
 class Watched(RnavPlanner):
