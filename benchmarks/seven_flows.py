@@ -18,7 +18,7 @@ from tmasim.scenarios.model.profiles import LegTimes
 from tmasim.scenarios.model.window import Flight, Window
 from tmasim.scenarios.settings.procedures import Procedures
 from tmasim.sim.check.model import FlownRoute
-from tmasim.sim.check.procedures import on_chart
+from tmasim.sim.check.procedures import scheme_violations
 
 MIXES = {"uniform": (1, 1, 1), "koltsovo": (3, 86, 11)}
 """Shares of light, medium and heavy."""
@@ -59,7 +59,7 @@ def count_violations(tracks: list[FlownRoute]) -> int:
         for fix, time_s in times_s[leader].items()
         if fix in times_s[trailer]
     )
-    return too_close + len(list(on_chart(CHART, tracks, SEPARATION_S)))
+    return too_close + len(list(scheme_violations(CHART, tracks, SEPARATION_S)))
 
 
 def run(mix: str, sets: int) -> None:

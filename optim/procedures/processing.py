@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from tmasim.optim.procedures.arrivals import InboundFlight, Path
@@ -17,6 +18,8 @@ from tmasim.scenarios.settings.procedures import Procedures
 _FIRST_WAIT_S = 1800
 _QUICK_FLIGHTS = 5
 """With more in an overloaded batch, the integer program takes seconds a step and gains little."""
+_LONG_WAIT_S = 600
+"""With no wait as long as this, a window is not worth testing for overload."""
 _FEW_MISFITS, _BUSY_S = 5, 1800
 """If the quick steps find no room for more flights than this in this time, the window is overloaded, and is
 planned without the integer program."""
@@ -38,7 +41,7 @@ def schedule(
     def misfits(plan: _Progress) -> int:
         return len(arrivals) - sum(path.entry_s <= latest_s[path.arrival.id] for path in plan.paths)
 
-    if steps.rolls and overload != "refuse":
+    if steps.rolls and overload != "refuse" and _longest_wait_s(arrivals, traffic) > _LONG_WAIT_S:
         progress = min(
             _plans_looking_ahead(steps, progress, settings),
             key=lambda plan: (misfits(plan), sum(path.cost for path in plan.paths)),
@@ -105,6 +108,17 @@ class _Steps:
             gave_up |= len(batch) > _QUICK_FLIGHTS
             solution = solve_batch(batch, traffic, Effort(0 if gave_up else node_limit, gap), paths)
         return _Progress(waiting[count:], traffic, fixed, batch, solution, misfits_s, gave_up)
+
+
+def _longest_wait_s(arrivals: Sequence[InboundFlight], traffic: FixedTraffic) -> int:
+    """For the runway alone, first come, first served."""
+    fixed = traffic.at_fix.get(arrivals[0].network.threshold, ())
+    queue = sorted([*fixed, *((one.target_s, one.wake) for one in arrivals)])
+    landing_s, longest_s = queue[0][0], 0
+    for (_, leader), (due_s, wake) in pairwise(queue):
+        landing_s = max(due_s, landing_s + traffic.separation_s[leader][wake])
+        longest_s = max(longest_s, landing_s - due_s)
+    return longest_s
 
 
 def _plans_looking_ahead(steps: _Steps, progress: _Progress, settings: Procedures) -> Iterator[_Progress]:
