@@ -135,10 +135,8 @@ class SeparationRules:
         if not is_known.all():
             new, is_needed = ~is_known, np.zeros((len(ones), len(others)), bool)
             is_needed[rows[new], columns[new]] = True
-            pairs, found_s = (
-                np.ascontiguousarray(np.argwhere(is_needed)),
-                np.empty((*is_needed.shape, 2), np.int64),
-            )
+            pairs = np.ascontiguousarray(np.argwhere(is_needed))
+            found_s = np.empty((*is_needed.shape, 2), np.int64)
             _fill(self._polylines(ones), self._polylines(others), self._minima, pairs, np.empty(2), found_s)
             spans_s[new] = found_s[rows[new], columns[new]]
             self._known.put(first_keys[rows[new]], second_keys[columns[new]], spans_s[new])

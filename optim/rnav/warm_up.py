@@ -46,10 +46,8 @@ def compile_routing() -> None:
         shared=frozenset(),
         departures=Departures(),
     )
-    router, descent = (
-        Router(terminal),
-        Descent("even", miles, 300 * miles, 200 * even, even, 0 * even, 0 * even),
-    )
+    router = Router(terminal)
+    descent = Descent("even", miles, 300 * miles, 200 * even, even, 0 * even, 0 * even)
     path = router.path(Flight("F", "N", 0, 0, 0, "M", descent), router.shortest_tree("09"))
     assert path
     SeparationRules(terminal, {"M": {"M": 60}}, 0).among([path, path], np.ones((2, 2), bool))

@@ -56,12 +56,17 @@ class Simulation:
     def _now_s(self) -> int:
         return int(self._env.now)
 
+    @property
+    def _last_update_s(self) -> int:
+        """When predictions were last renewed."""
+        return self._now_s - self._now_s % self._update_s
+
     def _until(self, time_s: int) -> simpy.Timeout:
         return self._env.timeout(time_s - self._now_s)
 
     def _aircraft(self, arrival: Arrival) -> Process:
         yield self._until(arrival.appears_s)
-        arrival.predict(self._now_s - self._now_s % self._update_s)
+        arrival.predict(self._last_update_s)
         self._waiting[arrival.id] = arrival
         self._call_manager()
         trajectory = yield from self._approach(arrival)
@@ -103,10 +108,9 @@ class Simulation:
         while True:
             yield self._next_review()
             self._attention = self._env.event()
-            for arrival in (
-                (*self._waiting.values(), *self._cleared.values()) if self._predictions_change else ()
-            ):
-                arrival.predict(self._now_s - self._now_s % self._update_s)
+            if self._predictions_change:
+                for arrival in (*self._waiting.values(), *self._cleared.values()):
+                    arrival.predict(self._last_update_s)
             if cause := self._cause_to_replan():
                 self._withdraw_plans()
             windows = len(self._manager.windows)
@@ -122,7 +126,7 @@ class Simulation:
         if self._waiting:
             times_s.append(self._next_batch().start_s - self._lead_s)
         if self._predictions_change and (self._waiting or self._cleared):
-            times_s.append(self._now_s - self._now_s % self._update_s + self._update_s)
+            times_s.append(self._last_update_s + self._update_s)
         return self._attention | self._until(min(times_s)) if times_s else self._attention
 
     def _cause_to_replan(self) -> str:

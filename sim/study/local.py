@@ -20,7 +20,7 @@ _CONFIG: dict[str, object] = {
     "distributed.scheduler.worker-ttl": None,  # a long search does not stop to send heartbeats
     "distributed.admin.tick.interval": "1s",  # at the usual 20 ms, idle processes take CPU from the workers
     "distributed.admin.system-monitor.interval": "5s",
-    "distributed.worker.preload": ["import gc\ngc.set_threshold(100_000)"],  # as the command line does
+    "distributed.worker.preload": ["import gc\ngc.set_threshold(100_000)"],  # at 700, collecting is slow
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,  # it slows numpy and pandas

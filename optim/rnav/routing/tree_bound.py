@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tmasim.optim.jit import Reals, kernel, lesser, lower
+from tmasim.optim.jit import Reals, fill, kernel, lesser, lower
 from tmasim.optim.rnav.routing.graph import LegArrays
 
 LEAST_MERGE_RAD = radians(10)
@@ -79,8 +79,7 @@ def _sweep_legs(
     entries = len(with_entry)
     for leg in range(len(least_kg) - 1, -1, -1):
         here_kg, seen, may_merge = least_kg[leg], legs.first_turn[leg], legs.may_merge[leg]
-        for group in range(len(ahead_kg)):
-            ahead_kg[group] = np.inf
+        fill(ahead_kg, np.inf)
         for turn in range(legs.first_turn[leg], legs.first_turn[leg + 1]):
             way_kg, way_rad = least_kg[legs.turn_from[turn]], legs.turn_rad[turn]
             lower(here_kg, way_kg)

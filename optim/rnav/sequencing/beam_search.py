@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tmasim.optim.jit import NEVER, Ints, Reals, Record, kernel, lesser, mix, small_step, step
+from tmasim.optim.records import record_type
 from tmasim.optim.rnav.sequencing.lagrangian_bound import Outlook
 from tmasim.optim.rnav.sequencing.problem import LEFT_OUT, RunwayProblem, Schedule, cost_kg, first_free_s
 
@@ -34,10 +35,7 @@ class _Layer(NamedTuple):
     key: Ints  # [partial]: a hash of its set of jobs
 
 
-_CHILD = np.dtype(
-    [(name, np.int64) for name in ("parent", "job", "option", "time_s", "key")]
-    + [("reduced_kg", float), ("rank_kg", float)]
-)
+_CHILD = record_type(parent=int, job=int, option=int, time_s=int, key=int, reduced_kg=float, rank_kg=float)
 """A partial schedule with one more job. Its key is a hash of what it leaves to the other jobs."""
 _Children = Any
 """An array of _CHILD: the best so far in order of rank, and last the one that is being tried.
@@ -149,10 +147,8 @@ def _grow(problem: RunwayProblem, layer: _Layer, children: _Children, following:
             is_on_it = option != LEFT_OUT and problem.options.runway[option] == runway
             following.last[place, runway] = job if is_on_it else layer.last[parent, runway]
         following.option[place, job], following.time_s[place, job] = option, child["time_s"]
-        following.reduced_kg[place], following.key[place] = (
-            child["reduced_kg"],
-            layer.key[parent] + _code(job),
-        )
+        following.reduced_kg[place] = child["reduced_kg"]
+        following.key[place] = layer.key[parent] + _code(job)
     return len(children) - 1
 
 

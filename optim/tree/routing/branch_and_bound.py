@@ -7,8 +7,8 @@ search keeps its own stack, so that it can return to Python and go on later from
 import numpy as np
 
 from tmasim.optim.jit import Record, kernel, small_step
+from tmasim.optim.records import record_type
 from tmasim.optim.tree.graph.problem import Tables
-from tmasim.optim.tree.records import record_type
 from tmasim.optim.tree.routing.moves import list_moves, make_move, undo_move
 from tmasim.optim.tree.routing.partial_tree import PartialTree
 from tmasim.optim.tree.routing.timing import build_landing_problem, start_timing, travel_is_known

@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 
 from tmasim.optim.jit import Ints, Record
+from tmasim.optim.records import new_record
 from tmasim.optim.tree.graph.lattice import edge_number
 from tmasim.optim.tree.graph.problem import Problem
-from tmasim.optim.tree.records import new_record
 from tmasim.optim.tree.routing.branch_and_bound import PROGRESS, TREE, next_tree, start_subproblem
 from tmasim.optim.tree.routing.length_ranges import all_lengths
 from tmasim.optim.tree.routing.partial_tree import new_partial_tree

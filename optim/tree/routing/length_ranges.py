@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tmasim.optim.jit import Ints, Reals, Record, kernel, small_step, step
+from tmasim.optim.records import new_record, record_type
 from tmasim.optim.tree import heap
 from tmasim.optim.tree.graph.problem import Tables
-from tmasim.optim.tree.records import new_record, record_type
 from tmasim.optim.tree.routing.branch_and_bound import start_subproblem
 from tmasim.optim.tree.routing.partial_tree import PartialTree
 from tmasim.optim.tree.routing.workspace import Workspace, cached_feasibility

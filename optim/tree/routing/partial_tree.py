@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tmasim.optim.jit import Ints, Reals, Record
+from tmasim.optim.records import new_record, record_type
 from tmasim.optim.tree.graph.problem import Tables
-from tmasim.optim.tree.records import new_record, record_type
 from tmasim.optim.tree.routing.timing import (
     Timing,
     new_timing,

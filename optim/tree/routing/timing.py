@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tmasim.optim.jit import NEVER, Ints, Record, kernel, small_step, step
+from tmasim.optim.records import new_record, record_type
 from tmasim.optim.tree.graph.flight_arrays import FlightArrays
 from tmasim.optim.tree.graph.lattice import Lattice
 from tmasim.optim.tree.graph.length_classes import LengthClasses
-from tmasim.optim.tree.records import new_record, record_type
 from tmasim.optim.tree.sequencing.landing import LandingProblem, close, normalise
 
 _TO_GO, _LEAST, _MOST, _CLOSED = range(4)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tmasim.optim.jit import Ints, Record, step
+from tmasim.optim.records import new_record, record_type
 from tmasim.optim.tree.graph.flight_arrays import FlightArrays
-from tmasim.optim.tree.records import new_record, record_type
 from tmasim.optim.tree.routing.timing import most_closed
 from tmasim.optim.tree.sequencing.feasibility import check_feasibility
 from tmasim.optim.tree.sequencing.labels import Labels, new_labels

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tmasim.optim.jit import NEVER, Ints, Reals, Record, kernel, small_step, step
+from tmasim.optim.records import new_record, record_type
 from tmasim.optim.tree import heap
-from tmasim.optim.tree.records import new_record, record_type
 from tmasim.optim.tree.sequencing.labels import (
     LEFT_OUT,
     Labels,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tmasim.optim.jit import NEVER, Ints, Record, mix, small_step, step
-from tmasim.optim.tree.records import new_record, record_type
+from tmasim.optim.records import new_record, record_type
 from tmasim.optim.tree.sequencing.landing import LandingProblem, next_open, next_slot
 
 LEFT_OUT = -NEVER
