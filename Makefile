@@ -8,9 +8,10 @@ demo: setup
 	$(BIN)/tmasim replay paris
 
 # The planners are compiled first, side by side, so that the test processes do not each compile them.
+# MALLOC_PERTURB_ fills fresh memory with junk, so that a read of uninitialised memory fails every time.
 test: setup
-	echo tree rnav | xargs -n 1 -P 2 $(BIN)/python -c "import importlib, sys; importlib.import_module('tmasim.optim.' + sys.argv[1]).compile_kernels()"
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	echo grid rnav | xargs -n 1 -P 2 $(BIN)/python -c "import importlib, sys; importlib.import_module('tmasim.optim.' + sys.argv[1]).compile_kernels()"
+	MALLOC_PERTURB_=128 $(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: setup
 	$(BIN)/ruff check .

@@ -18,9 +18,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from tmasim.optim.grid import GridPlanner
 from tmasim.optim.reference import CompactModel, PathModel
 from tmasim.optim.reference.solving import Solver
-from tmasim.optim.tree import TreePlanner
 from tmasim.scenarios.io.window_file import read_window
 from tmasim.scenarios.model.window import Plan
 from tmasim.scenarios.settings.search import Search
@@ -79,7 +79,7 @@ def time_search(case: Path, repeats: int = 3) -> tuple[Plan, float, float]:
     for _ in range(repeats + 1):  # the first loads the compiled kernels
         window = read_window(case)
         started = time.process_time(), time.perf_counter()
-        plan = TreePlanner(Search()).plan(window)
+        plan = GridPlanner(Search()).plan(window)
         cpu_s.append(time.process_time() - started[0])
         wall_s.append(time.perf_counter() - started[1])
     return plan, statistics.median(cpu_s[1:]), statistics.median(wall_s[1:])

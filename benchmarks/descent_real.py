@@ -13,7 +13,8 @@ import pandas as pd
 
 from tmasim.scenarios.io.scenario_file import resolve
 from tmasim.sim.aircraft.tracks import Track, tracks_of
-from tmasim.sim.inputs import load_day, load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.replay.loading import load_day
 
 ARLANDA = "../shared/data/arlanda-2018-01-01.so6"
 LEVEL_FT_MIN = 300

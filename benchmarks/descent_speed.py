@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
-from tmasim.sim.inputs import load_day, load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.replay.loading import load_day
 
 TYPES = (
     *("A319", "A320", "A321", "A20N", "A21N", "B737", "B738", "B38M", "B752", "B763", "B772", "B77W", "B788"),

@@ -15,7 +15,8 @@ import numpy as np
 
 from tmasim.scenarios.io.scenario_file import resolve
 from tmasim.sim.aircraft.tracks import Track, tracks_of
-from tmasim.sim.inputs import load_day, load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.replay.loading import load_day
 
 STEP_S, LAP_STEPS = 15, 20
 

@@ -11,9 +11,9 @@ import pickle
 import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from replay_day import ARLANDA, DATA, HEATHROW
 
@@ -24,12 +24,11 @@ from tmasim.optim.rnav.routing.tree_search import MergeTreeSearch
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.prices import TreePrices
-from tmasim.scenarios.model.window import Flight, Plan, Planner, Window
+from tmasim.scenarios.model.window import Flight, Plan, Planner, RnavWindow
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.engine.planners import PLANNERS
-from tmasim.sim.inputs import load_day
-from tmasim.sim.replay import replay
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.replay.loading import load_day
+from tmasim.sim.replay.running import replay
 
 EUROPE = DATA / "europe-2018-01-01.so6.7z"
 DAYS = {
@@ -49,7 +48,7 @@ class Watched(RnavPlanner):
         super().__init__(scenario.search)
         self.landed: dict[str, tuple[str, Flight, float]] = {}
 
-    def plan(self, window: Window) -> Plan:
+    def plan(self, window: RnavWindow) -> Plan:
         plan = super().plan(window)
         for flight, mile_kg in WindowCosts(window, self._router).mile_kg.items():
             self.landed[flight.id] = plan.trajectories[flight.id].threshold, flight, mile_kg
@@ -75,13 +74,9 @@ class OneTreeAllDay(RnavPlanner):
         return {name: self._trees[name] for name in thresholds}
 
 
-def replay_with(planner: Planner, scenario: Scenario, day: Day) -> RunRecord:
-    usual = PLANNERS["tree"]
-    PLANNERS["tree"] = replace(usual, build=lambda *_: planner)
-    try:
+def replay_with(planner: Planner, scenario: Scenario, day: Day) -> FlownRun:
+    with patch("tmasim.sim.replay.running.planner_for", return_value=planner):
         return replay(scenario, day)
-    finally:
-        PLANNERS["tree"] = usual
 
 
 def read(name: str, cache: Path) -> tuple[Scenario, Day]:
@@ -91,7 +86,7 @@ def read(name: str, cache: Path) -> tuple[Scenario, Day]:
     return pickle.loads(file.read_bytes())
 
 
-def cell(run: RunRecord) -> str:
+def cell(run: FlownRun) -> str:
     headline = run.summary["headline"]
     flags = f" ({len(run.violations)} violations)" if len(run.violations) else ""
     return (

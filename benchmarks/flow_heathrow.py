@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
-from tmasim.sim.inputs import load_day
-from tmasim.sim.replay import replay
+from tmasim.sim.replay.loading import load_day
+from tmasim.sim.replay.running import replay
 
 EUROPE = Path(__file__).resolve().parents[2] / "shared" / "data" / "europe-2018-01-01.so6.7z"
 HOURS = 3

@@ -20,12 +20,12 @@ import numpy as np
 
 from tmasim._plan import WORK_LIMIT
 from tmasim.optim.descent import nominal_descent
-from tmasim.optim.tree import TreePlanner, compile_kernels
+from tmasim.optim.grid import GridPlanner, compile_kernels
 from tmasim.scenarios.io.window_file import read_window
 from tmasim.scenarios.model.aircraft import aircraft
 from tmasim.scenarios.model.grid import Grid, node_name
 from tmasim.scenarios.model.profiles import LegTimes, Profile
-from tmasim.scenarios.model.window import Flight, Plan, Window
+from tmasim.scenarios.model.window import Flight, GridWindow, Plan
 from tmasim.scenarios.settings.search import Search
 from tmasim.sim.check import spacing
 from tmasim.sim.check.model import FlownRoute
@@ -60,7 +60,7 @@ FINE = Grid(
 descent = cache(nominal_descent)
 
 
-def half_hour(rng: random.Random, grid: Grid, start_s: int, count: int, separation_s: int) -> Window:
+def half_hour(rng: random.Random, grid: Grid, start_s: int, count: int, separation_s: int) -> GridWindow:
     flights = []
     for number, kind in enumerate(rng.choices(list(FLEET), list(FLEET.values()), k=count)):
         planned_s, entry = start_s + rng.randrange(0, 1800, 10), rng.choice(list(grid.entries))
@@ -68,19 +68,21 @@ def half_hour(rng: random.Random, grid: Grid, start_s: int, count: int, separati
         window_s = planned_s - 300, planned_s + 300
         flights.append(Flight(f"{start_s}-{number}", entry, planned_s, *window_s, wake, descent(kind)))
     gaps_s = {"M": {"M": separation_s, "L": 180}, "L": {"M": separation_s, "L": separation_s}}
-    return Window(grid, tuple(flights), gaps_s, step_s=10, beta=0.1, min_merge_distance_nm=6)
+    return GridWindow(
+        grid=grid, flights=tuple(flights), separation_s=gaps_s, step_s=10, beta=0.1, min_merge_distance_nm=6
+    )
 
 
-def busy(seed: int, grid: Grid, separation_s: int) -> Window:
+def busy(seed: int, grid: Grid, separation_s: int) -> GridWindow:
     """17 flights in half an hour, after a half hour of 12 whose flights and tree carry over."""
     rng = random.Random(seed)
     before = replace(half_hour(rng, grid, 0, 12, separation_s), overload="hold")
-    earlier = TreePlanner(Search(work_limit=1_000_000)).plan(before)
+    earlier = GridPlanner(Search(work_limit=1_000_000)).plan(before)
     window = half_hour(rng, grid, 1800, 17, separation_s)
     return replace(window, in_flight=tuple(earlier.trajectories.values()), previous_tree=earlier.tree)
 
 
-def on_leg_times(window: Window) -> Window:
+def on_leg_times(window: GridWindow) -> GridWindow:
     """The window as a file would give it: five profiles that slow down evenly over any route."""
     grid = window.grid
 
@@ -95,7 +97,7 @@ def on_leg_times(window: Window) -> Window:
     return replace(window, flights=tuple(replace(f, profile=rng.choice(profiles)) for f in window.flights))
 
 
-def published_on_fine_grid(name: str) -> Window:
+def published_on_fine_grid(name: str) -> GridWindow:
     """A case with its flights and rules, on a grid with half the spacing and so half the leg times."""
     window = read_window(CASES / f"arlanda-{name}.json")
 
@@ -108,18 +110,18 @@ def published_on_fine_grid(name: str) -> Window:
     return replace(window, grid=FINE, flights=flights, min_merge_distance_nm=6)
 
 
-def fine(seed: int) -> Window:
+def fine(seed: int) -> GridWindow:
     published = ("0530-mixed-shift5", "0530-medium-shift5", "0530-mixed-shift4", "0530-medium-shift4")
     if seed < len(published):
         return published_on_fine_grid(published[seed])
     return half_hour(random.Random(seed), FINE, 0, 17, 120)
 
 
-def case(seed: int) -> Window:
+def case(seed: int) -> GridWindow:
     return read_window(sorted(CASES.glob("*.json"))[seed])
 
 
-FAMILIES: dict[str, tuple[Callable[[int], Window], int, float]] = {
+FAMILIES: dict[str, tuple[Callable[[int], GridWindow], int, float]] = {
     # how to make a window, how many, and the time within which a proof is counted
     "cases": (case, 28, 1),
     "busy-120s": (partial(busy, grid=ARLANDA.grid, separation_s=120), 100, 1),
@@ -135,7 +137,7 @@ FAMILIES: dict[str, tuple[Callable[[int], Window], int, float]] = {
 }
 
 
-def require_separation(window: Window, plan: Plan) -> None:
+def require_separation(window: GridWindow, plan: Plan) -> None:
     flown = [
         FlownRoute(one.id, one.wake, "", "", tuple(map(node_name, one.nodes)), one.times_s)
         for one in (*window.in_flight, *plan.trajectories.values())
@@ -146,12 +148,12 @@ def require_separation(window: Window, plan: Plan) -> None:
 
 
 def solve(
-    windows: Iterator[Window], work_limit: int, each: bool
+    windows: Iterator[GridWindow], work_limit: int, each: bool
 ) -> Iterator[tuple[str, float, float, float]]:
     """Status, seconds, CPU seconds, and the gap between plan and bound."""
     for seed, window in enumerate(windows):
         started, cpu_started = perf_counter(), process_time()
-        plan = TreePlanner(Search(work_limit=work_limit)).plan(window)
+        plan = GridPlanner(Search(work_limit=work_limit)).plan(window)
         solve_s, cpu_s = perf_counter() - started, process_time() - cpu_started
         require_separation(window, plan)
         gap = plan.objective_nm / plan.bound_nm - 1 if plan.found else 0

@@ -15,9 +15,9 @@ import pandas as pd
 from playwright.sync_api import sync_playwright
 
 from tmasim.reports.run_report import write_report
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.kpis import measure
 from tmasim.sim.results import folder
-from tmasim.sim.results.run import RunRecord
 
 QUIET = (
     "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
@@ -31,7 +31,7 @@ def timed(name: str, work: Callable[[], object]) -> None:
     print(f"{name}: {time.process_time() - cpu_s:.2f} s CPU, {time.perf_counter() - wall_s:.2f} s wall")
 
 
-def repeated(run: RunRecord) -> RunRecord:
+def repeated(run: FlownRun) -> FlownRun:
     """The same flights on each of DAYS days."""
 
     def every_day(table: pd.DataFrame) -> pd.DataFrame:

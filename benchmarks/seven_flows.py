@@ -18,7 +18,7 @@ from tmasim.scenarios.model.profiles import LegTimes
 from tmasim.scenarios.model.window import Flight, Window
 from tmasim.scenarios.settings.procedures import Procedures
 from tmasim.sim.check.model import FlownRoute
-from tmasim.sim.check.procedures import scheme_violations
+from tmasim.sim.check.procedures import scheme_violations, spacing_at_holds
 
 MIXES = {"uniform": (1, 1, 1), "koltsovo": (3, 86, 11)}
 """Shares of light, medium and heavy."""
@@ -59,14 +59,18 @@ def count_violations(tracks: list[FlownRoute]) -> int:
         for fix, time_s in times_s[leader].items()
         if fix in times_s[trailer]
     )
-    return too_close + len(list(scheme_violations(CHART, tracks, SEPARATION_S)))
+    return (
+        too_close
+        + len(list(scheme_violations(CHART, tracks)))
+        + len(list(spacing_at_holds(tracks, SEPARATION_S)))
+    )
 
 
 def run(mix: str, sets: int) -> None:
     walls, cpus, instructions, planned, held, violations = [], [], [], 0, 0, 0
     for seed in range(sets):
         flights = draw_flights(seed, mix)
-        window = Window(SCENARIO.airspace.grid(RUNWAY), flights, SEPARATION_S, 1, 0, overload="hold")
+        window = Window(flights=flights, separation_s=SEPARATION_S, step_s=1, overload="hold")
         wall, cpu = time.perf_counter(), time.process_time()
         plan = PLANNER.plan(window)
         walls.append(time.perf_counter() - wall)

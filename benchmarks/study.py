@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from tmasim.optim.tree import compile_kernels
+from tmasim.optim.grid import compile_kernels
 from tmasim.sim.study.figures import TIMINGS
 
 DATA = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).resolve().parents[2] / "shared" / "data"

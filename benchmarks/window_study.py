@@ -18,6 +18,7 @@ from tmasim.reports.charts import Chart, Panel
 from tmasim.reports.drawing import save_chart
 from tmasim.reports.study_charts import factor_panel
 from tmasim.scenarios.io.study_file import design_of
+from tmasim.sim.jobs.runner import Workforce
 from tmasim.sim.study.running import run_study
 from tmasim.sim.study.sample import samples_of
 from tmasim.sim.study.statistics import answer, effects_of
@@ -36,7 +37,7 @@ def panels_of(source: Path, vary: dict[str, str], workers: int | None) -> list[P
     """Runs the study of one airport, and prints it."""
     started_s = time.perf_counter()
     design = design_of([source], vary, settings=SETTINGS)
-    results = run_study(design, source.with_name(f"{source.name}-study"), workers=workers, say=print)
+    results = run_study(design, source.with_name(f"{source.name}-study"), Workforce(workers, say=print))
     (sample,) = samples_of(results)
     print(*answer([sample], design.judge_by), sep="\n")
     runs = results.table.groupby(WINDOW, sort=False)

@@ -4,13 +4,14 @@ from dataclasses import replace
 from math import ceil
 
 from tmasim.optim.conflicts import Obstructions
+from tmasim.optim.grid import shortest_tree
+from tmasim.optim.grid.cost.search import CostSearch
 from tmasim.optim.plans import tree_plan, unimpeded_order
-from tmasim.optim.tree import shortest_tree
-from tmasim.optim.tree.cost.search import CostSearch
+from tmasim.optim.sequencer import Sequencer, landing_order
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.grid import Route, Tree
 from tmasim.scenarios.model.profiles import LegTimes
-from tmasim.scenarios.model.window import Flight, Plan, Trajectory, Window
+from tmasim.scenarios.model.window import Flight, GridWindow, Plan, Trajectory
 
 
 class FirstComeFirstServed:
@@ -20,16 +21,18 @@ class FirstComeFirstServed:
     times for that order, which may bring some forward.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, sequencer: Sequencer | None = None) -> None:
+        """With a sequencer, flights land in its order instead."""
+        self._sequencer = sequencer
         self._trees: dict[tuple[str, float], Tree] = {}
 
-    def plan(self, window: Window) -> Plan:
+    def plan(self, window: GridWindow) -> Plan:
         tree = self._tree(window)
         obstructions = Obstructions(window)
         unimpeded = {flight.id: _unimpeded(flight, tree[flight.entry], window) for flight in window.flights}
         entry_s: dict[str, int] = {}
         last_landing_s = None
-        for flight in unimpeded_order(window, tree):
+        for flight in self._in_order(window, tree, unimpeded):
             trajectory = unimpeded[flight.id]
             first_s = flight.earliest_s if window.tree_prices else max(flight.planned_s, flight.earliest_s)
             if last_landing_s is not None:
@@ -48,14 +51,25 @@ class FirstComeFirstServed:
         relaxed = ("holding",) if holds else ()
         return tree_plan(window, "feasible", tree, entry_s, relaxed=relaxed, left_out=left_out)
 
-    def _tree(self, window: Window) -> Tree:
+    def _in_order(self, window: GridWindow, tree: Tree, unimpeded: dict[str, Trajectory]) -> list[Flight]:
+        if not (self._sequencer and (flights := window.flights)):
+            return unimpeded_order(window, tree)
+        travel_s = [unimpeded[one.id].times_s[-1] - one.planned_s for one in flights]
+        gaps_s = [
+            [window.separation_s[one.wake][other.wake] * (one != other) for other in flights]
+            for one in flights
+        ]
+        order = landing_order(self._sequencer, flights, travel_s, gaps_s)
+        return sorted(flights, key=lambda flight: order.index(flight.id))
+
+    def _tree(self, window: GridWindow) -> Tree:
         key = window.grid.model_dump_json(), window.min_merge_distance_nm
         if key not in self._trees:
             self._trees[key] = shortest_tree(window.grid, window.min_merge_distance_nm)
         return self._trees[key]
 
 
-def _cheapest_in_order(window: Window, tree: Tree, entry_s: dict[str, int]) -> dict[str, int]:
+def _cheapest_in_order(window: GridWindow, tree: Tree, entry_s: dict[str, int]) -> dict[str, int]:
     """The cheapest entry times for the flights of `entry_s`, which lists valid ones in landing order."""
     search = CostSearch(replace(window, flights=tuple(f for f in window.flights if f.id in entry_s)))
     search.consider(tree, entry_s)
@@ -64,7 +78,7 @@ def _cheapest_in_order(window: Window, tree: Tree, entry_s: dict[str, int]) -> d
     return search.best.entry_s
 
 
-def _unimpeded(flight: Flight, route: Route, window: Window) -> Trajectory:
+def _unimpeded(flight: Flight, route: Route, window: GridWindow) -> Trajectory:
     profile, edges = flight.profile, len(route) - 1
     has_no_times = isinstance(profile, LegTimes) and edges not in profile.by_edge_count
     if has_no_times or window.grid.length_nm(route) > flight.max_route_nm:

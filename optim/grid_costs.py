@@ -6,13 +6,13 @@ from tmasim.optim.routes import shortest_routes
 from tmasim.scenarios.model.grid import Route, Tree, edges_of
 from tmasim.scenarios.model.prices import Prices
 from tmasim.scenarios.model.profiles import LegTimes
-from tmasim.scenarios.model.window import Flight, Window
+from tmasim.scenarios.model.window import Flight, GridWindow
 
 
 class GridCosts:
     """The costs of a window that has `tree_prices`."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: GridWindow) -> None:
         assert window.tree_prices is not None
         self._window, self.tree_prices = window, window.tree_prices
         self._shortest = shortest_routes(window.grid)

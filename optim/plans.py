@@ -6,10 +6,10 @@ from typing import Any
 
 from tmasim.optim.grid_costs import GridCosts
 from tmasim.scenarios.model.grid import Tree, edges_of
-from tmasim.scenarios.model.window import Flight, Plan, Relaxation, Status, Window
+from tmasim.scenarios.model.window import Flight, GridWindow, Plan, Relaxation, Status
 
 
-def objective_nm(window: Window, tree: Tree, flying: Container[str]) -> float:
+def objective_nm(window: GridWindow, tree: Tree, flying: Container[str]) -> float:
     """The first level of the objective, over the flights whose ids are in `flying`."""
     route_nm = {entry: window.grid.length_nm(route) for entry, route in tree.items()}
     tree_nm = sum(window.grid.length_nm(edge) for edge in sorted(edges_of(tree)))
@@ -18,7 +18,7 @@ def objective_nm(window: Window, tree: Tree, flying: Container[str]) -> float:
 
 
 def tree_plan(
-    window: Window,
+    window: GridWindow,
     status: Status,
     tree: Tree,
     entry_s: Mapping[str, int],
@@ -45,7 +45,7 @@ def tree_plan(
     )
 
 
-def relaxations(window: Window, tree: Tree, entry_s: Mapping[str, int]) -> tuple[Relaxation, ...]:
+def relaxations(window: GridWindow, tree: Tree, entry_s: Mapping[str, int]) -> tuple[Relaxation, ...]:
     """The limits of the window that this tree and these entry times go beyond."""
     relaxed: list[Relaxation] = []
     if window.max_changed_edges is not None and window.changed_edges(tree) > window.max_changed_edges:
@@ -55,7 +55,7 @@ def relaxations(window: Window, tree: Tree, entry_s: Mapping[str, int]) -> tuple
     return tuple(relaxed)
 
 
-def unimpeded_order(window: Window, tree: Tree) -> list[Flight]:
+def unimpeded_order(window: GridWindow, tree: Tree) -> list[Flight]:
     """The flights in the order in which they would land on this tree if none were shifted."""
 
     def landing_s(flight: Flight) -> int:

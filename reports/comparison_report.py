@@ -16,10 +16,10 @@ from tmasim.reports.run.notes import notes as notes_of
 from tmasim.reports.run.subject import Subject
 from tmasim.reports.run.summary import change, checker_verdict
 from tmasim.reports.scenery import map_panel, track_lines
+from tmasim.scenarios.model.planner_kinds import PLANNERS
 from tmasim.scenarios.settings.file_names import with_file_names
-from tmasim.sim.engine.planners import PLANNERS
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.kpis import HEADLINE, MEASURES
-from tmasim.sim.results.run import RunRecord
 
 _WORDS = {"time_s": "Time per flight", "distance_nm": "Distance", "fuel_kg": "Fuel"}
 _LONGEST_VALUE = 160
@@ -44,7 +44,7 @@ class Column:
         return self.subject.kpis.summary["real"].get(key) if self.side == "replayed" else None
 
 
-def subjects_of(runs: Mapping[str, RunRecord]) -> dict[str, Subject]:
+def subjects_of(runs: Mapping[str, FlownRun]) -> dict[str, Subject]:
     """Runs of one real day are measured on the flights that all of them landed."""
     shared = _shared_flights(runs)
     return {
@@ -55,7 +55,7 @@ def subjects_of(runs: Mapping[str, RunRecord]) -> dict[str, Subject]:
     }
 
 
-def page_of(runs: Mapping[str, RunRecord], subjects: Mapping[str, Subject]) -> Page:
+def page_of(runs: Mapping[str, FlownRun], subjects: Mapping[str, Subject]) -> Page:
     """Both are by the name to show."""
     columns = columns_of(subjects)
     airports = listed(list(dict.fromkeys(subject.airspace.airport for subject in subjects.values())))
@@ -88,7 +88,7 @@ def columns_of(subjects: Mapping[str, Subject]) -> list[Column]:
     return columns
 
 
-def _shared_flights(runs: Mapping[str, RunRecord]) -> set[str]:
+def _shared_flights(runs: Mapping[str, FlownRun]) -> set[str]:
     """Empty unless the runs replay the same traffic."""
     days = [_traffic(run) for run in runs.values()]
     if len(set.intersection(*days)) < 0.9 * max(map(len, days)):
@@ -96,7 +96,7 @@ def _shared_flights(runs: Mapping[str, RunRecord]) -> set[str]:
     return set.intersection(*(set(run.flights["flight_id"]) for run in runs.values()))
 
 
-def _traffic(run: RunRecord) -> set[tuple[Any, ...]]:
+def _traffic(run: FlownRun) -> set[tuple[Any, ...]]:
     """A real flight's entry time moves with the boundary. A generated one has its name under every seed."""
     times = run.day.arrivals["entry_time"]
     when = times if run.scenario.demand.generates else times.dt.date
@@ -139,7 +139,7 @@ def _tile(column: Column) -> Tile:
     return replace(tile, change=text if tone == "neutral" else f"{text} {tone}", tone=tone)
 
 
-def _notes(runs: Mapping[str, RunRecord], columns: list[Column]) -> list[str]:
+def _notes(runs: Mapping[str, FlownRun], columns: list[Column]) -> list[str]:
     notes = [
         "Replayed time runs from the planned entry, so delay before the boundary counts against a replay."
     ]
@@ -203,7 +203,7 @@ def _routes(columns: list[Column]) -> Chart:
     return Chart("Where the flights flew", "Every flight of the day, from its entry to the runway.", panels)
 
 
-def _settings(runs: Mapping[str, RunRecord]) -> list[Block]:
+def _settings(runs: Mapping[str, FlownRun]) -> list[Block]:
     scenarios = [with_file_names(run.scenario, lambda name: Path(name).name) for run in runs.values()]
     documents = [one.model_dump(mode="json", exclude={"name", "airspace", "stored_day"}) for one in scenarios]
     settings = pd.json_normalize(documents, max_level=1).fillna(MISSING).map(str).set_axis(list(runs)).T

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.attribution import ATTRIBUTED, label
 from tmasim.sim.kpis import MEASURES
-from tmasim.sim.results.run import RunRecord
 from tmasim.sim.results.summary_text import figures, scope, verdict
 from tmasim.sim.study.figures import FIGURES
 from tmasim.sim.study.running import Results
@@ -19,7 +19,7 @@ _STUDY_FIGURES = ("time_s", "distance_nm", "fuel_kg", "changed_edges")
 _MOST_ROWS = 30
 
 
-def run_html(run: RunRecord) -> str:
+def run_html(run: FlownRun) -> str:
     """The checker's verdict, the main figures, their causes, and the assumptions folded away."""
     notes = "".join(f"<li>{escape(note)}</li>" for note in run.summary["notes"])
     return "".join(

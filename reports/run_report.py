@@ -18,12 +18,12 @@ from tmasim.reports.run import (
     wind,
 )
 from tmasim.reports.run.subject import Subject
-from tmasim.sim.engine.planners import PLANNERS
+from tmasim.scenarios.model.planner_kinds import PLANNERS
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.kpis import Kpis
-from tmasim.sim.results.run import RunRecord
 
 
-def write_report(run: RunRecord, path: Path, kpis: Kpis | None = None) -> None:
+def write_report(run: FlownRun, path: Path, kpis: Kpis | None = None) -> None:
     """Pass `kpis` where the run has been measured already."""
     write_page(page_of(Subject.of_run(run, kpis)), path)
 

@@ -11,13 +11,13 @@ from tmasim.reports.charts import INK, MUTED, WORSE, Panel, Trace, dots, joined,
 from tmasim.reports.coast import land_nm
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.units import FT_PER_NM
 from tmasim.sim.aircraft.tracks import Track
 from tmasim.sim.kpis.spans import final_point
 
 Outline = tuple[Floats, Floats]
 
 _MARGIN = 1.16
-_FT_PER_NM = 6076.12
 _COAST = "#8FB3CC"
 _DRAWN_STEP_S = 15.0
 
@@ -38,7 +38,10 @@ class Scenery:
 
 def scenery_of(airspace: Airspace, tracks: Iterable[Track] = (), final_nm: float | None = None) -> Scenery:
     """With room for `tracks`, too. Without a `final_nm`, entries and finals are those of the grid."""
-    boundary, entries = outline(airspace.boundary_nm()), entry_places_nm(airspace, final_nm is not None)
+    boundary, entries = (
+        outline(airspace.boundary_nm()),
+        {name: airspace.entry_nm(name, on_the_grid=final_nm is None) for name in airspace.entries},
+    )
     held: list[Any] = [boundary, *entries.values(), *((track.east_nm, track.north_nm) for track in tracks)]
     reach_nm = _MARGIN * max(float(np.abs(points).max()) for points in held)
     if final_nm is None:
@@ -59,19 +62,11 @@ def scenery_of(airspace: Airspace, tracks: Iterable[Track] = (), final_nm: float
     )
 
 
-def entry_places_nm(airspace: Airspace, on_rnav: bool) -> dict[str, tuple[float, float]]:
-    """Off RNAV routes, an entry is at its grid node."""
-    if not on_rnav:
-        return {name: airspace.node_nm(entry.node) for name, entry in airspace.entries.items()}
-    places_nm = {name: airspace.to_nm(entry.lat, entry.lon) for name, entry in airspace.entries.items()}
-    return {name: (float(east), float(north)) for name, (east, north) in places_nm.items()}
-
-
 def runways_nm(airspace: Airspace) -> dict[str, Outline]:
     runways = {}
     for name, threshold in airspace.thresholds.items():
         place, heading = airspace.threshold_nm(name)
-        runways[name] = _leg(place, place + heading * threshold.length_ft / _FT_PER_NM)
+        runways[name] = _leg(place, place + heading * threshold.length_ft / FT_PER_NM)
     return runways
 
 

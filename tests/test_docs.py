@@ -14,7 +14,6 @@ from typer.main import get_command
 import tmasim
 from tmasim._cli import app
 from tmasim.ingest.readers.formats import detection
-from tmasim.sim.engine.planners import PLANNERS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -147,21 +146,24 @@ def test_the_notebook_runs_and_its_results_show_themselves():
     assert list(compared) == ["Real", "tree", "fcfs"]
 
 
-def test_the_guides_planner_and_kpi_run(monkeypatch):
-    planner, _, kpi = blocks("docs/extending.md", "python")
-    monkeypatch.setitem(PLANNERS, "tree", PLANNERS["tree"])  # so that the example's change is undone
+def test_the_guides_sequencer_and_kpi_run():
+    sequencer, replaying, _, kpi = blocks("docs/extending.md", "python")
     names = {}
-    exec(planner + kpi, names)
+    exec(sequencer + replaying + kpi, names)
     run, kpis = names["run"], names["kpis"]
-    assert (run.summary["landed"], run.summary["violations"]) == (48, 0)
-    delay_s = run.flights.shift_s.clip(lower=0).groupby(run.flights.flight_id.str.startswith("AFR")).mean()
-    assert delay_s[True] < delay_s[False]
+    assert (run.summary["planner"], run.summary["landed"], run.summary["violations"]) == ("own", 48, 0)
     assert all(120 < names["low_s"](span.track) < 600 for span in kpis.replayed.spans.values())
+
+    # A light aircraft that is due just behind a heavy is let in first, but nobody moves three places.
+    ids, heavy = list("HLabc"), [True, False, False, False, False]
+    flights = pd.DataFrame({"unimpeded_s": [0, 1, 2, 3, 4], "delay_kg_s": 1.0}, ids)
+    gaps_s = pd.DataFrame([[200 if leads else 60] * 5 for leads in heavy], ids, ids)
+    assert names["shifting"](flights, gaps_s).index("H") == 2
 
 
 def test_the_guides_reader_reads_an_arrival(monkeypatch):
     names = {}
-    exec(blocks("docs/extending.md", "python")[1], names)
+    exec(blocks("docs/extending.md", "python")[2], names)
     readers = (*detection._TEXT_READERS, (names["START"], names["read_radar_log"]))
     monkeypatch.setattr(detection, "_TEXT_READERS", readers)
     # A straight approach to runway 26L at Paris, from 50 NM out, at 240 kt.

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.window_file import parse_window, read_window
-from tmasim.scenarios.model.window import Overload, Plan, Planner, Window
+from tmasim.scenarios.model.window import GridWindow, Overload, Plan, Planner
 from tmasim.scenarios.settings.base import suggest, validated
 from tmasim.scenarios.settings.search import Search
 
@@ -48,7 +48,7 @@ def plan(
     return _describe(problem, answer, perf_counter() - started)
 
 
-def open_window(window: str | PathLike[str] | Mapping[str, Any], overload: Any) -> Window:
+def open_window(window: str | PathLike[str] | Mapping[str, Any], overload: Any) -> GridWindow:
     if overload not in get_args(Overload):
         raise InputError(f"unknown overload {overload!r}; {suggest(overload, get_args(Overload))}")
     problem = parse_window(dict(window)) if isinstance(window, Mapping) else read_window(Path(window))
@@ -66,13 +66,13 @@ def published_model(name: str, limits: Search) -> Any:
 def _planner(name: str, limits: Search) -> Planner:
     if name != "tree":
         return published_model(name, limits)
-    from tmasim.optim.tree import TreePlanner, compile_kernels
+    from tmasim.optim.grid import GridPlanner, compile_kernels
 
     compile_kernels()
-    return TreePlanner(limits)
+    return GridPlanner(limits)
 
 
-def _describe(window: Window, answer: Plan, solve_s: float) -> dict[str, Any]:
+def _describe(window: GridWindow, answer: Plan, solve_s: float) -> dict[str, Any]:
     described: dict[str, Any] = {"status": answer.status, "solve_s": round(solve_s, 6)}
     if answer.tree is not None:
         planned_s = {

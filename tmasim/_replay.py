@@ -8,16 +8,19 @@ from typing import Any
 import pandas as pd
 
 from tmasim._run import Run
+from tmasim.optim.sequencer import Sequencer
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.scenario_file import resolve, scenario_path
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.inputs import load_day, without_files
+from tmasim.sim.jobs.runner import Workforce
+from tmasim.sim.jobs.store import JobStore
+from tmasim.sim.jobs.user_code import sequencer_from
 from tmasim.sim.period.replaying import is_period, replay_period
-from tmasim.sim.replay import replay_with_kpis
+from tmasim.sim.replay.loading import load_day, without_files
+from tmasim.sim.replay.running import replay_with_kpis
+from tmasim.sim.replay.start_up import load_day_while_compiling
 from tmasim.sim.results.days import failures
-from tmasim.sim.start_up import load_day_while_compiling
-from tmasim.sim.study.local import require_one_cluster
 
 
 def replay(
@@ -27,6 +30,7 @@ def replay(
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
+    sequencer: Sequencer | str | None = None,
 ) -> Run:
     """Replay arrivals, check the result and measure it. Nothing is written until `Run.save`.
 
@@ -41,15 +45,18 @@ def replay(
         settings: Dotted keys and their values, as with `--set`: `{"horizon.window_min": 60}`.
         workers: For many days, the processes on this machine. By default one for each core.
         scheduler: For many days, an existing Dask cluster, as its address or a `distributed.Client`.
+        sequencer: Your own function `f(flights, gaps_s)`, or `"FILE.py:NAME"`. It returns a window's flight
+            ids in landing order, and tmasim finds the routes, runways and times. The planner is then `own`.
 
     Raises:
         InputError: The message names the file or setting, and the cause.
     """
-    require_one_cluster(scheduler, workers)
+    workforce, ordering = Workforce(workers, scheduler), sequencer_from(sequencer)
+    settings = {"planner": "own", **(settings or {})} if ordering else settings
     scenario, day = load_day_while_compiling(*scenario_and_data(sources, airport, columns, settings))
     if not is_period(scenario, day):
-        return Run(replay_with_kpis(scenario, day)[0])
-    run = replay_period(scenario, day, {}, workers=workers, scheduler=scheduler).whole()
+        return Run(replay_with_kpis(scenario, day, sequencer=ordering)[0])
+    run = replay_period(scenario, day, JobStore(), workforce, ordering).whole()
     for sentence in failures(run.days):
         warnings.warn(sentence, stacklevel=2)
     return Run(run)

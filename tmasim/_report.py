@@ -17,10 +17,10 @@ from tmasim.reports.period import requests as periods
 from tmasim.reports.run.subject import Subject
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.settings.base import suggest
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.jobs.days import starts_of_days
 from tmasim.sim.kpis import MEASURES
 from tmasim.sim.results import folder
-from tmasim.sim.results.run import RunRecord
-from tmasim.sim.study.days import starts_of_days
 
 Place = str | PathLike[str]
 
@@ -123,7 +123,7 @@ def _of_periods(content: periods.Content, path: Path) -> Report:
     return _written(content.page, path, content.figures, content.flights)
 
 
-def _compared(runs: Mapping[str, RunRecord], path: Path) -> Report:
+def _compared(runs: Mapping[str, FlownRun], path: Path) -> Report:
     for name, run in runs.items():
         if run.flights.empty:
             raise InputError(f"{name}: no flight landed, so this run cannot be compared")
@@ -146,7 +146,7 @@ def _written(
     )
 
 
-def _opened(run: Run | Place) -> RunRecord:
+def _opened(run: Run | Place) -> FlownRun:
     if isinstance(run, Run):
         return run._run
     if not isinstance(run, str | PathLike):
@@ -154,7 +154,7 @@ def _opened(run: Run | Place) -> RunRecord:
     return folder.load(Path(run).expanduser())
 
 
-def _by_name(given: Sequence[Run | Place]) -> dict[str, RunRecord]:
+def _by_name(given: Sequence[Run | Place]) -> dict[str, FlownRun]:
     """A folder goes by its name and a Run by its planner, numbered where that is not enough."""
     runs = [_opened(one) for one in given]
     names = [
@@ -167,7 +167,7 @@ def _by_name(given: Sequence[Run | Place]) -> dict[str, RunRecord]:
     }
 
 
-def _home(given: Run | Place, run: RunRecord) -> Path:
+def _home(given: Run | Place, run: FlownRun) -> Path:
     """Where output goes by default. A Run has no folder, and must not write into that of another."""
     return _RUNS / f"{slug(run.scenario.name)}-output" if isinstance(given, Run) else Path(given).expanduser()
 

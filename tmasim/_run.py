@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.results import folder
 from tmasim.sim.results.days import days_table
-from tmasim.sim.results.run import RunRecord
 from tmasim.sim.results.summary_text import verdict
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Run:
     """The outcome of a replay. Each table is a fresh DataFrame with the columns of its CSV file."""
 
-    def __init__(self, run: RunRecord) -> None:
+    def __init__(self, run: FlownRun) -> None:
         """Get one from `tmasim.replay` or `tmasim.load`."""
         self._run = run
 

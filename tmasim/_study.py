@@ -9,13 +9,16 @@ from typing import Any
 
 import pandas as pd
 
+from tmasim.optim.sequencer import Sequencer
 from tmasim.reports.notebook import study_html
 from tmasim.reports.study_report import write_report
 from tmasim.scenarios.io.study_file import design_of
+from tmasim.sim.jobs.runner import Workforce
+from tmasim.sim.jobs.user_code import sequencer_from
+from tmasim.sim.study.folder import REPORT
 from tmasim.sim.study.running import Results, run_study
 from tmasim.sim.study.sample import samples_of
 from tmasim.sim.study.statistics import answer
-from tmasim.sim.study.store import REPORT
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ def study(
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
+    sequencer: Sequencer | str | None = None,
 ) -> Study:
     """Replay every combination of the varied settings, on Dask, and say which did best.
 
@@ -60,6 +64,7 @@ def study(
         out: The folder for results.csv and report.html. Runs that it already holds are not done again.
         workers: The processes of the local cluster. By default one for each core.
         scheduler: An existing cluster, as its address or a `distributed.Client`.
+        sequencer: As for `replay`. Vary `planner` over `own` and `tree` to compare it with ours.
 
     Raises:
         InputError: Before anything runs. A run that fails is a row with its error, and a warning.
@@ -67,7 +72,7 @@ def study(
     given = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
     design = design_of(given, vary or {}, airport, columns, settings, judge_by)
     folder = None if out is None else Path(out).expanduser()
-    results = run_study(design, folder, scheduler=scheduler, workers=workers, say=warnings.warn)
+    results = run_study(design, folder, Workforce(workers, scheduler), sequencer_from(sequencer))
     if folder:
         write_report(results, folder / REPORT)
     if failed := len(results.failed):

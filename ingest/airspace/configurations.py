@@ -18,6 +18,7 @@ from tmasim.ingest.airspace.directions import steadiest_sequence
 from tmasim.ingest.airspace.runways import thresholds_towards
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.runways import MOST_LANDING_RUNWAYS, Configuration, Threshold
+from tmasim.scenarios.model.times import unix_s
 
 _SWAP_COST = 3.2
 """In landings: it takes seven in a row on a parallel runway to swap to it and back, and four at an end."""
@@ -48,8 +49,8 @@ class _Landings:
 
 def find_configurations(flights: pd.DataFrame, airspace: Airspace, one_stream: bool) -> list[Configuration]:
     """`flights` are in order of entry. `runway` is the direction in use, and `threshold` the one flown to."""
-    entry_s = _seconds(flights.entry_time)
-    transit_s = pd.Series(_seconds(flights.landing_time) - entry_s)
+    entry_s = unix_s(flights.entry_time).to_numpy()
+    transit_s = pd.Series(unix_s(flights.landing_time).to_numpy() - entry_s)
     usual_s = transit_s.median() if transit_s.notna().any() else _USUAL_TRANSIT_S
     landings = _Landings(
         entry_s, entry_s + transit_s.fillna(usual_s).to_numpy(), flights.threshold.to_numpy()
@@ -95,11 +96,7 @@ def with_departing(
 def configurations_during(configurations: Sequence[Configuration], take_offs: pd.DataFrame) -> NDArray:
     """For each take-off, the index of the configuration whose flights were landing at that time."""
     starts_s = [one.start.timestamp() + _USUAL_TRANSIT_S for one in configurations[1:] if one.start]
-    return np.searchsorted(starts_s, _seconds(take_offs.time), "right")
-
-
-def _seconds(times: pd.Series) -> NDArray:
-    return (pd.to_datetime(times, utc=True) - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+    return np.searchsorted(starts_s, unix_s(take_offs.time).to_numpy(), "right")
 
 
 def _runs(values: Sequence) -> list[tuple]:

@@ -15,7 +15,7 @@ from tmasim.ingest.readers.geojson import read_polygons
 from tmasim.ingest.tracks.crossings import Flights, on_boundary
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airport, Airspace, LatLon, circle_nm
-from tmasim.scenarios.model.runways import Configuration, check_configurations
+from tmasim.scenarios.model.runways import check_configurations
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.scenarios.settings.source import Source
 
@@ -86,8 +86,7 @@ def draw(scenario: Scenario, airport: Airport, boundary: BoundaryChoice, traffic
         "or make the obstacles smaller"
     )
     airspace = lay_out_unproven(site, choices[0])
-    any_runway = airspace.model_copy(update={"configurations": (Configuration(landing=("",)),)})
-    if not scenario.model_copy(update={"airspace": any_runway}).on_rnav:
+    if scenario.model_copy(update={"airspace": None}).routes != "rnav":
         raise InputError(fault)
     traffic.notes.append(f"This airspace serves RNAV routes only: {fault}.")
     return airspace

@@ -11,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from tmasim.ingest.airspace.airports import great_circle_nm, turn_deg
-from tmasim.ingest.airspace.runway_table import EARTH, METRES_PER_FT, TABLE
+from tmasim.ingest.airspace.runway_table import EARTH, TABLE
+from tmasim.scenarios.model.units import M_PER_FT
 
 _SHORTEST_FT = 1500
 _OWN_FIELD_NM = 5
@@ -35,7 +36,7 @@ def runway_table(airports: pd.DataFrame, runways: pd.DataFrame) -> pd.DataFrame:
         table[f"{ours}_name"] = table[f"{ours}_name"].str.replace(r"^(\d[LRC]?)$", r"0\1", regex=True)
         table[f"{ours}_displaced_ft"] = table[f"{ours}_displaced_ft"].fillna(0).astype(int)
     track_deg, _, length_m = EARTH.inv(table.low_lon, table.low_lat, table.high_lon, table.high_lat)
-    length_ft = length_m / METRES_PER_FT
+    length_ft = length_m / M_PER_FT
     off_number_deg = abs(turn_deg(10 * pd.to_numeric(table.low_name.str[:2], errors="coerce"), track_deg))
     away_nm = great_circle_nm(table.low_lat, table.low_lon, airport.latitude_deg, airport.longitude_deg)
     usable = (

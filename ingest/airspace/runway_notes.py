@@ -39,7 +39,8 @@ def with_runway_notes(scenario: Scenario, day: Day) -> Day:
 
 
 def _notes(scenario: Scenario, airspace: Airspace, day: Day) -> Iterator[str]:
-    if not scenario.on_rnav:
+    to_real_runways = scenario.routes == "rnav"
+    if not to_real_runways:
         yield from _grid_note(airspace, day.arrivals)
     if not airspace.configurations:
         return
@@ -47,9 +48,9 @@ def _notes(scenario: Scenario, airspace: Airspace, day: Day) -> Iterator[str]:
     landings = [airspace.configurations[place].landing for place in np.unique(places)]
     yield _landings_note(airspace, day.arrivals.entry_time, places)
     together = sorted({name for landing in landings if len(landing) > 1 for name in landing})
-    if together and (not scenario.on_rnav or scenario.rules.runway_choice == "single-stream"):
+    if together and (not to_real_runways or scenario.rules.runway_choice == "single-stream"):
         yield f"{_ONE_STREAM} {in_words(together)} count as one stream; source.runway picks one."
-    if scenario.on_rnav:
+    if to_real_runways:
         for name in sorted({name for landing in landings for name in landing}):
             yield from _assumed_note(airspace, name)
         yield _final_note(scenario, airspace, day)

@@ -11,9 +11,9 @@ from pyproj import Geod
 
 from tmasim.scenarios.model.airspace import Airport
 from tmasim.scenarios.model.runways import Threshold
+from tmasim.scenarios.model.units import M_PER_FT
 
 TABLE = Path(__file__).with_name("runways.csv.gz")
-METRES_PER_FT = 0.3048
 EARTH = Geod(ellps="WGS84")
 
 _END = ("name", "lat", "lon", "displaced_ft")
@@ -37,12 +37,12 @@ def _thresholds(runway: dict[str, Any]) -> Iterator[tuple[str, Threshold]]:
     low, high = ([runway[f"{end}_{column}"] for column in _END] for end in ("low", "high"))
     for (name, lat, lon, displaced_ft), (_, far_lat, far_lon, _) in ((low, high), (high, low)):
         track_deg, _, length_m = EARTH.inv(lon, lat, far_lon, far_lat)
-        lon, lat, _ = EARTH.fwd(lon, lat, track_deg, displaced_ft * METRES_PER_FT)
+        lon, lat, _ = EARTH.fwd(lon, lat, track_deg, displaced_ft * M_PER_FT)
         threshold = Threshold(
             lat=round(lat, 5),
             lon=round(lon, 5),
             track_deg=round(track_deg % 360, 2),
-            length_ft=round(length_m / METRES_PER_FT - displaced_ft),
+            length_ft=round(length_m / M_PER_FT - displaced_ft),
             displaced_ft=displaced_ft,
         )
         yield name, threshold

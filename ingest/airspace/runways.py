@@ -11,7 +11,8 @@ from tmasim.ingest.airspace.airports import turn_deg
 from tmasim.ingest.airspace.runway_table import listed_thresholds, thresholds_of
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airport, Airspace
-from tmasim.scenarios.model.runways import FEET_PER_NM, Threshold
+from tmasim.scenarios.model.runways import Threshold
+from tmasim.scenarios.model.units import FT_PER_NM
 from tmasim.scenarios.settings.base import validated
 from tmasim.scenarios.settings.source import Source
 
@@ -108,7 +109,7 @@ def thresholds_towards(thresholds: Mapping[str, Threshold], track_deg: float) ->
 
 def assumed_threshold(airport: Airport, track_deg: float) -> Threshold:
     """That of a runway of the usual length whose middle is the airport's position."""
-    back_nm = Threshold.model_fields["length_ft"].default / FEET_PER_NM / 2
+    back_nm = Threshold.model_fields["length_ft"].default / FT_PER_NM / 2
     angle = np.radians(track_deg)
     lat, lon = airport.to_lat_lon(-back_nm * np.sin(angle), -back_nm * np.cos(angle))
     return Threshold(lat=round(float(lat), 5), lon=round(float(lon), 5), track_deg=track_deg)

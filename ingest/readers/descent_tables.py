@@ -9,19 +9,17 @@ from tmasim.ingest.readers.era5 import is_weather_file, read_era5
 from tmasim.ingest.readers.tables import fault, numbers, read_table, refuse, require, times
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airport
+from tmasim.scenarios.model.units import M_PER_FT, M_S_PER_KT
 from tmasim.scenarios.settings.base import Model, validated
 from tmasim.scenarios.settings.descent import Performance, ProfilePoint, Wind, WindLevel
 from tmasim.scenarios.settings.source import DateOrder
 
-_KT_PER_M_S = 3600 / 1852
-_FT_PER_M = 1 / 0.3048
-
 _OTHER_UNITS: dict[str, dict[str, float]] = {
-    "altitude_ft": {"flight_level": 100, "fl": 100, "altitude_m": _FT_PER_M},
-    "speed_kt": {"speed_m_s": _KT_PER_M_S},
+    "altitude_ft": {"flight_level": 100, "fl": 100, "altitude_m": 1 / M_PER_FT},
+    "speed_kt": {"speed_m_s": 1 / M_S_PER_KT},
     "from_deg": {"direction_deg": 1},
     "to_go_nm": {"distance_nm": 1, "to_go_km": 1 / 1.852},
-    "tas_kt": {"tas_m_s": _KT_PER_M_S},
+    "tas_kt": {"tas_m_s": 1 / M_S_PER_KT},
     "fuel_flow_kg_s": {"fuel_flow_kg_min": 1 / 60, "fuel_flow_kg_h": 1 / 3600},
 }
 """Column -> another header that it may have -> the factor from that one's unit."""

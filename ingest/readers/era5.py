@@ -20,6 +20,7 @@ import pandas as pd
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airport
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.units import GRAVITY_M_S2, M_PER_FT, M_S_PER_KT
 from tmasim.scenarios.settings.descent import WIND_HOLDS_S, Wind, WindLevel
 
 _NETCDF_3 = b"CDF\x01", b"CDF\x02"
@@ -40,8 +41,7 @@ _BEYOND_GRID_DEG = 0.5
 """An airport may lie this far outside the file's area, and then takes the wind at its edge."""
 _ALTITUDES_FT = -2_000, 60_000
 _STRONGEST_KT = 300
-_KT_PER_M_S = 3600 / 1852
-_FT_PER_GEOPOTENTIAL = 1 / 9.80665 / 0.3048
+_FT_PER_GEOPOTENTIAL = 1 / GRAVITY_M_S2 / M_PER_FT
 _HOUR_S = 3600
 
 
@@ -64,7 +64,7 @@ def read_era5(path: Path, airport: Airport, entry_times: pd.Series) -> Wind:
         times_s = _unix_s(time)
         hours_s = _covered_hours_s(path, times_s, entry_times)
         corners = _corners(path, _values(lat), _values(lon), airport)
-        east_kt, north_kt = (_KT_PER_M_S * _over_airport(dataset[name], axes, corners) for name in "uv")
+        east_kt, north_kt = (_over_airport(dataset[name], axes, corners) / M_S_PER_KT for name in "uv")
         if "z" in dataset.variables:
             altitude_ft = _FT_PER_GEOPOTENTIAL * _over_airport(dataset["z"], axes, corners)
         else:

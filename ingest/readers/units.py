@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from math import degrees
 
-FEET = {"ft": 1.0, "m": 1 / 0.3048, "FL": 100.0, "km": 1000 / 0.3048}
-KNOTS = {"kt": 1.0, "m/s": 3600 / 1852, "km/h": 1000 / 1852, "mph": 1609.344 / 1852}
+from scipy.constants import mile
+
+from tmasim.scenarios.model.units import M_PER_FT, M_PER_NM, M_S_PER_KT
+
+FEET = {"ft": 1.0, "m": 1 / M_PER_FT, "FL": 100.0, "km": 1000 / M_PER_FT}
+KNOTS = {"kt": 1.0, "m/s": 1 / M_S_PER_KT, "km/h": 1000 / M_PER_NM, "mph": mile / M_PER_NM}
 DEGREES = {"rad": degrees(1)}
 
 

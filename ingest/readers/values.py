@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from dateutil import parser
 
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.model.times import utc_times
 from tmasim.scenarios.settings.source import DateOrder
 
 TEXT = pd.StringDtype("pyarrow")
@@ -180,7 +181,7 @@ def _from_numbers(table: pd.DataFrame, name: str, zone: str) -> pd.Series:
             refuse(
                 table, name, values.notna(), f"may be seconds of the day or a spreadsheet's day; {_WRITE_IT}"
             )
-        local = pd.to_datetime(((values - 25_569) * 86_400).round(2), unit="s").dt.round("ms")
+        local = utc_times(((values - 25_569) * 86_400).round(2)).dt.tz_localize(None)
         return _localised(table, name, local, zone)
     for scale, layout in ((1, "%Y%m%d%H%M"), (100, "%Y%m%d%H%M%S")):
         if given.between(1970e8 * scale, 2100e8 * scale).all():
@@ -189,8 +190,7 @@ def _from_numbers(table: pd.DataFrame, name: str, zone: str) -> pd.Series:
             return _localised(table, name, local, zone)
     seconds = values / 1000.0 ** np.clip((np.log10(max(given.median(), 1)) - 8) // 3, 0, 3)
     refuse(table, name, (seconds < 1e8) | (seconds > 4.2e9), "is neither a date and time nor Unix time")
-    stamps = (seconds * 1000).round().to_numpy().astype("datetime64[ms]")
-    return pd.Series(stamps, index=table.index).dt.tz_localize("UTC").astype(_UTC)
+    return utc_times((seconds * 1000).round() / 1000)
 
 
 def _respelt(table: pd.DataFrame, name: str, text: pd.Series, date_order: DateOrder | None) -> dict[str, str]:

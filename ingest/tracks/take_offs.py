@@ -6,7 +6,7 @@ import numpy as np
 
 from tmasim.ingest.tracks.cleaning import PositionTrack
 from tmasim.ingest.tracks.finals import Centreline, Finals, last_step, places_of
-from tmasim.scenarios.model.runways import FEET_PER_NM
+from tmasim.scenarios.model.units import FT_PER_NM
 
 _ACCELERATION_KT_S = 3.7
 _CLIMB_KT = 165
@@ -56,18 +56,18 @@ def take_off_in(leg: PositionTrack, finals: Finals) -> OutboundTrack | None:
 
 
 def _rolled_nm(line: Centreline, place: complex) -> float:
-    return float(line.frame(place).real) + line.threshold.displaced_ft / FEET_PER_NM
+    return float(line.frame(place).real) + line.threshold.displaced_ft / FT_PER_NM
 
 
 def _misfit(line: Centreline, place: complex, step: complex, height_ft: float) -> float:
     """Roughly the miles by which a track's start is off a runway; infinite where it cannot be from there."""
     rolled_nm, aside_nm = _rolled_nm(line, place), abs(float(line.frame(place).imag))
-    beyond_nm = float(line.frame(place).real) - line.threshold.length_ft / FEET_PER_NM
+    beyond_nm = float(line.frame(place).real) - line.threshold.length_ft / FT_PER_NM
     possible = (
         -0.2 < rolled_nm < _FURTHEST_NM
         and aside_nm < 0.15 + min(0.15 * max(rolled_nm - 1, 0), 0.5)
         and line.off_deg(step) < (20 if rolled_nm < 0.7 else 75)
-        and (abs(step) < _LONGEST_STEP_NM or beyond_nm > -0.45 * line.threshold.length_ft / FEET_PER_NM)
+        and (abs(step) < _LONGEST_STEP_NM or beyond_nm > -0.45 * line.threshold.length_ft / FT_PER_NM)
         and not height_ft > 1500 + _STEEPEST_FT_NM * rolled_nm
         and not height_ft < _FLATTEST_FT_NM * max(beyond_nm, 0) - _PRESSURE_ERROR_FT
     )

@@ -8,11 +8,9 @@ from math import sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tmasim.optim.descent.atmosphere import M_PER_FT, M_S_PER_KT, SEA_LEVEL_KG_M3, density_kg_m3, to_cas_kt
+from tmasim.optim.descent.atmosphere import SEA_LEVEL_KG_M3, density_kg_m3, to_cas_kt
 from tmasim.scenarios.model.profiles import Floats
-
-GRAVITY_M_S2 = 9.80665
-FT_PER_NM = 1852 / M_PER_FT
+from tmasim.scenarios.model.units import GRAVITY_M_S2, M_PER_FT, M_S_PER_KT
 
 _HIGHEST_CLEAN_SPEED_KT = 245
 _FLAP_DRAG_PER_LIFT = 0.088

@@ -1,12 +1,14 @@
-"""The International Standard Atmosphere up to 20 km, and airspeeds in it. The constants are OpenAP's."""
+"""The International Standard Atmosphere up to 20 km, and airspeeds in it. The constants are OpenAP's.
+
+A test holds these to OpenAP's own functions. Importing those would add most of a second to every command.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.units import M_PER_FT, M_S_PER_KT
 
-M_PER_FT = 0.3048
-M_S_PER_KT = 1852 / 3600
 SEA_LEVEL_KG_M3 = 1.225
 
 _SEA_LEVEL_K, _SEA_LEVEL_PA = 288.15, 101_325.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tmasim.optim.descent.airframe import Airframe, energy_ft
-from tmasim.optim.descent.atmosphere import M_PER_FT, M_S_PER_KT
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.units import M_PER_FT, M_S_PER_KT
 
 _NOISE_FT = 150
 """The energy height by which a path may fall below an idle one before that is taken for speed brakes."""

@@ -11,10 +11,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tmasim.optim.descent.airframe import GRAVITY_M_S2, Airframe
-from tmasim.optim.descent.atmosphere import M_PER_FT, SEA_LEVEL_KG_M3, density_kg_m3, sound_kt
+from tmasim.optim.descent.airframe import Airframe
+from tmasim.optim.descent.atmosphere import SEA_LEVEL_KG_M3, density_kg_m3, sound_kt
 from tmasim.optim.descent.openap_tables import openap_data
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.units import GRAVITY_M_S2, M_PER_FT
 
 _ICAO_IDLE_SHARE, _ICAO_APPROACH_SHARE = 0.07, 0.30
 """The shares of the rated thrust at which ICAO's databank gives an engine's fuel flow."""

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmasim.optim.descent.airframe import FT_PER_NM, Airframe
+from tmasim.optim.descent.airframe import Airframe
 from tmasim.optim.descent.burn import fuel_flow_kg_s
 from tmasim.optim.descent.curve import Curve, ground_speed_kt, require_flyable
 from tmasim.optim.descent.wind import WindColumn
+from tmasim.scenarios.model.units import FT_PER_NM
 from tmasim.scenarios.settings.descent import ProfilePoint
 
 _STEP_NM = 0.5

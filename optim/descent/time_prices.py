@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tmasim.optim.descent.airframe import FT_PER_NM, energy_ft
+from tmasim.optim.descent.airframe import energy_ft
 from tmasim.optim.descent.solver import Envelope
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.units import FT_PER_NM
 
 _SAMPLES = 60
 _FASTER = np.linspace(1, 1.3, 31)[:, None]

@@ -14,7 +14,7 @@ from tmasim.optim.grid_costs import GridCosts
 from tmasim.optim.reference import separation
 from tmasim.scenarios.model.grid import Edge, Node, Route, Tree, edges_of
 from tmasim.scenarios.model.prices import TreePrices
-from tmasim.scenarios.model.window import Flight, Window
+from tmasim.scenarios.model.window import Flight, GridWindow
 
 Term = Any
 """A Pyomo variable or linear expression."""
@@ -33,7 +33,7 @@ class Formulation:
     """A model of one window. A subclass makes the variables for routes and times, and files each of them
     in the four tables below; every rule between flights is then written from those."""
 
-    def __init__(self, window: Window, holding_s: int = 0, leaving: bool = False) -> None:
+    def __init__(self, window: GridWindow, holding_s: int = 0, leaving: bool = False) -> None:
         """Flights may enter up to `holding_s` late and, with `leaving`, be left out."""
         self.window, self.holding_s, self.leaving = window, holding_s, leaving
         self.obstructions = Obstructions(window)

@@ -12,7 +12,7 @@ from threading import TIMEOUT_MAX, Timer
 from typing import TYPE_CHECKING
 
 from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.model.window import Plan, Window
+from tmasim.scenarios.model.window import GridWindow, Plan
 from tmasim.scenarios.settings.search import Search
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class _Reference:
     def formulation() -> type["Formulation"]:
         raise NotImplementedError
 
-    def plan(self, window: Window) -> Plan:
+    def plan(self, window: GridWindow) -> Plan:
         """The best answer within the time limit, which covers building the model too."""
         plan = Plan("unknown")
         for answer in self._answers(window):
@@ -49,7 +49,7 @@ class _Reference:
             f"{self.time_limit_s:g} s. Raise search.time_limit_s or rules.step_s, or use the tree planner"
         )
 
-    def write(self, window: Window, path: Path) -> None:
+    def write(self, window: GridWindow, path: Path) -> None:
         """Save the model, with the window's objective and nothing relaxed, as MPS or LP."""
         suffix = path.suffix.lower()
         if suffix not in _FORMATS:
@@ -62,7 +62,7 @@ class _Reference:
             options["skip_objective_sense"] = True  # not every solver reads that section
         model.write(str(path), format=suffix[1:], io_options=options)
 
-    def _answers(self, window: Window) -> Iterator[Plan | Exception]:
+    def _answers(self, window: GridWindow) -> Iterator[Plan | Exception]:
         deadline_s = time.time() + self.time_limit_s
         command = [sys.executable, "-P", "-m", "tmasim.optim.reference.child"]
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}

@@ -12,7 +12,7 @@ from tmasim.optim.grid_costs import GridCosts, shift_kg
 from tmasim.optim.plans import relaxations, tree_plan
 from tmasim.optim.reference.formulation import Formulation, Term, total
 from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.model.window import Plan, Relaxation, Window
+from tmasim.scenarios.model.window import GridWindow, Plan, Relaxation
 
 _TOLERANCE = 1e-5
 _FIRST_HOLDING_STEPS = 4
@@ -27,12 +27,12 @@ class Solver:
         self._deadline_s = monotonic() + time_limit_s
         self._overhead_s = 0.0
 
-    def plans(self, window: Window) -> Iterator[Plan]:
+    def plans(self, window: GridWindow) -> Iterator[Plan]:
         """The last is the answer. None at all means that time ran out."""
         if window.tree_prices and window.overload == "hold":
             yield from self._by_cost(window)
             return
-        attempts: list[tuple[Window, tuple[Relaxation, ...]]] = [(window, ())]
+        attempts: list[tuple[GridWindow, tuple[Relaxation, ...]]] = [(window, ())]
         if window.overload != "refuse" and window.previous_tree and window.max_changed_edges is not None:
             attempts.append((replace(window, max_changed_edges=None), ("consistency",)))
         for attempt, relaxed in attempts:
@@ -47,7 +47,7 @@ class Solver:
         else:
             yield from self._overloaded(attempt, relaxed)
 
-    def _by_cost(self, window: Window) -> Iterator[Plan]:
+    def _by_cost(self, window: GridWindow) -> Iterator[Plan]:
         """Holding has a price. The limit on changed edges is given up only if a flight would hold."""
         attempts = [window]
         if window.previous_tree and window.max_changed_edges is not None:
@@ -64,7 +64,7 @@ class Solver:
         if plan and not plan.found:
             yield plan
 
-    def _with_priced_holding(self, window: Window) -> Iterator[Plan]:
+    def _with_priced_holding(self, window: GridWindow) -> Iterator[Plan]:
         """A model allows only so much holding. That doubles until any more must cost more than the plan."""
         # With every flight left out, what remains is whether there is a tree at all.
         if not (outcome := self._minimise(self._build(window, leaving=True), total(()))).found:
@@ -91,7 +91,7 @@ class Solver:
                 return
             allowed_s *= 2
 
-    def _overloaded(self, window: Window, relaxed: tuple[Relaxation, ...]) -> Iterator[Plan]:
+    def _overloaded(self, window: GridWindow, relaxed: tuple[Relaxation, ...]) -> Iterator[Plan]:
         built = self._build(window, leaving=True)
         left_out = total(built.left_out.values())
         # Holding helps only where there is a tree at all, which any solution of this model shows.
@@ -104,7 +104,7 @@ class Solver:
         else:
             yield from self._holding(window, (*relaxed, "holding"))
 
-    def _holding(self, window: Window, relaxed: tuple[Relaxation, ...]) -> Iterator[Plan]:
+    def _holding(self, window: GridWindow, relaxed: tuple[Relaxation, ...]) -> Iterator[Plan]:
         """No flight holds longer than all do together, so a total within the allowance is the least."""
         allowed_s = _FIRST_HOLDING_STEPS * window.step_s
         while True:
@@ -151,7 +151,7 @@ class Solver:
             if outcome.found:
                 yield _read(built, so_far, bound, proved=outcome.status == "optimal")
 
-    def _build(self, window: Window, holding_s: int = 0, leaving: bool = False) -> Formulation:
+    def _build(self, window: GridWindow, holding_s: int = 0, leaving: bool = False) -> Formulation:
         started_s = monotonic()
         built = self._formulation(window, holding_s, leaving)
         self._overhead_s = monotonic() - started_s  # handing a model to HiGHS takes about as long again

@@ -11,7 +11,7 @@ from tmasim.optim.rnav.intervals import Intervals, merged
 from tmasim.optim.rnav.paths import FlightPath
 from tmasim.optim.rnav.separation import Movement, rules_for
 from tmasim.scenarios.model.terminal import Departure
-from tmasim.scenarios.model.window import Closure, Trajectory, Window
+from tmasim.scenarios.model.window import Closure, RnavWindow, Trajectory
 
 _WAKE_LASTS_S = 600
 """Past the longest separation in time, no flight matters for longer than this after it has landed."""
@@ -22,9 +22,8 @@ _SLOTS_AHEAD_S = 7200
 class ClosedTimes:
     """All that a window's plan must keep clear of."""
 
-    def __init__(self, window: Window, until_s: float = inf) -> None:
+    def __init__(self, window: RnavWindow, until_s: float = inf) -> None:
         """Nothing is going to land after `until_s`."""
-        assert window.terminal
         self.slot_s = max((one.slot_s for one in window.closures if one.start_s <= until_s), default=0)
         self.rules = rules_for(window.terminal, window.separation_s, window.separation_buffer_s, self.slot_s)
         self._areas = [closure for closure in window.closures if closure.area_nm]

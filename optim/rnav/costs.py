@@ -17,7 +17,7 @@ from tmasim.optim.rnav.timetable import LandingOption
 from tmasim.scenarios.errors import InputError, NoRouteError
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.profiles import Descent
-from tmasim.scenarios.model.window import Flight, Window
+from tmasim.scenarios.model.window import Flight, RnavWindow
 
 Trees = Mapping[str, MergeTree]
 """By threshold."""
@@ -39,7 +39,7 @@ class _Approach(NamedTuple):
 
 
 class WindowCosts:
-    def __init__(self, window: Window, router: Router) -> None:
+    def __init__(self, window: RnavWindow, router: Router) -> None:
         self.window, self.router = window, router
         choices = {flight.thresholds for flight in window.flights}
         self._sides = {choice: sides(router.terminal, choice) for choice in choices}

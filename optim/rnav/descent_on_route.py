@@ -8,6 +8,7 @@ import numpy as np
 
 from tmasim.optim.jit import Reals, kernel, small_step
 from tmasim.scenarios.model.profiles import Descent
+from tmasim.scenarios.model.units import FT_PER_NM
 
 _ALTITUDE_TOLERANCE_FT = 100
 _TIME_TOLERANCE_S = 1.5
@@ -15,7 +16,7 @@ _CLEAR_OF_TURNS_NM = 1.25
 """No point that only shapes the descent is nearer than this to a turn, where the flight is on its arc."""
 _LEAST_APART_NM = 1.0
 
-_STEEPEST_FT_NM = 6076.1 * tan(radians(7))
+_STEEPEST_FT_NM = FT_PER_NM * tan(radians(7))
 
 
 class RoutePoints(NamedTuple):

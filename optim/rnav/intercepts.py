@@ -16,10 +16,11 @@ import numpy as np
 
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.terminal import Terminal
+from tmasim.scenarios.model.units import FT_PER_NM
 
 Side = Literal["high", "low"]
 
-_GLIDE_FT_NM = 6076.1 * tan(radians(3))
+_GLIDE_FT_NM = FT_PER_NM * tan(radians(3))
 _INTERCEPT_FT = 2_010
 """Above the airport: the low side's height, at which descents usually meet the glide path."""
 _RADAR_NM = 3

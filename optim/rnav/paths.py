@@ -1,7 +1,7 @@
 """Where a flight is at each second before it lands."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,9 @@ from tmasim.optim.rnav.pair_cache import digest
 from tmasim.scenarios.model.procedure_scheme import TURN_MARK
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.window import Trajectory
+
+_STEEPER_FT_NM = 150
+"""What speed brakes add to an idle descent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,19 @@ class FlightPath:
         return FlightPath(
             self.threshold, self.wake, self.names[self.join :], *(one[self.join :] for one in columns)
         )
+
+    def from_altitude(self, start_ft: float) -> "FlightPath | None":
+        """For a flight that starts in the air. Below the path it flies level until it meets it. Above it,
+        it descends more steeply as far as the final, and gets None if that would be too steep.
+        """
+        to_final_nm, above_ft = (
+            (self.to_go_nm - self.to_go_nm[self.join]).clip(0),
+            start_ft - self.altitudes_ft[0],
+        )
+        if above_ft > _STEEPER_FT_NM * to_final_nm[0]:
+            return None
+        altitudes_ft = self.altitudes_ft + max(above_ft, 0) * to_final_nm / to_final_nm[0]
+        return replace(self, altitudes_ft=np.minimum(altitudes_ft, start_ft).round())
 
     def trajectory(self, flight_id: str, landing_s: int) -> Trajectory:
         return Trajectory(

@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import sqrt
 
+import numpy as np
+
 from tmasim.optim.rnav.closed_times import ClosedTimes
 from tmasim.optim.rnav.costs import Trees, WindowCosts
 from tmasim.optim.rnav.routing.router import Router
 from tmasim.optim.rnav.window_search import Candidate, WindowSearch
+from tmasim.optim.sequencer import Sequencer, landing_order
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.terminal import Departure
-from tmasim.scenarios.model.window import Plan, Relaxation, Window
+from tmasim.scenarios.model.window import Plan, Relaxation, RnavWindow
 from tmasim.scenarios.settings.search import Search
 
 _PROVED_SHARE = 1e-9
@@ -22,15 +25,20 @@ _CLIMB_S = 600
 
 
 class RnavPlanner:
-    """Chooses trees, runways, order and times. `redraws` and `reorders` can each be taken away."""
+    """Chooses trees, runways, order and times. `redraws` and `reorders` can each be taken away.
 
-    def __init__(self, search: Search, redraws: bool = True, reorders: bool = True) -> None:
+    With a `sequencer`, the order is the sequencer's, and all the rest is chosen for it.
+    """
+
+    def __init__(
+        self, search: Search, redraws: bool = True, reorders: bool = True, sequencer: Sequencer | None = None
+    ) -> None:
+        self._sequencer = sequencer
         self._effort = min(sqrt(search.work_limit / Search().work_limit), _MOST_EFFORT)
         self._redraws, self._reorders = redraws, reorders
         self._router: Router | None = None
 
-    def plan(self, window: Window) -> Plan:
-        assert window.terminal, "this planner needs real runways"
+    def plan(self, window: RnavWindow) -> Plan:
         if len(window.flights) > _MOST_FLIGHTS:
             raise InputError(
                 f"the planner's limit is {_MOST_FLIGHTS:,} flights in a window, and this has "
@@ -46,9 +54,30 @@ class RnavPlanner:
         ahead_s = [one.real_s for one in window.departures] + [
             one.start_s for one in window.closures if one.slot_s
         ]
+        if not self._sequencer:
+            return self._plan_far_enough(costs, last_s, ahead_s, None)
+        plan = self._plan_far_enough(costs, last_s, ahead_s, self._users_order(self._sequencer, costs))
+        rival = self._plan_far_enough(costs, last_s, ahead_s, None) if self._redraws else plan
+        return replace(plan, rival_cost=rival.cost)
+
+    def _users_order(self, sequencer: Sequencer, costs: WindowCosts) -> list[str]:
+        """It is shown the fixed trees: the time to the nearest runway, and the gaps on one runway."""
+        window, trees = costs.window, self.fixed_trees(costs.router, costs.thresholds)
+        paths = [
+            {name: costs.router.path(one, trees[name]) or path for name, path in costs.shortest[one].items()}
+            for one in window.flights
+        ]
+        on_one = [own.get(costs.thresholds[0]) or next(iter(own.values())) for own in paths]
+        gaps_s = ClosedTimes(window).rules.among(on_one, ~np.eye(len(paths), dtype=bool)).high_s + 1
+        travel_s = [min(path.travel_s for path in own.values()) for own in paths]
+        return landing_order(sequencer, window.flights, travel_s, gaps_s.clip(0))
+
+    def _plan_far_enough(
+        self, costs: WindowCosts, last_s: int, ahead_s: list[int], order: list[str] | None
+    ) -> Plan:
         while True:  # a long queue may reach departures or slots that were thought too far ahead to matter
             until_s = last_s + _AHEAD_S
-            plan = self._plan(costs, self._router, until_s)
+            plan = self._plan(costs, costs.router, until_s, order)
             last_s = max((one.times_s[-1] for one in plan.trajectories.values()), default=last_s)
             if not any(until_s < time_s <= last_s + _AHEAD_S / 2 for time_s in ahead_s):
                 return plan
@@ -57,13 +86,13 @@ class RnavPlanner:
         """The trees that are flown where none is redrawn."""
         return {threshold: router.shortest_tree(threshold) for threshold in thresholds}
 
-    def _plan(self, costs: WindowCosts, router: Router, until_s: int) -> Plan:
+    def _plan(self, costs: WindowCosts, router: Router, until_s: int, order: list[str] | None) -> Plan:
         departures = [one for one in costs.window.departures if one.real_s <= until_s]
         traffic = ClosedTimes(costs.window, until_s)
         settled = _out_of_the_way(costs, traffic.first_take_offs_s(departures))
         traffic.fix(settled)
         waiting = [one for one in departures if one not in settled]
-        search = WindowSearch(costs, router, traffic, waiting, self._effort)
+        search = WindowSearch(costs, router, traffic, waiting, self._effort, order)
         best, bound_kg = self.search_window(search, costs, router)
         router.drawn |= {tree.named_legs: tree for tree in best.trees.values()}
         plan = _as_plan(costs, best, bound_kg)
@@ -85,7 +114,6 @@ class RnavPlanner:
 def _out_of_the_way(costs: WindowCosts, take_offs_s: Mapping[Departure, int]) -> dict[Departure, int]:
     """The take-offs that no landing of this window can bear on: from another runway, or long before."""
     window, terminal = costs.window, costs.window.terminal
-    assert terminal
     first_entry_s = min(flight.earliest_s for flight in window.flights)
     in_the_way = {one.threshold for one in take_offs_s if one.climb is not None}
     in_the_way |= {departing for departing, landing in terminal.shared if landing in costs.thresholds}

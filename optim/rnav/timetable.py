@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import Ints
+from tmasim.optim.jit import NEVER, Ints
 from tmasim.optim.rnav.closed_times import ClosedTimes
 from tmasim.optim.rnav.intercepts import Side
 from tmasim.optim.rnav.paths import FlightPath
@@ -18,7 +18,7 @@ from tmasim.optim.rnav.sequencing.solver import in_turn
 from tmasim.scenarios.model.prices import Prices
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.terminal import Departure
-from tmasim.scenarios.model.window import Flight, Trajectory, Window
+from tmasim.scenarios.model.window import Flight, RnavWindow, Trajectory
 
 LEAVE_KG = 100_000.0
 """The price of leaving a flight to the controller: so high that the fewest are left."""
@@ -71,7 +71,7 @@ class Timetable:
 
     def __init__(
         self,
-        window: Window,
+        window: RnavWindow,
         traffic: ClosedTimes,
         landings: Sequence[LandingOption],
         departures: Sequence[Departure],
@@ -127,6 +127,23 @@ class Timetable:
         """Flights land in the order in which they would if each were left alone."""
         queue = np.argsort(self._by_job(self.problem.options.target_s), kind="stable")
         return in_turn(queue, [queue[queue < len(self._window.flights)], *self._take_off_lines()])
+
+    def in_order(self, names: Sequence[str]) -> tuple[RunwayProblem, Precedence]:
+        """The problem in which these flights land one after the other, whichever their runways."""
+        problem, job_of = self.problem, {flight.id: job for job, flight in enumerate(self._window.flights)}
+        line, place = np.array([job_of[name] for name in names]), np.full(len(problem.leave_kg), np.nan)
+        place[line] = np.arange(len(line))
+        leads = place[problem.options.job][:, None] < place[problem.options.job]
+        low_s, high_s = (
+            np.where(leads, -NEVER, problem.low_s),
+            np.where(leads, problem.high_s.clip(0), problem.high_s),
+        )
+        ordered = problem._replace(
+            low_s=np.where(leads.T, -high_s.T, low_s), high_s=np.where(leads.T, NEVER, high_s)
+        )
+        turns_s = self._by_job(problem.options.target_s)
+        turns_s[line] = np.maximum.accumulate(turns_s[line])
+        return ordered, in_turn(np.lexsort([place, turns_s]), [line, *self._take_off_lines()])
 
     def any_order(self) -> Precedence:
         problem, wanted_s = self.problem, self.problem.options.target_s.copy()
@@ -188,7 +205,6 @@ class Timetable:
         )
 
     def _take_off(self, departure: Departure, job: int, runway: int, kind: int) -> _Row:
-        assert self._window.terminal
         real_s, limit_s = departure.real_s, departure.real_s + self._window.terminal.departures.max_delay_s
         return _Row(
             job,

@@ -22,7 +22,7 @@ from tmasim.optim.rnav.sequencing.problem import LEFT_OUT, RunwayProblem, Schedu
 from tmasim.optim.rnav.sequencing.solver import RunwaySolution, scaled
 from tmasim.optim.rnav.sequencing.timing import in_order_of_targets
 from tmasim.optim.rnav.timetable import LandingOption, Timetable
-from tmasim.scenarios.model.window import Window
+from tmasim.scenarios.model.window import RnavWindow
 
 _ROUNDS = 80
 _ROUNDING_S = 1
@@ -144,7 +144,7 @@ class WindowBound:
         return [replace(one, travel_s=ranges_s[key]) for key, one in self._shortest.items()]
 
 
-def _are_alike(window: Window, timetable: Timetable) -> bool:
+def _are_alike(window: RnavWindow, timetable: Timetable) -> bool:
     """Whether the jobs are landings of one kind of aircraft, with no choice of runway."""
     kinds = {(flight.profile, flight.wake, flight.thresholds) for flight in window.flights}
     is_plain = len(timetable.problem.options.job) == len(window.flights) and window.overload != "leave"

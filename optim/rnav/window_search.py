@@ -55,7 +55,10 @@ class WindowSearch:
         traffic: ClosedTimes,
         departures: Sequence[Departure],
         effort: float,
+        order: Sequence[str] | None = None,
     ) -> None:
+        """Given an `order` of flight ids, flights land in no other."""
+        self._order = order
         self._costs, self._router, self._traffic = costs, router, traffic
         self._departures, self._effort = departures, effort
         self._tried: list[LandingOption] = []
@@ -178,9 +181,11 @@ class WindowSearch:
             return None
         self._tried += landings
         timetable, solution = Timetable(self._costs.window, self._traffic, landings, self._departures), None
-        if in_order:
+        if self._order:
+            solution = solve(*timetable.in_order(self._order), self._effort)
+        elif in_order:
             solution = solve(timetable.problem, timetable.first_come_first_served(), self._effort)
-        if any_order:
+        if any_order and not self._order:
             solution = solve(timetable.problem, timetable.any_order(), self._effort, solution)
         assert solution
         return Candidate(trees, timetable, solution, solution.cost_kg + self._costs.trees_kg(trees))

@@ -13,9 +13,9 @@ from pyproj import Geod
 from tmasim.optim.descent.types import match
 from tmasim.reports.files import written_aside
 from tmasim.scenarios.model.aircraft import aircraft
-from tmasim.scenarios.model.airspace import METRES_PER_NM
+from tmasim.scenarios.model.units import M_PER_NM
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.aircraft.fleet import FlownRun
 
 Command = tuple[float, str]
 
@@ -27,7 +27,7 @@ _LIGHT_JET, _REGIONAL_JET = "C550", "E145"
 _EARTH = Geod(ellps="WGS84")
 
 
-def write(run: RunRecord, path: Path) -> None:
+def write(run: FlownRun, path: Path) -> None:
     """BlueSky's clock starts at 0 when the first flight enters."""
     airspace, start = run.airspace, run.passages["time"].min()
     points = run.passages.assign(
@@ -82,7 +82,7 @@ def _aircraft_ids(flights: pd.DataFrame) -> dict[str, str]:
 def _flight(name: str, designator: str, route: pd.DataFrame, elevation_ft: float) -> Iterator[Command]:
     lat, lon, at_s = (route[column].to_numpy() for column in ("lat", "lon", "at_s"))
     tracks_deg, _, legs_m = _EARTH.inv(lon[:-1], lat[:-1], lon[1:], lat[1:])
-    to_go_nm = np.r_[np.cumsum(legs_m[::-1])[::-1], 0] / METRES_PER_NM
+    to_go_nm = np.r_[np.cumsum(legs_m[::-1])[::-1], 0] / M_PER_NM
     given_ft = route["altitude_ft"].to_numpy(float)
     altitudes_ft = np.where(np.isnan(given_ft), elevation_ft + _SLOPE_FT_NM * to_go_nm, given_ft)
     moving = np.flatnonzero(legs_m > 1)

@@ -10,6 +10,8 @@ from shapely.affinity import translate
 from shapely.geometry import mapping
 from shapely.geometry.polygon import orient
 
+from tmasim.scenarios.model.times import utc_times
+
 
 def cut_at_date_line(feature: dict[str, Any], near_lon: float) -> dict[str, Any]:
     """From a feature whose geometry is a Shapely point, line or polygon that lies near `near_lon`.
@@ -55,7 +57,7 @@ def _cut_line(points: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
 
 def _times_at(places: np.ndarray, times: list[str]) -> list[str]:
     unix_s = np.interp(places, np.arange(len(times)), [pd.Timestamp(time).timestamp() for time in times])
-    return pd.to_datetime(unix_s.round(), unit="s").strftime("%Y-%m-%dT%H:%M:%SZ").tolist()
+    return utc_times(unix_s.round()).dt.strftime("%Y-%m-%dT%H:%M:%SZ").tolist()
 
 
 def _rounded(points: np.ndarray) -> np.ndarray:

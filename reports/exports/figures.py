@@ -10,12 +10,12 @@ from tmasim.reports.run.player import routes_chart
 from tmasim.reports.run.subject import Subject
 from tmasim.reports.run_report import page_of
 from tmasim.scenarios.io.folders import replacing
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.aircraft.fleet import FlownRun
 
 _CAPTIONS = "captions.txt"
 
 
-def write(run: RunRecord, path: Path) -> None:
+def write(run: FlownRun, path: Path) -> None:
     subject = Subject.of_run(run)
     blocks = [block for section in page_of(subject).sections for block in section.blocks]
     charts = [

@@ -12,18 +12,19 @@ from shapely.geometry.polygon import orient
 
 from tmasim.reports.exports.date_line import cut_at_date_line
 from tmasim.reports.files import written_aside
-from tmasim.reports.scenery import entry_places_nm, runways_nm
+from tmasim.reports.scenery import runways_nm
 from tmasim.scenarios.model.airspace import Airspace
-from tmasim.sim.results.run import RunRecord
+from tmasim.scenarios.model.units import M_PER_FT
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.networks import network_for
 
 Feature = dict[str, Any]
 
-_METRES_PER_FT = 0.3048
 _HEIGHTS = "Heights are metres above mean sea level, and not above the WGS 84 ellipsoid as RFC 7946 has them."
 _TIME = "%Y-%m-%dT%H:%M:%SZ"
 
 
-def write(run: RunRecord, path: Path) -> None:
+def write(run: FlownRun, path: Path) -> None:
     features = [
         *_airspace(run, run.airspace),
         *_trees(run.trees),
@@ -37,14 +38,15 @@ def write(run: RunRecord, path: Path) -> None:
         draft.write_text(json.dumps(collection, allow_nan=False), encoding="utf-8")
 
 
-def _airspace(run: RunRecord, airspace: Airspace) -> Iterator[Feature]:
+def _airspace(run: FlownRun, airspace: Airspace) -> Iterator[Feature]:
     def in_degrees(shape_nm: shapely.Geometry) -> shapely.Geometry:
         return shapely.transform(shape_nm, lambda nm: np.column_stack(airspace.to_lat_lon(*nm.T)[::-1]))
 
     yield _feature("airport", shapely.Point(airspace.lon, airspace.lat), name=airspace.airport)
     yield _feature("boundary", in_degrees(orient(airspace.boundary_nm())))
-    for name, place_nm in entry_places_nm(airspace, run.scenario.on_rnav).items():
-        yield _feature("entry", in_degrees(shapely.Point(place_nm)), name=name)
+    network = network_for(run.scenario)
+    for name in airspace.entries:
+        yield _feature("entry", in_degrees(shapely.Point(network.entry_nm(name))), name=name)
     for name, ends_nm in runways_nm(airspace).items():
         yield _feature("runway", in_degrees(shapely.LineString(np.transpose(ends_nm))), threshold=name)
     for name, corners in airspace.obstacles.items():
@@ -63,7 +65,7 @@ def _trees(trees: pd.DataFrame) -> Iterator[Feature]:
         yield _feature("route", path, window=int(window), entry=entry, threshold=threshold)
 
 
-def _departures(run: RunRecord) -> Iterator[Feature]:
+def _departures(run: FlownRun) -> Iterator[Feature]:
     """A point on the runway for each take-off."""
     for one in run.departures.itertuples():
         threshold = run.airspace.thresholds[one.threshold]
@@ -84,7 +86,7 @@ def _tracks(kind: str, points: pd.DataFrame, flights: pd.DataFrame) -> Iterator[
     described = flights.set_index("flight_id").reindex(columns=columns).fillna("").to_dict("index")
     for flight_id, track in points.groupby("flight_id", sort=False, observed=True):
         if flight_id in described and len(track) > 1:
-            heights_m = (track["altitude_ft"].astype(float) * _METRES_PER_FT).round(1)
+            heights_m = (track["altitude_ft"].astype(float) * M_PER_FT).round(1)
             axes = [track["lon"], track["lat"], *([heights_m] if heights_m.notna().all() else [])]
             path, times = shapely.LineString(np.column_stack(axes)), track["time"].dt.strftime(_TIME).tolist()
             yield _feature(kind, path, flight_id=flight_id, **described[flight_id], times=times)

@@ -7,14 +7,15 @@ import pandas as pd
 
 from tmasim.reports.files import written_aside
 from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.times import utc_times
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.tracks import Track
 from tmasim.sim.kpis.flown import flown_tracks
-from tmasim.sim.results.run import RunRecord
 
 _STEP_S = 5
 
 
-def write(run: RunRecord, path: Path) -> None:
+def write(run: FlownRun, path: Path) -> None:
     airspace = run.airspace
     vectors = {name: _state_vectors(track, airspace) for name, track in flown_tracks(run, airspace).items()}
     flights = run.flights[["flight_id", "callsign", "type", "entry", "runway", "threshold"]].rename(
@@ -45,7 +46,7 @@ def _state_vectors(whole: Track, airspace: Airspace) -> pd.DataFrame:
     convergence_deg = ((lon - airspace.lon + 180) % 360 - 180) * np.sin(np.radians(lat))
     return pd.DataFrame(
         {
-            "timestamp": pd.to_datetime(track.time_s, unit="s", utc=True),
+            "timestamp": utc_times(track.time_s),
             "latitude": lat,
             "longitude": lon,
             "altitude": track.altitude_ft,

@@ -12,7 +12,7 @@ from pyproj import Geod
 from traffic.core import Traffic
 
 from tmasim.reports.exports import traffic as export
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.aircraft.fleet import FlownRun
 
 _REAL_NAMES = {
     "time": "timestamp",
@@ -24,7 +24,7 @@ _REAL_NAMES = {
 }
 
 
-def replayed_traffic(run: RunRecord) -> Any:
+def replayed_traffic(run: FlownRun) -> Any:
     """Exactly what the export in the format `traffic` holds."""
     if run.flights.empty:
         return None
@@ -33,7 +33,7 @@ def replayed_traffic(run: RunRecord) -> Any:
         return Traffic(pd.read_parquet(path))
 
 
-def real_traffic(run: RunRecord) -> Any:
+def real_traffic(run: FlownRun) -> Any:
     """With the same columns. A flight has the same `flight_id` and made-up `icao24` in both."""
     if run.day.tracks.empty:
         return None

@@ -5,12 +5,12 @@ from pathlib import Path
 from tmasim.reports.page import Notes, Page, Section, write_page
 from tmasim.reports.period import breakdowns, causes, daily, summary
 from tmasim.reports.period.sides import span_of
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.kpis.sides import airspace_of
 from tmasim.sim.period.figures import PeriodFigures
-from tmasim.sim.results.run import RunRecord
 
 
-def write_report(run: RunRecord, path: Path) -> None:
+def write_report(run: FlownRun, path: Path) -> None:
     write_page(page_of(PeriodFigures.of_run(run)), path)
 
 

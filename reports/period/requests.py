@@ -17,11 +17,11 @@ from tmasim.reports.run.subject import Subject
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.jobs.days import starts_of_days
 from tmasim.sim.kpis import measure
 from tmasim.sim.period.figures import PeriodFigures
 from tmasim.sim.period.single_days import single_day
-from tmasim.sim.results.run import RunRecord
-from tmasim.sim.study.days import starts_of_days
 
 _MOST_COMPARED = 6
 
@@ -33,7 +33,7 @@ class Content(NamedTuple):
     flights: pd.DataFrame
 
 
-def of_runs(runs: Mapping[str, RunRecord]) -> Content:
+def of_runs(runs: Mapping[str, FlownRun]) -> Content:
     return _content({name: PeriodFigures.of_run(run) for name, run in runs.items()})
 
 
@@ -53,7 +53,7 @@ def of_real(sources: Sequence[tuple[Scenario, Day]]) -> Content:
     return _content(dict(zip(unique, periods, strict=True)))
 
 
-def day_subject(run: RunRecord, date: str) -> Subject:
+def day_subject(run: FlownRun, date: str) -> Subject:
     """One day, with its additional time against the reference of the whole period."""
     day = single_day(run, date)
     if day.scenario.kpis.reference:

@@ -102,7 +102,7 @@ def _reading(period: PeriodFigures) -> Iterator[str]:
     yield f"Figures are means per flight, from the boundary to the {period.summary['kpis']['measured_to']}."
     if period.is_replayed:
         yield "Times include any delay before entry."
-        if period.scenario.on_rnav:
+        if period.summary["kpis"]["measured_to"] == "threshold":
             yield "Replayed flights take short routes and descend freely. Real airspace limits both."
         yield "For one day with its playback, run: tmasim report RUN --day " + period.days["day"].iloc[0]
     yield (

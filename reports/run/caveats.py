@@ -67,9 +67,9 @@ def _on_the_replay(subject: Subject) -> Iterator[_Caveat]:
         yield 10, "The traffic is generated or scaled, and is not that which controllers really handled."
     if subject.compares and (scenario.events or subject.airspace.obstacles):
         yield 9, "Closed areas and runways bind only the replay. The real flights are measured as they flew."
-    if not scenario.on_rnav and not subject.network.published():
+    if scenario.routes == "grid":
         yield 7.5, "Routes lie on a coarse grid and end at the airport's centre, not on the real runway."
-    if subject.network.flies_descents or scenario.on_rnav:
+    if subject.network.flies_descents:
         yield (
             5,
             "Replayed flights descend freely at their best speed. Real airspace limits both.",

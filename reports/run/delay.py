@@ -20,7 +20,7 @@ from tmasim.reports.charts import (
 )
 from tmasim.reports.page import Block, Section, Table, number
 from tmasim.reports.run.subject import Subject
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.aircraft.fleet import FlownRun
 
 _FLOW_ROWS = {
     "holding_s": ("Holding (min)", 1 / 60),
@@ -32,7 +32,7 @@ _FLOW_ROWS = {
 }
 
 
-def shifts(subject: Subject, run: RunRecord) -> list[Block]:
+def shifts(subject: Subject, run: FlownRun) -> list[Block]:
     if run.flights.empty:
         return []
     flights = run.flights.assign(minutes=(run.flights["shift_s"] / 60).round(1))
@@ -67,7 +67,7 @@ def shifts(subject: Subject, run: RunRecord) -> list[Block]:
     return [Chart("Entry shifts and holding", aid, panels)]
 
 
-def ground_delay(run: RunRecord) -> list[Section]:
+def ground_delay(run: FlownRun) -> list[Section]:
     """Where the flow stage ran, the day with it against the same day without."""
     flow: Mapping[str, Any] | None = run.summary.get("flow")
     if not flow:

@@ -116,7 +116,7 @@ def _profiles(subject: Subject) -> list[Block]:
     aid = "A line is a flight. Flat steps are level flight; a continuous descent has none."
     if len(every) > _MOST_PROFILES * len(known):
         aid += f" An even sample of {_MOST_PROFILES} flights is drawn."
-    x = f"Distance to the {'threshold' if subject.scenario.on_rnav else 'final point'} (NM)"
+    x = f"Distance to the {subject.kpis.summary['measured_to'].replace('runway', 'final point')} (NM)"
     return [Chart("Vertical profiles", aid, [_profile_panel(*side, x, layout) for side in known])]
 
 

@@ -41,7 +41,7 @@ def keys_of(subject: Subject) -> list[str]:
     idle = [key for key in ("ground_delay_s", "instructions") if not any(side.get(key) for side in figures)]
     if subject.kpis.basis != "times" or not subject.run:
         idle.append("entry_to_landing_s")  # a real track may end anywhere on short final
-    if subject.scenario.on_rnav:
+    if subject.network.has_real_runways:
         idle.append("entry_to_landing_s")  # the same as the time with delay
     if not subject.run:
         idle.append("time_s")  # the same as the time in the TMA

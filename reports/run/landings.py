@@ -25,7 +25,7 @@ from tmasim.reports.charts import (
 from tmasim.reports.page import Block, counted
 from tmasim.reports.run import thresholds
 from tmasim.reports.run.subject import Subject, clock, shortened
-from tmasim.sim.aircraft.tracks import unix_s
+from tmasim.scenarios.model.times import unix_s
 from tmasim.sim.kpis.efficiency import peak_per_hour
 
 _LABELS_ON_A_PAGE = 52
@@ -55,7 +55,7 @@ def blocks(subject: Subject) -> list[Block]:
 
 def _timelines(subject: Subject, landings_s: pd.DataFrame) -> Iterator[Chart]:
     """One for each threshold, the busiest first. A few stray real landings get none of their own."""
-    if not subject.scenario.on_rnav or not (names := thresholds.in_use(subject)):
+    if not subject.network.has_real_runways or not (names := thresholds.in_use(subject)):
         yield _timeline(subject, landings_s, None)
         return
     landed_on = pd.DataFrame({shown.key: shown.side.flights["threshold"] for shown in subject.sides})

@@ -11,7 +11,7 @@ from tmasim.sim.kpis import Side
 from tmasim.sim.kpis.additional_time import LEAST_FLIGHTS
 from tmasim.sim.kpis.efficiency import LEVEL_FT_MIN
 from tmasim.sim.kpis.sides import SPARSE_S, gap_s
-from tmasim.sim.kpis.spans import FINAL_NM, SHORT_NM
+from tmasim.sim.kpis.spans import SHORT_NM
 
 _TOO_CLOSE_NM = 0.5
 _HIGH_FT = 5_000
@@ -21,7 +21,7 @@ _FEW_HOURS = pd.Timedelta(hours=6)
 def notes(subject: Subject) -> Iterator[str]:
     replayed = subject.kpis.summary["replayed"]
     if subject.kpis.basis == "tracks":
-        yield from _on_tracks(subject.kpis.real, subject.scenario.on_rnav)
+        yield from _on_tracks(subject.kpis.real, subject.kpis.summary["final_nm"])
         closest_nm = subject.kpis.summary["real"]["closest_nm"]
         if closest_nm is not None and closest_nm < _TOO_CLOSE_NM:
             yield (
@@ -65,8 +65,8 @@ def notes(subject: Subject) -> Iterator[str]:
     yield from subject.run.summary.get("notes", ()) if subject.run else subject.day.notes
 
 
-def _on_tracks(real: Side, on_rnav: bool) -> Iterator[str]:
-    end = "the threshold" if on_rnav else f"the final point, {FINAL_NM:g} NM from the airport"
+def _on_tracks(real: Side, final_nm: float) -> Iterator[str]:
+    end = f"the final point, {final_nm:g} NM from the airport" if final_nm else "the threshold"
     yield f"Flights are measured from the boundary to {end}."
     if short := int((real.flights["short_nm"] > SHORT_NM).sum()):
         yield f"Measured only as far as the real track goes: {counted(short, 'flight')}."

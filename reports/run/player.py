@@ -11,8 +11,9 @@ from tmasim.reports.run.subject import Shown, Subject, shortened
 from tmasim.reports.run.thresholds import take_offs
 from tmasim.reports.scenery import map_panel, outline, thinned, track_lines
 from tmasim.scenarios.model.procedure_scheme import HOLD_EXIT
-from tmasim.sim.aircraft.tracks import Track, tracks_of, unix_s
-from tmasim.sim.results.run import RunRecord
+from tmasim.scenarios.model.times import unix_s
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.aircraft.tracks import Track, tracks_of
 
 
 def blocks(subject: Subject) -> list[Block]:
@@ -84,7 +85,7 @@ def _departures(subject: Subject, is_replayed: bool) -> list[dict[str, Any]]:
     ]
 
 
-def _trees(subject: Subject, run: RunRecord) -> list[dict[str, Any]]:
+def _trees(subject: Subject, run: FlownRun) -> list[dict[str, Any]]:
     """Each tree is shown from when its first flight enters."""
     if run.trees.empty:
         return []
@@ -94,7 +95,7 @@ def _trees(subject: Subject, run: RunRecord) -> list[dict[str, Any]]:
         routes.setdefault(window, []).append(points[rows].T)
     first_s = unix_s(run.flights.groupby("window")["entry_time"].min()).sort_values()
     runways = run.windows.set_index("window")["runway"]
-    if subject.scenario.on_rnav:
+    if run.trees["threshold"].any():
         runways = run.trees.groupby("window")["threshold"].unique().map(" + ".join)
     return [
         {"window": window, "from_s": from_s, "runway": runways[window], "routes": routes[window]}

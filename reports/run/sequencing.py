@@ -42,7 +42,7 @@ def blocks(subject: Subject) -> list[Block]:
     return [
         *missing,
         *charts,
-        *([] if missing or subject.scenario.on_rnav else [_ONE_STREAM]),
+        *([] if missing or subject.network.has_real_runways else [_ONE_STREAM]),
         _spread(subject),
     ]
 

@@ -12,13 +12,14 @@ from tmasim.reports.page import counted
 from tmasim.reports.scenery import Scenery, scenery_of
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.times import utc_times
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.attribution import UNEXPLAINED, explain
-from tmasim.sim.engine.planners import network_for
 from tmasim.sim.kpis import Kpis, Side, measure, measure_real
 from tmasim.sim.kpis.sides import airspace_of
+from tmasim.sim.networks import network_for
 from tmasim.sim.networks.base import RouteNetwork
-from tmasim.sim.results.run import RunRecord
 
 _LONGEST_LABEL = 15
 
@@ -41,10 +42,10 @@ class Subject:
     scenario: Scenario
     day: Day
     kpis: Kpis
-    run: RunRecord | None = None
+    run: FlownRun | None = None
 
     @classmethod
-    def of_run(cls, run: RunRecord, kpis: Kpis | None = None) -> "Subject":
+    def of_run(cls, run: FlownRun, kpis: Kpis | None = None) -> "Subject":
         return cls(run.scenario, run.day, kpis or measure(run), run)
 
     @classmethod
@@ -92,7 +93,9 @@ class Subject:
     @cached_property
     def scenery(self) -> Scenery:
         tracks = self.kpis.replayed.tracks.values() if self.kpis.replayed else ()
-        scenery = scenery_of(self.airspace, tracks, self.scenario.final_nm if self.scenario.on_rnav else None)
+        scenery = scenery_of(
+            self.airspace, tracks, self.scenario.final_nm if self.network.has_real_runways else None
+        )
         if not self.run or not self.network.published():
             return scenery
         # Procedures start at fixes of their own, and not at the grid's entry nodes.
@@ -132,4 +135,4 @@ def shortened(name: str) -> str:
 
 
 def clock(unix_s: pd.Series) -> pd.Series:
-    return pd.to_datetime(unix_s.round(), unit="s", utc=True)
+    return utc_times(unix_s.round())

@@ -10,11 +10,12 @@ from tmasim.reports.run.headline import span_of, spans_zero
 from tmasim.reports.run.notes import notes
 from tmasim.reports.run.subject import Subject
 from tmasim.reports.run.thresholds import departure_delay
+from tmasim.scenarios.model.planner_kinds import PLANNERS
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.check.closures import excused
-from tmasim.sim.engine.planners import PLANNERS
 from tmasim.sim.kpis import HEADLINE, MEASURES
 from tmasim.sim.kpis.comparison import bounds
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.results.summary_text import sequencer_score
 
 _TONES: dict[int, Tone] = {1: "better", -1: "worse", 0: "neutral"}
 
@@ -78,7 +79,7 @@ def change(key: str, real: float, replayed: float) -> tuple[str, Tone]:
     return measure.show(replayed - real, signed=True) + share, _TONES[measure.gain(real, replayed)]
 
 
-def checker_verdict(run: RunRecord) -> Verdict:
+def checker_verdict(run: FlownRun) -> Verdict:
     if len(run.violations):
         kinds = ", ".join(f"{count} {kind}" for kind, count in run.violations["kind"].value_counts().items())
         found = counted(len(run.violations), "violation")
@@ -91,6 +92,7 @@ def checker_verdict(run: RunRecord) -> Verdict:
     )
     if not PLANNERS[run.scenario.planner].optimises:
         windows = ""
+    windows += "".join(f" {sentence}." for sentence in sequencer_score(run))
     landed = f"{counted(len(run.flights), 'flight')} landed"
     return Verdict(
         f"The independent checker found no violation: {landed} with separation kept.{windows}", "better"
@@ -134,7 +136,7 @@ def _losses(figures: Mapping[str, Any], keys: Iterable[str]) -> dict[str, str]:
     return losses
 
 
-def _unfinished(run: RunRecord) -> list[Block]:
+def _unfinished(run: FlownRun) -> list[Block]:
     """What the planner could not do within the rules."""
     sentences = []
     if len(run.left_out):

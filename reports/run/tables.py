@@ -7,9 +7,9 @@ import pandas as pd
 from tmasim.reports.page import Block, Notes, Table, counted
 from tmasim.reports.run.subject import Subject, clock
 from tmasim.scenarios.io.toml_form import inline
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.fuel import METHOD
 from tmasim.sim.kpis.comparison import bounds
-from tmasim.sim.results.run import RunRecord
 
 _WINDOWS = {
     "window": "Window",
@@ -47,11 +47,11 @@ _ONLY_IF_ANY = (
 )
 
 
-def windows(run: RunRecord) -> list[Block]:
+def windows(run: FlownRun) -> list[Block]:
     idle = [key for key in _ONLY_IF_ANY if not run.windows[key].dropna().astype(bool).any()]
     gaps = [bounds(run.windows.iloc[[row]])["largest_gap"] for row in range(len(run.windows))]
     shown = run.windows.drop(columns=idle).assign(gap=100 * pd.Series(gaps, run.windows.index, float))
-    if run.scenario.on_rnav and len(run.trees):
+    if run.trees["threshold"].any():
         shown["runway"] = shown["window"].map(
             run.trees.groupby("window")["threshold"].unique().map(" + ".join)
         )
@@ -83,7 +83,7 @@ def flights(subject: Subject) -> list[Block]:
     if (rows["Flight"] != rows.index).any():
         rows["Id"] = rows.index
     rows = rows.join(_named(table, {"type": "Type", "wake": "Wake", "entry": "Entry", "runway": "Runway"}))
-    if subject.scenario.on_rnav:
+    if subject.network.has_real_runways:
         rows["Runway"] = (subject.kpis.replayed or subject.kpis.real).flights["threshold"]
         if subject.compares:
             rows["Real runway"] = subject.kpis.real.flights["threshold"]
@@ -119,7 +119,7 @@ def flights(subject: Subject) -> list[Block]:
     ]
 
 
-def violations(run: RunRecord) -> list[Block]:
+def violations(run: FlownRun) -> list[Block]:
     names = {
         "time": "Time",
         "kind": "Kind",
@@ -159,7 +159,7 @@ def _named(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
     return table.reindex(columns=list(names)).rename(columns=names).infer_objects()
 
 
-def _merge_times(run: RunRecord) -> pd.DataFrame:
+def _merge_times(run: FlownRun) -> pd.DataFrame:
     """By flight, when it passes each point at which two routes of its window's plan join."""
     passages = run.passages.merge(run.flights[["flight_id", "window"]])
     if run.trees.empty:
@@ -174,7 +174,7 @@ def _merge_times(run: RunRecord) -> pd.DataFrame:
     return pd.DataFrame({f"Merge {number}": passed["time"] for number, passed in in_order})
 
 
-def _instructions(subject: Subject, run: RunRecord) -> list[Block]:
+def _instructions(subject: Subject, run: FlownRun) -> list[Block]:
     if run.instructions.empty:
         return []
     given = run.instructions.assign(flight_id=run.instructions["flight_id"].map(subject.callsigns))

@@ -6,8 +6,8 @@ import pandas as pd
 from tmasim.reports.charts import PALETTE, Chart, Panel, bars, dots, plain, through_day
 from tmasim.reports.page import Block, Table, counted, number
 from tmasim.reports.run.subject import Subject
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.kpis.efficiency import IN_SEQUENCE_S, landing_gap_s, peak_per_hour
-from tmasim.sim.results.run import RunRecord
 
 _GAP_BIN_S = 10
 _MOST_PANELS = 4
@@ -57,7 +57,7 @@ def _gaps_panel(subject: Subject, threshold: str, landed: dict[str, pd.DataFrame
     return [Panel(traces, "Spacing (s)", "Landings", f"Runway {threshold}", height_px=260)]
 
 
-def take_offs(run: RunRecord) -> pd.DataFrame:
+def take_offs(run: FlownRun) -> pd.DataFrame:
     """The run's departures, with a `callsign` and their `delay_s`."""
     known = run.day.take_offs.set_index("flight_id")["callsign"].replace("", None)
     names = run.departures["flight_id"]
@@ -67,7 +67,7 @@ def take_offs(run: RunRecord) -> pd.DataFrame:
     )
 
 
-def departures(run: RunRecord) -> list[Block]:
+def departures(run: FlownRun) -> list[Block]:
     if run.departures.empty:
         return []
     flights = take_offs(run)
@@ -101,7 +101,7 @@ def departures(run: RunRecord) -> list[Block]:
     return [departure_delay(run), table, Chart("Delay of departures", aid, [panel])]
 
 
-def departure_delay(run: RunRecord) -> str:
+def departure_delay(run: FlownRun) -> str:
     delay_s = take_offs(run)["delay_s"]
     return (
         f"{int((delay_s > 0).sum()):,} of {counted(len(delay_s), 'departure')} take off later than they "

@@ -4,10 +4,10 @@ import pandas as pd
 
 from tmasim.reports.charts import REPLAYED, Chart, Panel, dots, joined, line, translucent
 from tmasim.reports.page import Block
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.aircraft.fleet import FlownRun
 
 
-def blocks(run: RunRecord) -> list[Block]:
+def blocks(run: FlownRun) -> list[Block]:
     """Still air and one wind at all altitudes need no figure: the notes give them."""
     table = run.fleet.wind_table.sort_values("altitude_ft")
     if len(table) < 2:

@@ -1,5 +1,6 @@
 """Writing an output folder so that a failure never damages the one that was there."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -43,6 +44,14 @@ def replacing(path: Path, marker: str, ours: tuple[str, ...] = ()) -> Iterator[P
         if old.exists() and not path.exists():
             old.rename(path)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Gives a file to write, which takes the place of `path` only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    yield (draft := path.with_name(f".draft-{os.getpid()}"))
+    draft.replace(path)
 
 
 def _copy_additions(earlier: Path, new: Path, ours: tuple[str, ...]) -> None:

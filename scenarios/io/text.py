@@ -1,8 +1,10 @@
 """Reading text files as editors save them."""
 
 import codecs
+import json
 import warnings
 from pathlib import Path
+from typing import Any
 
 from tmasim.scenarios.errors import InputError
 
@@ -43,3 +45,13 @@ def read_text(path: Path) -> str:
     if encoding == "cp1252":
         warnings.warn(f"{path} is read as Windows-1252; if names look wrong, save it as UTF-8", stacklevel=1)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: not a JSON object")
+    return document

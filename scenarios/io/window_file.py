@@ -12,7 +12,7 @@ from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.text import read_text
 from tmasim.scenarios.model.grid import Grid, Route, direction
 from tmasim.scenarios.model.profiles import LegTimes
-from tmasim.scenarios.model.window import Flight, Trajectory, Window
+from tmasim.scenarios.model.window import Flight, GridWindow, Trajectory
 from tmasim.scenarios.settings.base import Settings, suggest, validated
 
 FORMAT_VERSION = 1
@@ -121,7 +121,7 @@ class _WindowFile(Settings):
         return self
 
 
-def read_window(path: Path) -> Window:
+def read_window(path: Path) -> GridWindow:
     def refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         for key, count in Counter(key for key, _ in pairs).items():
             if count > 1:
@@ -137,13 +137,13 @@ def read_window(path: Path) -> Window:
     return parse_window(document, str(path))
 
 
-def parse_window(document: Any, origin: str = "window") -> Window:
+def parse_window(document: Any, origin: str = "window") -> GridWindow:
     if not isinstance(document, dict):
         raise InputError(f"{origin}: a window is one JSON object, with grid, rules, profiles and flights")
     file = validated(_WindowFile, document, origin)
     rules = file.rules
     profiles = {name: LegTimes(name, table) for name, table in file.profiles.items()}
-    return Window(
+    return GridWindow(
         grid=file.grid,
         flights=tuple(
             Flight(

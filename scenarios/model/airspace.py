@@ -14,9 +14,9 @@ from pyproj import Geod, Proj
 
 from tmasim.scenarios.model.grid import STEPS, Edge, Grid, Node
 from tmasim.scenarios.model.runways import USUAL_FINAL_NM, Configuration, Threshold, check_configurations
+from tmasim.scenarios.model.units import M_PER_NM
 from tmasim.scenarios.settings.base import Settings
 
-METRES_PER_NM = 1852.0
 SAME_DIRECTION_DEG = 25
 _FURTHEST_THRESHOLD_NM = 10
 _EARTH = Geod(ellps="WGS84")
@@ -61,17 +61,17 @@ class Airport(Settings):
     def to_nm(self, lat: ArrayLike, lon: ArrayLike) -> tuple[NDArray, NDArray]:
         """Miles east and north of the airport."""
         east, north = _projection(self.lat, self.lon)(np.asarray(lon), np.asarray(lat))
-        return np.asarray(east) / METRES_PER_NM, np.asarray(north) / METRES_PER_NM
+        return np.asarray(east) / M_PER_NM, np.asarray(north) / M_PER_NM
 
     def to_lat_lon(self, east_nm: ArrayLike, north_nm: ArrayLike) -> tuple[NDArray, NDArray]:
-        metres = np.asarray(east_nm) * METRES_PER_NM, np.asarray(north_nm) * METRES_PER_NM
+        metres = np.asarray(east_nm) * M_PER_NM, np.asarray(north_nm) * M_PER_NM
         lon, lat = _projection(self.lat, self.lon)(*metres, inverse=True)
         return np.asarray(lat), np.asarray(lon)
 
     @model_validator(mode="after")
     def _check_thresholds(self) -> Self:
         for name, threshold in self.thresholds.items():
-            away_nm = _EARTH.inv(self.lon, self.lat, threshold.lon, threshold.lat)[2] / METRES_PER_NM
+            away_nm = _EARTH.inv(self.lon, self.lat, threshold.lon, threshold.lat)[2] / M_PER_NM
             if away_nm > _FURTHEST_THRESHOLD_NM:
                 raise ValueError(
                     f"threshold {name} is {away_nm:,.0f} NM from {self.airport}; check its lat and lon"
@@ -81,7 +81,7 @@ class Airport(Settings):
     def threshold_nm(self, name: str) -> tuple[complex, complex]:
         """Its place, and the unit vector of its landing direction. Both are east + i north, on our map."""
         threshold = self.thresholds[name]
-        lon, lat, _ = _EARTH.fwd(threshold.lon, threshold.lat, threshold.track_deg, METRES_PER_NM)
+        lon, lat, _ = _EARTH.fwd(threshold.lon, threshold.lat, threshold.track_deg, M_PER_NM)
         place, ahead = (
             complex(*self.to_nm(*point)) for point in ((threshold.lat, threshold.lon), (lat, lon))
         )
@@ -180,6 +180,12 @@ class Airspace(Airport):
             frozenset(compress(nodes, shapely.intersects(polygon, points))),
             frozenset(compress(edges, shapely.intersects(polygon, lines))),
         )
+
+    def entry_nm(self, name: str, on_the_grid: bool = False) -> tuple[float, float]:
+        """An entry's miles east and north of the airport, or those of its grid node."""
+        entry = self.entries[name]
+        east_nm, north_nm = self.node_nm(entry.node) if on_the_grid else self.to_nm(entry.lat, entry.lon)
+        return float(east_nm), float(north_nm)
 
     def node_nm(self, node: Node) -> tuple[float, float]:
         """A node's miles east and north of the airport."""

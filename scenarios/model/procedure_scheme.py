@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import Field, field_validator, model_validator
 from pyproj import Proj
 
-from tmasim.scenarios.model.airspace import METRES_PER_NM
+from tmasim.scenarios.model.units import M_PER_NM
 from tmasim.scenarios.settings.base import Settings, suggest
 
 FORMAT_VERSION = 1
@@ -242,7 +242,7 @@ class Scheme(Settings):
 
     @cached_property
     def _projection(self) -> Proj:
-        return Proj(proj="aeqd", lat_0=self.lat, lon_0=self.lon, ellps="WGS84", to_meter=METRES_PER_NM)
+        return Proj(proj="aeqd", lat_0=self.lat, lon_0=self.lon, ellps="WGS84", to_meter=M_PER_NM)
 
     @cached_property
     def points_nm(self) -> dict[str, tuple[float, float]]:

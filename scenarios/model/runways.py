@@ -8,12 +8,12 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from tmasim.scenarios.model.units import FT_PER_NM
 from tmasim.scenarios.settings.base import Settings, suggest
 from tmasim.scenarios.settings.events import UtcTime
 
 USUAL_FINAL_NM = 10.0
 MOST_LANDING_RUNWAYS = 3
-FEET_PER_NM = 6076.12
 
 _OPPOSITE_DEG = 135
 _SAME_STRIP_NM = 0.05
@@ -41,7 +41,7 @@ class Threshold(Settings):
         east_nm = 60 * ((other.lon - self.lon + 180) % 360 - 180) * cos(radians(self.lat))
         north_nm, track = 60 * (other.lat - self.lat), radians(self.track_deg)
         aside_nm = abs(east_nm * cos(track) - north_nm * sin(track))
-        near = hypot(east_nm, north_nm) < 1.5 * self.length_ft / FEET_PER_NM
+        near = hypot(east_nm, north_nm) < 1.5 * self.length_ft / FT_PER_NM
         return self.opposes(other) and near and aside_nm < _SAME_STRIP_NM
 
 

@@ -9,12 +9,13 @@ import shapely
 from numpy.typing import ArrayLike
 
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.units import GRAVITY_M_S2, M_PER_NM, M_S_PER_KT
 from tmasim.scenarios.settings.departures import Departures
 from tmasim.scenarios.settings.rules import RunwayPair
 
 LEAST_TURN_RADIUS_NM = 2.5
 _BANK_DEG = 25
-_GRAVITY_KT2_PER_NM = 68_625
+_GRAVITY_KT2_PER_NM = round(GRAVITY_M_S2 * M_PER_NM / M_S_PER_KT**2)
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,16 @@
 """One planning problem, its answer, and the Protocol between them. Times are whole seconds on one clock."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from math import inf
-from typing import Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import shapely
 
 from tmasim.scenarios.model.grid import Grid, Node, Route, Tree, edges_of
 from tmasim.scenarios.model.prices import Prices, TreePrices
+from tmasim.scenarios.model.procedure_scheme import TURN_MARK
 from tmasim.scenarios.model.profiles import Profile
 from tmasim.scenarios.model.terminal import Departure, Terminal
 
@@ -24,7 +25,16 @@ RnavTrees = Mapping[str, Mapping[str, tuple[str, ...]]]
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 Overload = Literal["refuse", "hold", "leave"]
+_BY_POINT = ("nodes", "times_s", "places_nm", "altitudes_ft")
 Relaxation = Literal["consistency", "holding"]
+
+
+class Airborne(NamedTuple):
+    """How a flight is flying at the point from which it is planned again."""
+
+    altitude_ft: float
+    heading: complex
+    """A unit vector, east + i north."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,8 @@ class Flight:
     """On RNAV routes: where it crosses the boundary, east + i north. Unknown, it starts at its entry."""
     thresholds: tuple[str, ...] = ()
     """On RNAV routes: where it may land."""
+    airborne: Airborne | None = None
+    """On RNAV routes: given, it starts in the air, and `crossing_nm` is where it is then."""
 
     def __hash__(self) -> int:
         return hash((self.id, self.entry, self.crossing_nm))
@@ -78,6 +90,17 @@ class Trajectory:
     """On RNAV routes: where each node is, east + i north of the airport."""
     altitudes_ft: tuple[float, ...] = field(default=(), kw_only=True)
 
+    def part(self, points: slice) -> Self:
+        return replace(self, **{name: getattr(self, name)[points] for name in _BY_POINT})
+
+    def then(self, rest: Self) -> Self:
+        """This followed by `rest`, to the latter's runway. Its own points are numbered through."""
+        whole = replace(rest, **{name: getattr(self, name) + getattr(rest, name) for name in _BY_POINT})
+        nodes = (
+            f"{self.id}{TURN_MARK}{n}" if TURN_MARK in node else node for n, node in enumerate(whole.nodes)
+        )
+        return replace(whole, nodes=tuple(nodes))
+
 
 @dataclass(frozen=True)
 class Closure:
@@ -93,40 +116,53 @@ class Closure:
     """Where this closure lies between landing slots: their width. Each takes one landing, on any runway."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Window:
-    """All that a planner may know. docs/grid-planner.md gives the rules that a plan must keep."""
+    """All that a planner may know, on any kind of route."""
 
-    grid: Grid
     flights: tuple[Flight, ...]
     separation_s: Separation
     step_s: int
-    beta: float
+    runway: str = ""
+    """The landing direction."""
+    beta: float = 0
     """The weight of the tree's length against the distance flown."""
-    tree_prices: TreePrices | None = field(default=None, kw_only=True)
+    tree_prices: TreePrices | None = None
     """Given, the objective is cost, and every flight has prices. Otherwise it is distance."""
     in_flight: tuple[Trajectory, ...] = ()
-    """Fixed. They need not have entered yet, and may be bound for another final edge."""
-    previous_tree: Tree | None = None
+    """Fixed, as they are predicted to fly. They need not have entered, and may be for another runway."""
+    separation_buffer_s: int = 0
+    """To keep on top of every distance. `separation_s` includes it already."""
     max_changed_edges: int | None = None
-    min_merge_distance_nm: float = 0
     closures: tuple[Closure, ...] = ()
     overload: Overload = "refuse"
     """What to do where no plan fits. `refuse`: say so. `hold`: give up consistency, then delay flights past
     their entry window. `leave`: give up consistency, then leave the fewest flights to the controller."""
-    terminal: Terminal | None = None
-    """On RNAV routes it takes the place of the grid, and the fields below apply."""
-    previous_trees: RnavTrees = field(default_factory=dict)
-    separation_buffer_s: int = 0
-    """To keep on top of every distance. `separation_s` includes it already."""
-    departures: tuple[Departure, ...] = ()
-    """Those that have no time yet, in their real order. A plan gives times to the ones near its landings."""
-    take_offs_s: Mapping[Departure, int] = field(default_factory=dict)
-    """Fixed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridWindow(Window):
+    """A window on the square grid. docs/grid-planner.md gives the rules that a plan must keep."""
+
+    grid: Grid
+    previous_tree: Tree | None = None
+    min_merge_distance_nm: float = 0
 
     def changed_edges(self, tree: Tree) -> int:
         """The directed edges in only one of `tree` and the previous tree; 0 if there is no previous tree."""
         return len(edges_of(tree) ^ edges_of(self.previous_tree)) if self.previous_tree else 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RnavWindow(Window):
+    """A window on RNAV routes to real runways, which departures share."""
+
+    terminal: Terminal
+    previous_trees: RnavTrees = field(default_factory=dict)
+    departures: tuple[Departure, ...] = ()
+    """Those that have no time yet, in their real order. A plan gives times to the ones near its landings."""
+    take_offs_s: Mapping[Departure, int] = field(default_factory=dict)
+    """Fixed."""
 
 
 @dataclass(frozen=True)
@@ -157,6 +193,8 @@ class Plan:
     places_nm: Mapping[str, complex] = field(default_factory=dict)
     """Of the points of `trees`."""
     take_offs_s: Mapping[Departure, int] = field(default_factory=dict)
+    rival_cost: float | None = None
+    """With a user's sequencer: what the tree planner's own plan for the window costs."""
 
     def changed_legs(self, before: "Plan") -> int | None:
         """The legs that are in only one of the two plans' trees, over the runways that both have one for."""
@@ -179,4 +217,5 @@ def _legs(tree: Mapping[str, Sequence[Waypoint]]) -> set[tuple[Waypoint, Waypoin
 class Planner(Protocol):
     """All that the replay asks of a planner. Unless the window's `overload` is `refuse`, it finds a plan."""
 
-    def plan(self, window: Window) -> Plan: ...
+    def plan(self, window: Any) -> Plan:
+        """`window` is of the kind that the planner's routes have."""

@@ -1,10 +1,11 @@
 """Every setting of a run."""
 
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field
 
 from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.planner_kinds import PLANNERS, PlannerName, Routes
 from tmasim.scenarios.settings.attribution import AttributionSettings
 from tmasim.scenarios.settings.base import Settings
 from tmasim.scenarios.settings.demand import Demand
@@ -23,8 +24,6 @@ from tmasim.scenarios.settings.uncertainty import Uncertainty
 
 FORMAT_VERSION = 2
 
-_RNAV_PLANNERS = ("tree", "fcfs")
-
 
 class Scenario(Settings):
     """With its source files, enough to repeat a run."""
@@ -33,9 +32,10 @@ class Scenario(Settings):
     """The version of this file's format."""
     name: str = "replay"
     """Names the report, and the run folder where none is given."""
-    planner: Literal["tree", "fcfs", "procedures", "path-model", "compact-model"] = "tree"
+    planner: PlannerName = "tree"
     """`tree` optimises routes and times; `fcfs` is first come, first served on the shortest tree;
-    `procedures` sequences on published routes; the other two are the published models, for reference."""
+    `own` lands flights in the order of your sequencer; `procedures` sequences on published routes;
+    the other two are the published models, for reference."""
     seed: int = Field(default=0, ge=0)
     """For everything random: prediction errors and generated traffic."""
     stored_day: FileName | None = None
@@ -59,18 +59,19 @@ class Scenario(Settings):
     """Weather cells, no-fly zones and runway closures, each an [[events]] table."""
 
     @property
-    def on_rnav(self) -> bool:
-        """Whether flights are given RNAV routes to real thresholds."""
-        has_thresholds = bool(self.airspace and self.airspace.configurations)
-        return has_thresholds and self.planner in _RNAV_PLANNERS and self.rules.routes != "grid"
+    def routes(self) -> Routes:
+        """The kind of route that is flown. Code that differs by it belongs to that kind's network."""
+        wanted = PLANNERS[self.planner].only_on or self.rules.routes or "rnav"
+        has_thresholds = self.airspace is None or self.airspace.configurations
+        return "grid" if wanted == "rnav" and not has_thresholds else wanted
 
     @property
     def objective(self) -> str:
-        return self.rules.objective or ("cost" if self.on_rnav else "distance")
+        return self.rules.objective or ("cost" if self.routes == "rnav" else "distance")
 
     @property
     def step_s(self) -> int:
-        return self.rules.step_s or (1 if self.on_rnav else 10)
+        return self.rules.step_s or (1 if self.routes == "rnav" else 10)
 
     @property
     def final_nm(self) -> float:

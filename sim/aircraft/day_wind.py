@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.times import unix_s
 from tmasim.scenarios.settings.descent import WIND_HOLDS_S, Wind
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.aircraft.tracks import unix_s
 from tmasim.sim.aircraft.wind_estimate import estimate_wind
 
 _STILL_AIR = "No wind is given, so descents and fuel are for still air."

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from math import atan2, degrees, hypot, inf
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tmasim.optim.descent.airframe import Airframe
 from tmasim.optim.descent.curve import Curve
 from tmasim.optim.descent.own import own_curve
 from tmasim.optim.descent.solver import Envelope
@@ -19,6 +20,7 @@ from tmasim.optim.descent.types import Match, match
 from tmasim.optim.descent.wind import CALM, WindColumn, Winds
 from tmasim.optim.descent.windows import Descents, EntryWindow, RouteLengths, entry_window
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.prices import Prices
 from tmasim.scenarios.model.profiles import Descent, Floats, LegTimes, Profile
@@ -26,12 +28,24 @@ from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.descent import Flying, Performance
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.day_wind import DayWind, day_wind
-from tmasim.sim.networks.base import RouteNetwork
+from tmasim.sim.records.notes import Note
+from tmasim.sim.records.run import RunRecord
 
 CRUISE_RADIUS_NM = 200
 """Fuel is counted from this far out."""
 _RANGE_STEP_NM = 5
 """The prices of time change little with the range, and are worked out once for each such step."""
+
+
+class RouteExtent(Protocol):
+    """All that the fleet needs to know of a route network."""
+
+    airspace: Airspace
+
+    @property
+    def longest_route_nm(self) -> float: ...
+    def entry_nm(self, entry: str) -> tuple[float, float]: ...
+    def route_lengths(self) -> dict[str, RouteLengths]: ...
 
 
 @dataclass(frozen=True)
@@ -70,7 +84,7 @@ _time_prices = lru_cache(maxsize=2_048)(time_prices)
 class Fleet:
     """Descents are solved on first use, so a day on the user's leg times never loads OpenAP."""
 
-    def __init__(self, scenario: Scenario, day: Day, network: RouteNetwork, performance: Performance) -> None:
+    def __init__(self, scenario: Scenario, day: Day, network: RouteExtent, performance: Performance) -> None:
         """`performance` is the scenario's `descent` with the tables that it names read in."""
         self._scenario, self._airspace, self._network = scenario, network.airspace, network
         self._settings = performance
@@ -145,6 +159,9 @@ class Fleet:
         conditions = self._conditions(flight_id, at_s)
         return _nominal(self.envelope(flight_id), conditions.wind, conditions.track_deg, conditions.final_deg)
 
+    def airframe(self, flight_id: str) -> Airframe:
+        return self.envelope(flight_id).airframe
+
     def envelope(self, flight_id: str) -> Envelope:
         model = self._match(self._arrivals[flight_id].type)
         return _envelope(model, self._flying, self._airspace.elevation_ft)
@@ -193,7 +210,7 @@ class Fleet:
         if conditions not in self._descents:
             name, wind = conditions.name, conditions.wind
             if points := self._settings.profiles.get(conditions.profile):
-                curve = own_curve(name, points, self.envelope(flight_id).airframe, wind, conditions.track_deg)
+                curve = own_curve(name, points, self.airframe(flight_id), wind, conditions.track_deg)
             else:
                 curve = self.nominal(flight_id, at_s)
             self._descents[conditions] = curve.cut(self._reach_nm).descent(name, wind)
@@ -243,26 +260,40 @@ class Fleet:
         rows = [(self._match(row["type"]), row["flights"]) for row in self.substitutions]
         if guessed := {model: count for model, count in rows if model.is_guess and model.type}:
             names, default = ", ".join(model.type for model in guessed), next(iter(guessed)).flown_as
-            share = f"{sum(guessed.values())} of {len(self._arrivals)} flights"
-            yield f"Unknown types descend as {default} ({share}): {names}."
+            wording = "Unknown types descend as {default} ({flights} of {of_flights} flights): {names}."
+            counts = {"flights": sum(guessed.values()), "of_flights": len(self._arrivals)}
+            yield Note("unknown types", wording, default=default, names=names, **counts)
         if swapped := [model for model, _ in rows if not model.is_guess and model.flown_as != model.type]:
             pairs = ", ".join(f"{model.type} as {model.flown_as}" for model in swapped)
-            yield f"Some types descend as a similar one, scaled to their own mass where known: {pairs}."
+            yield Note(
+                "stand-ins",
+                "Some types descend as a similar one, scaled to their own mass where known: {pairs}.",
+                pairs=pairs,
+            )
         own = [model for model, _ in rows if model.flown_as == model.type and not model.has_propellers]
         if unmeasured := ", ".join(model.type for model in own):
-            yield (
-                f"No fuel curve measured in flight is at hand for {unmeasured}. Their fuel flow comes from "
-                "their engines' test-bed figures, by a rule fitted to the A320."
+            yield Note(
+                "no fuel curve",
+                "No fuel curve measured in flight is at hand for {types}. Their fuel flow comes from "
+                "their engines' test-bed figures, by a rule fitted to the A320.",
+                types=unmeasured,
             )
         if props := sorted({model.name for model, _ in rows if model.has_propellers}):
-            yield f"OpenAP has only jets, so a simpler propeller model is used for {', '.join(props)}."
+            yield Note(
+                "propellers",
+                "OpenAP has only jets, so a simpler propeller model is used for {types}.",
+                types=", ".join(props),
+            )
 
     def _own_notes(self) -> Iterator[str]:
         used = Counter(one.profile for one in self._arrivals.values())
         if count := sum(used[name] for name in self._leg_times):
-            yield (
-                f"Flights on the scenario's own leg times have no altitude or fuel, and feel no wind: "
-                f"{count} of {len(self._arrivals)}."
+            yield Note(
+                "leg times",
+                "Flights on the scenario's own leg times have no altitude or fuel, and feel no wind: "
+                "{flights} of {of_flights}.",
+                flights=count,
+                of_flights=len(self._arrivals),
             )
         if names := [name for name in self._settings.profiles if used[name]]:
             yield f"The scenario's own descent profiles are flown for {', '.join(names)}."
@@ -279,9 +310,25 @@ class Fleet:
         if windows:
             widths_s = [window.latest_s - window.earliest_s for window in windows]
             limited = sum(window.max_route_nm < inf for window in windows)
-            yield (
-                f"Entry windows come from the earliest and latest descents, and are {min(widths_s)} to "
-                f"{max(widths_s)} s wide. Long routes are excluded for {limited} of {len(windows)} flights."
+            yield Note(
+                "entry windows",
+                "Entry windows come from the earliest and latest descents, and are {min} to {max} s wide. "
+                "Long routes are excluded for {flights} of {of_flights} flights.",
+                min=min(widths_s),
+                max=max(widths_s),
+                flights=limited,
+                of_flights=len(windows),
             )
         if count := len(self._arrivals) - len(windows):
-            yield f"Flights on the scenario's own profiles or leg times keep rules.max_shift_s: {count}."
+            yield Note(
+                "own profiles",
+                "Flights on the scenario's own profiles or leg times keep rules.max_shift_s: {flights}.",
+                flights=count,
+            )
+
+
+@dataclass(frozen=True)
+class FlownRun(RunRecord):
+    """A run with the whole model of its aircraft, which measuring it needs and checking it may not use."""
+
+    fleet: Fleet

@@ -9,10 +9,9 @@ import pandas as pd
 
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import Day
-from tmasim.sim.aircraft.fleet import CRUISE_RADIUS_NM, Fleet
+from tmasim.sim.aircraft.fleet import CRUISE_RADIUS_NM, Fleet, FlownRun
 from tmasim.sim.aircraft.fuel_meter import FuelMeter
 from tmasim.sim.aircraft.tracks import Track, tracks_of
-from tmasim.sim.results.run import RunRecord
 
 CO2_PER_FUEL = 3.16
 METHOD = (
@@ -44,7 +43,7 @@ _Thresholds = Mapping[str, tuple[complex, complex]]
 """By name, the place and the landing direction."""
 
 
-def fuel_kg(run: RunRecord) -> pd.DataFrame:
+def fuel_kg(run: FlownRun) -> pd.DataFrame:
     """A row for each flight, with COLUMNS. Compare only flights that have both figures."""
     fleet, thresholds = run.fleet, _thresholds(run.airspace)
     real, replayed = _tracks(run.day.tracks, run.airspace), _tracks(run.passages, run.airspace)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.times import unix_s
 
 _FINE_STEP_S = 5
 
@@ -77,11 +78,6 @@ class Track:
     def refined(self, step_s: float) -> "Track":
         """The same track with points added, so that none is more than `step_s` from the next."""
         return self.at(np.union1d(self.time_s, self.ticks_s(step_s)))
-
-
-def unix_s(times: pd.Series) -> pd.Series:
-    """NaN for NaT."""
-    return (pd.to_datetime(times, utc=True, cache=False) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
 
 
 def tracks_of(points: pd.DataFrame, airspace: Airspace) -> dict[str, Track]:

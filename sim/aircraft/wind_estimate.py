@@ -11,10 +11,11 @@ from tmasim.optim.descent.atmosphere import to_tas_kt
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.times import unix_s
 from tmasim.scenarios.settings.descent import WindLevel
-from tmasim.sim.aircraft.tracks import unix_s
 from tmasim.sim.aircraft.wind_fit import HEIGHTS_FT, WindFit, fit_wind
 from tmasim.sim.aircraft.wind_samples import LONGEST_STEP_S, wind_samples
+from tmasim.sim.records.notes import Note
 
 _HOUR_S = 3600
 _BLOCK_S, _MARGIN_S = 30 * _HOUR_S, 6 * _HOUR_S
@@ -54,7 +55,9 @@ def estimate_wind(day: Day, airspace: Airspace) -> tuple[tuple[WindLevel, ...], 
     ]
     doubts = "; ".join(dict.fromkeys(block.doubt for block in blocks if block.doubt))
     if not (known := [block for block in blocks if not block.doubt]):
-        return (), (f"No wind is given, so descents and fuel are for still air: {doubts}.",)
+        return (), (
+            Note("no wind", "No wind is given, so descents and fuel are for still air: {why}.", why=doubts),
+        )
     levels = tuple(level for block in blocks for level in block.levels or [_level(block.hours_s[0], 0, 0j)])
     notes = [_summary(known, airspace.elevation_ft)]
     if doubts:
@@ -121,9 +124,15 @@ def _summary(blocks: list[_Block], elevation_ft: float) -> str:
     strongest = max(levels, key=lambda level: level.speed_kt)
     flights = len(frozenset().union(*(block.flights for block in blocks)))
     error_kt = max(block.error_kt for block in blocks)
-    return (
-        f"The wind is estimated from the ground speeds of {flights} real tracks, by altitude and hour "
-        f"(wind.csv). At {HEIGHTS_FT[1]:,.0f} ft above the airport it reaches {strongest.speed_kt:.0f} kt, "
-        f"from {strongest.from_deg:.0f} degrees. Give or take {2 * error_kt:.0f} kt (two standard errors) "
-        "up to 9,000 ft, and more near the ground and higher up."
+    return Note(
+        "estimated wind",
+        "The wind is estimated from the ground speeds of {flights} real tracks, by altitude and hour "
+        "(wind.csv). At {height_ft:,.0f} ft above the airport it reaches {speed_kt:.0f} kt, from "
+        "{from_deg:.0f} degrees. Give or take {error_kt:.0f} kt (two standard errors) up to 9,000 ft, and "
+        "more near the ground and higher up.",
+        flights=flights,
+        height_ft=float(HEIGHTS_FT[1]),
+        speed_kt=strongest.speed_kt,
+        from_deg=strongest.from_deg,
+        error_kt=2 * error_kt,
     )

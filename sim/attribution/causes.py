@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import pandas as pd
 
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.attribution import real_queue
 from tmasim.sim.attribution.descents import descent_changes
 from tmasim.sim.attribution.extra_replays import ExtraReplays
 from tmasim.sim.attribution.steps import ATTRIBUTED
-from tmasim.sim.engine.planners import network_for
 from tmasim.sim.kpis import Kpis
 from tmasim.sim.kpis.sides import SPARSE_S, gap_s
-from tmasim.sim.kpis.spans import FINAL_NM
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.networks import network_for
 
 _PLANNED = {"fcfs": ("queue",), "procedures": ("queue", "order")}
 """What a planner can do besides routes and descents. The others also redraw trees."""
@@ -21,8 +20,9 @@ _PLANNED = {"fcfs": ("queue",), "procedures": ("queue", "order")}
 class Causes:
     """`changes` has a table by flight for each step, in order. `notes` say why any are merged."""
 
-    def __init__(self, run: RunRecord, kpis: Kpis, extra: ExtraReplays) -> None:
+    def __init__(self, run: FlownRun, kpis: Kpis, extra: ExtraReplays) -> None:
         self._run, self._kpis, self._extra = run, kpis, extra
+        self._network = network_for(run.scenario)
         self.notes: list[str] = []
         pairs = {key: kpis.paired(key) for key in ATTRIBUTED}
         total = pd.DataFrame({key: pair["replayed"] - pair["real"] for key, pair in pairs.items()})
@@ -39,10 +39,10 @@ class Causes:
             why = "the real flights have no tracks"
         elif gap_s(real.tracks) > SPARSE_S:
             why = "the real tracks have too few points to show level flight"
-        elif not (run.scenario.on_rnav or network_for(run.scenario).flies_descents) or not self._extra.prices:
+        elif not self._network.flies_descents or not self._extra.prices:
             why = "the replayed flights do not fly free descents"
         else:
-            beyond_nm = 0 if run.scenario.on_rnav else FINAL_NM
+            beyond_nm = self._kpis.summary["final_nm"]
             spans = {
                 name: replace(one, short_nm=one.short_nm + beyond_nm) for name, one in real.spans.items()
             }
@@ -63,7 +63,7 @@ class Causes:
         """From an empty sky to the replay. Off RNAV routes this is unknown, and given as nothing."""
         scenario, extra = self._run.scenario, self._extra
         causes = _PLANNED.get(scenario.planner, ("queue", "order", "trees"))
-        if not scenario.on_rnav:
+        if not self._network.has_real_runways:
             return {"+".join(causes): 0 * self.total}
         if len(causes) > 1 and extra.can_replay:
             return {
@@ -83,7 +83,7 @@ class Causes:
         """Moves what the real flights lost in a queue from the routes' step to that of the queue."""
         *before, (routes_name, routes) = unplanned.items()
         (queue_name, queue), *after = planned.items()
-        if not self._run.scenario.on_rnav:
+        if not self._network.has_real_runways:
             self.notes.append("What the planner does is split into its causes only on RNAV routes.")
         elif (unqueued := real_queue.without_queue(routes, self._kpis.real.flights)) is not None:
             return dict([*before, (routes_name, unqueued), (queue_name, queue + routes - unqueued), *after])

@@ -3,13 +3,14 @@
 from copy import deepcopy
 from typing import Any
 
+from tmasim.optim.sequencer import Sequencer
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.attribution.causes import Causes
 from tmasim.sim.attribution.extra_replays import ExtraReplays, Simulate
 from tmasim.sim.attribution.sensitivity import cases
 from tmasim.sim.attribution.steps import ATTRIBUTED, mean_change
 from tmasim.sim.attribution.validation import unqueued_times
 from tmasim.sim.kpis import Kpis
-from tmasim.sim.results.run import RunRecord
 
 UNEXPLAINED: dict[str, Any] = {
     "attribution": [],
@@ -20,12 +21,14 @@ UNEXPLAINED: dict[str, Any] = {
 }
 
 
-def explain(run: RunRecord, kpis: Kpis, simulate: Simulate | None = None) -> dict[str, Any]:
+def explain(
+    run: FlownRun, kpis: Kpis, simulate: Simulate | None = None, sequencer: Sequencer | None = None
+) -> dict[str, Any]:
     """Each change is the mean for a flight, replayed less real. Without `simulate`, nothing is replayed."""
     counted = {key: kpis.paired(key).dropna().index for key in ATTRIBUTED}
     if counted["time_s"].empty:
         return deepcopy(UNEXPLAINED)
-    extra = ExtraReplays(run, simulate)
+    extra = ExtraReplays(run, simulate, sequencer)
     causes = Causes(run, kpis, extra)
     return {
         "attribution": [{"name": name, **mean_change(one, counted)} for name, one in causes.changes.items()],

@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tmasim.optim.sequencer import Sequencer
+from tmasim.scenarios.model.planner_kinds import PLANNERS
 from tmasim.scenarios.model.window import Flight, Planner
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.unimpeded import crossings_nm
 from tmasim.sim.attribution.steps import ATTRIBUTED
 from tmasim.sim.engine.arrival import Arrival
-from tmasim.sim.engine.planners import PLANNERS, network_for
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.networks import network_for
+from tmasim.sim.networks.rnav import RnavNetwork
 
 if TYPE_CHECKING:
     from tmasim.optim.rnav.routing.router import Router
@@ -30,8 +33,8 @@ Simulate = Callable[[Scenario, Planner], Sequence[Arrival]]
 class ExtraReplays:
     """Each table has ATTRIBUTED by flight. Waiting before the boundary counts, and time gained does not."""
 
-    def __init__(self, run: RunRecord, simulate: Simulate | None) -> None:
-        self._run, self._simulate = run, simulate
+    def __init__(self, run: FlownRun, simulate: Simulate | None, sequencer: Sequencer | None = None) -> None:
+        self._run, self._simulate, self._sequencer = run, simulate, sequencer
         self.can_replay = bool(simulate) and run.scenario.attribution.replays
         self._flights = flights = run.flights.set_index("flight_id")
         arrivals = run.day.arrivals.set_index("flight_id").loc[flights.index]
@@ -105,8 +108,7 @@ class ExtraReplays:
     def _router(self) -> "Router":
         from tmasim.optim.rnav.routing.router import Router
 
-        terminal = network_for(self._run.scenario).terminal(self._alone)
-        assert terminal
+        terminal = RnavNetwork(self._run.scenario).terminal(self._alone)
         return Router(terminal)
 
     def _on_fixed_trees(self, scenario: Scenario, reorders: bool) -> pd.DataFrame:
@@ -114,11 +116,14 @@ class ExtraReplays:
 
         assert self._simulate
         rows = []
-        for one in self._simulate(scenario, FixedTreePlanner(scenario.search, reorders, self._router)):
-            if one.flown and one.id in self._planned_s:
-                route_nm = np.abs(np.diff(one.clearances[-1].trajectory.places_nm)).sum()
-                shift_s, holding_s = one.flown[0] - one.due_s, one.holding_s(one.flown[0])
-                rows.append(self._row(one.id, one.flown[-1], route_nm, shift_s, holding_s))
+        planner = FixedTreePlanner(
+            scenario.search, reorders, self._router, self._sequencer if reorders else None
+        )
+        for one in self._simulate(scenario, planner):
+            if one.passed_s and one.id in self._planned_s:
+                route_nm = np.abs(np.diff(one.cleared.places_nm)).sum()
+                shift_s, holding_s = one.passed_s[0] - one.due_s, one.holding_s(one.passed_s[0])
+                rows.append(self._row(one.id, one.passed_s[-1], route_nm, shift_s, holding_s))
         return self._completed(rows)
 
     def _row(self, name: str, landing_s: float, route_nm: float, shift_s: int, holding_s: int) -> tuple:

@@ -6,7 +6,8 @@ from tmasim.optim.rnav import RnavPlanner
 from tmasim.optim.rnav.costs import WindowCosts
 from tmasim.optim.rnav.routing.router import Router
 from tmasim.optim.rnav.window_search import Candidate, WindowSearch
-from tmasim.scenarios.model.window import Plan, Window
+from tmasim.optim.sequencer import Sequencer
+from tmasim.scenarios.model.window import Plan, RnavWindow
 from tmasim.scenarios.settings.search import Search
 
 
@@ -17,11 +18,11 @@ class FixedTreePlanner(RnavPlanner):
     redrawing. It proves no bounds, and shares one router's paths among replays, which both save time.
     """
 
-    def __init__(self, search: Search, reorders: bool, router: Router) -> None:
-        super().__init__(search, redraws=False, reorders=reorders)
+    def __init__(self, search: Search, reorders: bool, router: Router, sequencer: Sequencer | None) -> None:
+        super().__init__(search, redraws=False, reorders=reorders, sequencer=sequencer)
         self._router, self._terminal = router, router.terminal
 
-    def plan(self, window: Window) -> Plan:
+    def plan(self, window: RnavWindow) -> Plan:
         return super().plan(replace(window, terminal=self._terminal))
 
     def search_window(

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from tmasim.scenarios.model.profiles import Descent
+from tmasim.scenarios.model.queued_hours import queued_hours
 from tmasim.scenarios.settings.descent import Wind, WindLevel
-from tmasim.sim.aircraft.fleet import Fleet
+from tmasim.sim.aircraft.fleet import Fleet, FlownRun
 from tmasim.sim.aircraft.unimpeded import shortest_nm
 from tmasim.sim.attribution.descents import as_descent, burnt_kg, duration_s
 from tmasim.sim.attribution.extra_replays import ExtraReplays
 from tmasim.sim.attribution.steps import ATTRIBUTED
-from tmasim.sim.flow.observed_capacity import queued_hours
-from tmasim.sim.inputs import load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.kpis import Kpis
-from tmasim.sim.results.run import RunRecord
 
 _FINAL_CHANGES_NM = (-2, 4)
 """The usual final is the shortest that real flights flew, so a longer one is the likelier error."""
@@ -35,20 +34,20 @@ class Case(NamedTuple):
     """By flight: how much replayed less real moves."""
 
 
-def cases(run: RunRecord, kpis: Kpis, extra: ExtraReplays) -> Iterator[Case]:
-    if run.scenario.on_rnav:
+def cases(run: FlownRun, kpis: Kpis, extra: ExtraReplays) -> Iterator[Case]:
+    if run.scenario.routes == "rnav":
         yield from _other_finals(run, extra)
         if extra.can_replay:
             yield from _other_separations(run, extra)
         yield from _other_masses(run, kpis)
 
 
-def limits_landings(run: RunRecord) -> bool:
+def limits_landings(run: FlownRun) -> bool:
     """Whether observed capacity holds the replay back in any hour."""
     return run.scenario.rules.separation == "observed" and bool(queued_hours(run.day_as_read or run.day))
 
 
-def _other_finals(run: RunRecord, extra: ExtraReplays) -> Iterator[Case]:
+def _other_finals(run: FlownRun, extra: ExtraReplays) -> Iterator[Case]:
     """By the change in each flight's shortest flyable route. The queue is taken to stay as it is."""
     flights, final_nm = run.flights.set_index("flight_id"), run.scenario.final_nm
     runways = {name: run.airspace.threshold_nm(name) for name in set(flights["threshold"])}
@@ -74,7 +73,7 @@ def _mile_s(fleet: Fleet, flight_id: str, planned: pd.Timestamp, route_nm: float
     return 3600 / float(np.interp(route_nm, descent.to_go_nm, descent.tas_kt))
 
 
-def _other_separations(run: RunRecord, extra: ExtraReplays) -> Iterator[Case]:
+def _other_separations(run: FlownRun, extra: ExtraReplays) -> Iterator[Case]:
     """By one more replay of first come, first served. Observed capacity already has the real margins.
 
     With observed capacity a day gets both cases, of which one changes nothing, so that days can be pooled.
@@ -90,7 +89,7 @@ def _other_separations(run: RunRecord, extra: ExtraReplays) -> Iterator[Case]:
     yield Case("separation", words, changes * (not is_limited))
 
 
-def _other_masses(run: RunRecord, kpis: Kpis) -> Iterator[Case]:
+def _other_masses(run: FlownRun, kpis: Kpis) -> Iterator[Case]:
     """By measuring a sample of flights again: the real tracks as they are, the routes on the new descents."""
     known = kpis.paired("fuel_kg" if kpis.real.spans else "time_s").dropna().index
     if known.empty:
@@ -118,7 +117,7 @@ def _measured(fleet: Fleet, kpis: Kpis, sample: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(ATTRIBUTED), dtype=float)
 
 
-def _fleet_of_mass(run: RunRecord, share: float) -> Fleet:
+def _fleet_of_mass(run: FlownRun, share: float) -> Fleet:
     """In the run's wind, which is not estimated again."""
     wind = Wind(levels=tuple(WindLevel(**level) for level in run.fleet.wind_table.to_dict("records")))
     descent = run.scenario.descent.model_copy(update={"landing_mass_share": share, "wind": wind})

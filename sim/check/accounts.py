@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.sim.check.model import FlownRoute, Violation
-from tmasim.sim.results.run import RunRecord, unix_s
+from tmasim.sim.records.run import RunRecord
 
 
 def lost_or_repeated(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[Violation]:
@@ -26,7 +27,7 @@ def lost_or_repeated(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[V
 def misreported(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[Violation]:
     """The figures come from the flights table, so it must tell what the passages do."""
     flights = run.flights.assign(
-        entry_s=unix_s(run.flights.entry_time), landing_s=unix_s(run.flights.landing_time)
+        entry_s=whole_unix_s(run.flights.entry_time), landing_s=whole_unix_s(run.flights.landing_time)
     )
     rows = {row.flight_id: row for row in flights.itertuples()}
     wakes = run.passages.groupby("flight_id").wake.unique()
@@ -48,10 +49,10 @@ def misreported(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[Violat
 def shifts(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[Violation]:
     """Holding is the delay past the limit. It must be on record, for the flight and for its window."""
     scenario, arrivals = run.scenario, run.day.arrivals
-    real_s = dict(zip(arrivals.flight_id, unix_s(arrivals.entry_time), strict=True))
+    real_s = dict(zip(arrivals.flight_id, whole_unix_s(arrivals.entry_time), strict=True))
     entered = {track.id: track for track in tracks if track.id in real_s}
     may_hold = {window.window for window in run.windows.itertuples() if "holding" in window.relaxed}
-    for row, planned_s in zip(run.flights.itertuples(), unix_s(run.flights.planned_time), strict=True):
+    for row, planned_s in zip(run.flights.itertuples(), whole_unix_s(run.flights.planned_time), strict=True):
         if (track := entered.get(row.flight_id)) is None:
             continue
         earliest_s, limit_s = _shift_limits_s(run, row)

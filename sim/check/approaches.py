@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tmasim.sim.check.legs import ROUNDING_NM, SAME_PLACE_NM, FlownLegs, angle_deg, lines, places_nm
 from tmasim.sim.check.model import Violation
 from tmasim.sim.check.performance import has_own_profiles
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.records.run import RunRecord
 
 _ALIGNED_DEG = 1
 _JOIN_DEG = 45.05

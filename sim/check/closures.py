@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.scenarios.settings.events import Event
 from tmasim.sim.check.model import Violation
-from tmasim.sim.results.run import RunRecord, unix_s
+from tmasim.sim.records.run import RunRecord
 
 _NAMED = 5
 _ROUNDING_NM = 0.001  # positions are stored to a millionth of a degree
@@ -43,7 +44,7 @@ def _caught(event: Event, passages: pd.DataFrame, run: RunRecord) -> pd.DataFram
 
 def _with_next(run: RunRecord) -> pd.DataFrame:
     east, north = run.airspace.to_nm(run.passages.lat.to_numpy(), run.passages.lon.to_numpy())
-    passages = run.passages.assign(time_s=unix_s(run.passages.time), east=east, north=north)
+    passages = run.passages.assign(time_s=whole_unix_s(run.passages.time), east=east, north=north)
     passages = passages.sort_values("time_s", kind="stable")
     flights = passages.groupby("flight_id")
     late_s = passages.flight_id.map(dict(zip(run.flights.flight_id, run.flights.late_s, strict=True)))

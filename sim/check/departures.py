@@ -11,7 +11,7 @@ from tmasim.sim.check.encounters import RADAR_NM, encounters, too_close, worst_o
 from tmasim.sim.check.legs import FlownLegs, places_nm, seconds, spread
 from tmasim.sim.check.model import Violation
 from tmasim.sim.check.runways import share_pavement
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.records.run import RunRecord
 
 _CLIMB_FROM_NM = 3
 """Nearer the airport's centre than this, the runway's own gaps do the separating."""

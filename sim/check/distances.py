@@ -19,7 +19,7 @@ from tmasim.sim.check.encounters import (
 )
 from tmasim.sim.check.legs import ROUNDING_NM, FlownLegs, angle_deg, spread
 from tmasim.sim.check.model import Violation
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.records.run import RunRecord
 
 _RECAT_CLASSES = "ABCDEF"
 # RECAT-EU's minima in miles, as leader and follower. For any other pair the radar minimum applies.

@@ -15,13 +15,12 @@ import shapely
 from numpy.typing import NDArray
 
 from tmasim.scenarios.model.airspace import Airport
+from tmasim.scenarios.model.times import unix_s
 from tmasim.sim.check.model import Violation
 
 ROUNDING_NM = 0.002
 """Positions are stored to a millionth of a degree, which is well within this."""
 SAME_PLACE_NM = 0.02
-
-_EPOCH = pd.Timestamp(0, tz="UTC")
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ class FlownLegs:
 
 def seconds(times: pd.Series) -> NDArray:
     """Unix seconds."""
-    return ((pd.to_datetime(times, utc=True) - _EPOCH) / pd.Timedelta(seconds=1)).to_numpy(float)
+    return unix_s(times).to_numpy(float)
 
 
 def places_nm(rows: pd.DataFrame, airport: Airport) -> NDArray:

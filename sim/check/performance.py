@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tmasim.optim.descent.airframe import FT_PER_NM
 from tmasim.optim.descent.atmosphere import sound_kt, to_cas_kt, to_tas_kt
 from tmasim.optim.descent.wind import WindColumn
+from tmasim.scenarios.model.units import FT_PER_NM, GRAVITY_M_S2, M_PER_NM
 from tmasim.sim.check.legs import ROUNDING_NM, FlownLegs, angle_deg, seconds
 from tmasim.sim.check.model import Violation
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.records.run import RunRecord
 
 _LIMIT_KT, _LIMIT_BELOW_FT = 250, 10_000
 _SLOWING_FT = 1_000
@@ -27,14 +27,14 @@ _SLOWEST_SHARE = 0.9
 """Of the approach speed, which is for a heavy landing and has a margin over the stall."""
 _STEEPEST_DEG = 7.5
 _BANK_DEG = 25
-_GRAVITY_NM_S2 = 9.80665 / 1852
+_GRAVITY_NM_S2 = GRAVITY_M_S2 / M_PER_NM
 _SHARPEST_DEG = 90
 _STRAIGHT_DEG = 0.5
 """A smaller change of track is no turn."""
 _ROUNDING_S, _ROUNDING_FT, _ROUNDING_DEG = 1, 1, 0.05
 
 
-def on_rnav(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
+def in_space(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
     yield from turns(legs)
     if len(legs := _on_descents(run, legs)):
         winds_kt = _winds_kt(run, legs)
@@ -114,7 +114,7 @@ def _speeds(
     for leg in legs.first_of_each_flight(np.isnan(top_ft)):
         yield legs.violation("record", leg, "it has no altitude")
     names = legs.flight_id[legs.is_first]
-    airframes = [run.fleet.envelope(name).airframe for name in names]
+    airframes = [run.fleet.airframe(name) for name in names]
     limits = np.array([(one.vmo_kt, one.mmo, one.approach_kt) for one in airframes])
     vmo_kt, mmo, approach_kt = limits[np.cumsum(legs.is_first) - 1].T
 

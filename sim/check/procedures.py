@@ -5,17 +5,28 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 from math import dist
 
-from tmasim.scenarios.io.procedure_file import MatchedScheme
+from tmasim.scenarios.io.procedure_file import MatchedScheme, match_scheme
 from tmasim.scenarios.model.procedure_scheme import HOLD_EXIT, RunwayRoutes, Scheme, Way
 from tmasim.scenarios.model.window import Separation
 from tmasim.sim.check.model import FlownRoute, Violation
+from tmasim.sim.check.routes import misplaced
+from tmasim.sim.check.traffic import CheckedTraffic
+from tmasim.sim.records.run import RunRecord
 
 _ROUNDING_S = 0.501
 
 
-def scheme_violations(
-    matched: MatchedScheme, tracks: Sequence[FlownRoute], separation_s: Separation
-) -> Iterator[Violation]:
+def violations(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation]:
+    matched = match_scheme(run.scenario.procedures, run.airspace)
+    points_nm = matched.scheme.points_nm
+    places = {
+        fix: run.airspace.to_nm(*matched.scheme.lat_lon(point_nm)) for fix, point_nm in points_nm.items()
+    }
+    yield from misplaced(run, lambda name: places.get(_fix(name)))
+    yield from scheme_violations(matched, [track for track in traffic.routes if track.entry])
+
+
+def scheme_violations(matched: MatchedScheme, tracks: Sequence[FlownRoute]) -> Iterator[Violation]:
     known = []
     for track in tracks:
         if track.nodes and track.entry in matched.entries.get(track.runway, ()):
@@ -26,7 +37,6 @@ def scheme_violations(
             detail = f"the scheme has no route from {track.entry} to runway {track.runway}"
             yield Violation("route", None, track.entry, track.id, detail=detail)
     yield from _order(matched, known)
-    yield from _spacing_at_holds(known, separation_s)
 
 
 def _fix(node: str) -> str:
@@ -101,7 +111,7 @@ def _order(matched: MatchedScheme, tracks: Sequence[FlownRoute]) -> Iterator[Vio
                     yield Violation("overtaking", other_end_s, f"{tail} -> {head}", name, other, detail)
 
 
-def _spacing_at_holds(tracks: Sequence[FlownRoute], separation_s: Separation) -> Iterator[Violation]:
+def spacing_at_holds(tracks: Sequence[FlownRoute], separation_s: Separation) -> Iterator[Violation]:
     """A hold's exit is its fix under another name, so the rule for equal names does not compare the two."""
     exits = {_fix(node) for track in tracks for node in track.nodes if node.endswith(HOLD_EXIT)}
     passages = defaultdict(list)

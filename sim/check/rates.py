@@ -6,11 +6,11 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from tmasim.sim.aircraft.wake_separation import separation_s
+from tmasim.scenarios.model.queued_hours import queued_hours
+from tmasim.scenarios.model.separation import separation_s
 from tmasim.sim.check.legs import seconds
 from tmasim.sim.check.model import Violation
-from tmasim.sim.flow.observed_capacity import queued_hours
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.records.run import RunRecord
 
 _SPARE_LANDINGS = 1
 """Where observed hours meet each other or a cut, a slot may fall on either side."""

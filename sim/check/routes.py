@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from tmasim.scenarios.model.grid import Grid
+from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.sim.check.model import Fault, FlownRoute, Violation, grid_node
 from tmasim.sim.check.trees import consistency_faults
-from tmasim.sim.results.run import RunRecord, unix_s
+from tmasim.sim.records.run import RunRecord
 
 Names = tuple[str, ...]
 
@@ -33,7 +34,7 @@ def route_violations(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[V
             ):
                 yield Violation(kind, track.times_s[0], place, track.id, detail=detail)
     runway_of = dict(zip(run.windows.window, run.windows.runway, strict=True))
-    for window, start_s in zip(run.windows.itertuples(), unix_s(run.windows.start), strict=True):
+    for window, start_s in zip(run.windows.itertuples(), whole_unix_s(run.windows.start), strict=True):
         tree, grid = trees[window.window], grids.get(window.runway)
         if grid is None:
             faults = [("record", "", f"unknown runway {window.runway!r}")]

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tmasim.scenarios.model.planner_kinds import PLANNERS
+from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.sim.check.legs import ROUNDING_NM, SAME_PLACE_NM, FlownLegs, places_nm
 from tmasim.sim.check.model import Fault, FlownRoute, Violation
-from tmasim.sim.results.run import RunRecord, unix_s
+from tmasim.sim.records.run import RunRecord
 
 
 @dataclass
@@ -55,7 +57,7 @@ def violations(run: RunRecord, flown: Sequence[FlownRoute], legs: FlownLegs) -> 
             yield Violation("record", None, node, "", detail=f"window {window}: it is in two places")
 
     runway_of = dict(zip(run.windows.window, run.windows.runway, strict=True))
-    for window, start_s in zip(run.windows.itertuples(), unix_s(run.windows.start), strict=True):
+    for window, start_s in zip(run.windows.itertuples(), whole_unix_s(run.windows.start), strict=True):
         faults = list(_change_faults(run, window, forests, runway_of))
         for threshold, tree in forests[window.window].items():
             faults += _shape_faults(tree, threshold, run.scenario.rules.min_merge_distance_nm)
@@ -72,14 +74,12 @@ def consistency_faults(run: RunRecord, window: Any, changed: Sequence[int], prev
         yield "consistency", "", f"{most} edges differ from window {previous}, of {limit} allowed"
     elif changed and (pd.isna(window.changed_edges) or sum(changed) != window.changed_edges):
         yield "record", "", f"{sum(changed)} edges differ from window {previous}, which its row does not say"
-    if "consistency" in window.relaxed and not past_limit and not _relaxes_in_advance(run):
+    if (
+        "consistency" in window.relaxed
+        and not past_limit
+        and not PLANNERS[run.scenario.planner].relaxes_in_advance
+    ):
         yield "record", "", "it says that it gave up consistency, but is within the limit"
-
-
-def _relaxes_in_advance(run: RunRecord) -> bool:
-    from tmasim.sim.engine.planners import PLANNERS  # its networks import this module
-
-    return PLANNERS[run.scenario.planner].relaxes_in_advance
 
 
 def _change_faults(

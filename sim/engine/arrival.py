@@ -1,33 +1,19 @@
-"""One flight in the simulation: when it would really come, what is predicted, and the plans it was issued."""
+"""One flight in the simulation: when it would really come, what is predicted, and when it may enter."""
 
 from dataclasses import dataclass, field
 from math import ceil
 from random import Random
-from typing import NamedTuple
 
-from tmasim.scenarios.model.window import Trajectory
 from tmasim.scenarios.settings.horizon import GAIN_PER_S
 from tmasim.scenarios.settings.uncertainty import Uncertainty
+from tmasim.sim.records.trajectories import FlightLog
 
 _EXACT_WITHIN_S = 600
 _FULL_ERROR_BEYOND_S = 3600
 
 
-class Clearance(NamedTuple):
-    """A plan as it was issued."""
-
-    window: int
-    issued_s: int
-    predicted_s: int
-    trajectory: Trajectory
-
-    @property
-    def entry_s(self) -> int:
-        return self.trajectory.times_s[0]
-
-
 @dataclass(eq=False)
-class Arrival:
+class Arrival(FlightLog):
     """Planning reads `predicted_s`, never `due_s`. Both are whole steps of the clock."""
 
     id: str
@@ -47,9 +33,6 @@ class Arrival:
     thresholds: tuple[str, ...] = ()
     """As in Flight."""
     predicted_s: int = field(init=False)
-    clearances: list[Clearance] = field(default_factory=list)
-    flown: list[int] = field(default_factory=list)
-    """The times at which it has passed the nodes of its route."""
     left_in_window: int | None = None
     """The window that left it to the controller."""
 

@@ -3,22 +3,21 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from datetime import UTC, datetime
 from typing import NamedTuple
 
+from tmasim.optim.sequencer import SequencerError
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.prices import TreePrices
-from tmasim.scenarios.model.window import Closure, Flight, Instruction, Plan, Planner, Trajectory, Window
+from tmasim.scenarios.model.separation import separation_s
+from tmasim.scenarios.model.window import Closure, Flight, Plan, Planner, Trajectory, Window
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet
-from tmasim.sim.aircraft.wake_separation import separation_s
-from tmasim.sim.engine.arrival import Arrival, Clearance
+from tmasim.sim.engine.arrival import Arrival
 from tmasim.sim.engine.rolling_horizon import Batch
 from tmasim.sim.engine.take_offs import TakeOffs
 from tmasim.sim.networks.base import RouteNetwork
-
-_DISTANCE_LASTS_S = 600
-"""No distance in trail and no gap for a take-off takes longer than this."""
+from tmasim.sim.records.trajectories import Clearance, delayed
 
 
 class Notice(NamedTuple):
@@ -56,7 +55,7 @@ class PlannedWindow:
 
 
 class ArrivalManager:
-    """Makes windows, has them planned, and keeps the trajectories that later windows must stay clear of."""
+    """Makes windows, has them planned, and keeps the flights that later windows must stay clear of."""
 
     def __init__(
         self,
@@ -68,9 +67,9 @@ class ArrivalManager:
         take_offs: TakeOffs,
         arrivals: Sequence[Arrival],
     ) -> None:
-        airspace, rules = network.airspace, scenario.rules
+        rules = scenario.rules
         self._network, self._take_offs = network, take_offs
-        self._terminal = network.terminal([_untimed(arrival, fleet) for arrival in arrivals])
+        self._on_its_routes = network.window_maker([_untimed(arrival, fleet) for arrival in arrivals])
         is_priced = scenario.objective == "cost"
         self._tree_prices = (
             TreePrices(rules.tree_price_kg_nm, rules.change_price_kg, rules.detour_price_kg_nm)
@@ -78,7 +77,6 @@ class ArrivalManager:
             else None
         )
         self._scenario, self._planner, self._fleet, self._notices = scenario, planner, fleet, notices
-        self._grids = {runway: airspace.grid(runway) for runway in airspace.runways}
         self._separation_s = separation_s(scenario.rules)
         self._buffered_s = {
             leader: {
@@ -86,10 +84,10 @@ class ArrivalManager:
             }
             for leader, row in self._separation_s.items()
         }
-        self._longest_s = max(max(row.values()) for row in self._buffered_s.values())
-        if self._terminal:
-            self._longest_s = max(self._longest_s, _DISTANCE_LASTS_S)
-        self._fixed: dict[str, Trajectory] = {}
+        self._longest_s = max(
+            network.conflicts_last_s, *(max(row.values()) for row in self._buffered_s.values())
+        )
+        self._fixed: dict[str, Arrival] = {}
         self._last: PlannedWindow | None = None
         self._last_entered = -1
         self.windows: list[PlannedWindow] = []
@@ -104,11 +102,9 @@ class ArrivalManager:
     def finish(self, now_s: int) -> None:
         """Give times to the departures that no landing came after."""
         since_s = self._take_offs.since_s(now_s)
-        window = self._window((), next(iter(self._grids)), now_s, since_s)
-        if window.departures:
-            from tmasim.optim.rnav.closed_times import ClosedTimes
-
-            self._take_offs.commit(ClosedTimes(window).first_take_offs_s(window.departures), inf, now_s)
+        self._take_offs.finish(
+            self._window((), next(iter(self._network.airspace.runways)), now_s, since_s), now_s
+        )
 
     def withdraw(self, arrivals: Sequence[Arrival]) -> None:
         """Take back all plans not yet begun. The next tree then follows the last one that is being flown."""
@@ -116,31 +112,31 @@ class ArrivalManager:
             del self._fixed[arrival.id]
         self._last = self.windows[self._last_entered] if self._last_entered >= 0 else None
 
-    def admit(self, arrival: Arrival, late_s: int, now_s: int) -> Trajectory | None:
-        """The trajectory of a flight that enters `late_s` after its time, unless that is unsafe."""
-        clearance = arrival.clearances[-1]
-        trajectory = _delayed(clearance.trajectory, late_s)
-        if late_s and not self._is_clear(trajectory, arrival.runway, now_s):
-            return None
-        self._fixed[arrival.id] = trajectory
-        self._last_entered = max(self._last_entered, clearance.window)
-        return trajectory
+    def admit(self, arrival: Arrival, now_s: int) -> bool:
+        """Whether a flight may enter. One that is behind its time may, unless that is unsafe."""
+        late_s = arrival.behind_s()
+        if late_s and not self._is_clear(delayed(arrival.cleared, late_s), arrival.runway, now_s):
+            return False
+        self._last_entered = max(self._last_entered, arrival.clearances[-1].window)
+        return True
 
     def _plan_direction(self, batch: Batch, runway: str, now_s: int, cause: str) -> None:
         since_s = self._take_offs.since_s(now_s) - self._longest_s
-        self._fixed = {name: fixed for name, fixed in self._fixed.items() if fixed.times_s[-1] >= since_s}
+        self._fixed = {name: one for name, one in self._fixed.items() if one.predicted.times_s[-1] >= since_s}
         previous = self._last if self._last and self._last.runway == runway else None
         flights = tuple(self._flight(arrival, now_s) for arrival in (*batch.commit, *batch.ahead))
         counted = (*flights, *(self._flight(arrival, now_s) for arrival in batch.beyond))
-        window = self._window(counted, runway, now_s, first_s := min(flight.earliest_s for flight in counted))
-        if self._scenario.horizon.consistency:
-            window = replace(window, max_changed_edges=self._scenario.rules.max_changed_edges)
-            if previous:
-                window = replace(window, previous_tree=previous.plan.tree, previous_trees=previous.plan.trees)
+        first_s, number = min(flight.earliest_s for flight in counted), len(self.windows)
+        window = self._window(counted, runway, now_s, first_s, previous.plan if previous else None)
         started_s = time.perf_counter()
-        plan = self._planner.plan(window)
+        try:
+            plan = self._planner.plan(window)
+        except SequencerError as error:
+            start = datetime.fromtimestamp(batch.start_s, UTC)
+            raise InputError(
+                f"window {number}, from {start:%Y-%m-%d %H:%M} UTC: {error}"
+            ) from error.__cause__
         solve_s = time.perf_counter() - started_s
-        number = len(self.windows)
         if not plan.found:
             raise InputError(
                 f"planner {self._scenario.planner!r} found no plan for window {number}, of {len(flights)} "
@@ -150,7 +146,7 @@ class ArrivalManager:
             self._issue(arrival, plan.trajectories, number, now_s) for arrival in batch.commit
         )
         issued = [(one, one.clearances[-1].entry_s) for one in batch.commit if one.left_in_window is None]
-        if landings_s := [arrival.clearances[-1].trajectory.times_s[-1] for arrival, _ in issued]:
+        if landings_s := [arrival.cleared.times_s[-1] for arrival, _ in issued]:
             self._take_offs.commit(plan.take_offs_s, max(landings_s), now_s)
         self._last = PlannedWindow(
             number=number,
@@ -194,45 +190,49 @@ class ArrivalManager:
             thresholds=arrival.thresholds,
         )
 
-    def _window(self, flights: tuple[Flight, ...], runway: str, now_s: int, first_s: int) -> Window:
+    def _window(
+        self, flights: tuple[Flight, ...], runway: str, now_s: int, first_s: int, previous: Plan | None = None
+    ) -> Window:
         """With only the fixed flights and the known closures that can matter from `first_s` on."""
         rules = self._scenario.rules
-        carried = self._fixed.values() if self._scenario.horizon.carry_over else ()
+        horizon = self._scenario.horizon
+        carried = (one.predicted for one in self._fixed.values() if horizon.carry_over)
         known = (notice.closure for notice in self._notices if notice.announced_s <= now_s)
         since_s = self._take_offs.since_s(first_s)
         window = Window(
-            grid=self._grids[runway],
+            runway=runway,
             flights=flights,
             separation_s=self._buffered_s,
             step_s=self._scenario.step_s,
             beta=rules.beta,
             in_flight=tuple(fixed for fixed in carried if fixed.times_s[-1] + self._longest_s > since_s),
-            min_merge_distance_nm=rules.min_merge_distance_nm,
+            max_changed_edges=rules.max_changed_edges if horizon.consistency else None,
             closures=tuple(closure for closure in known if closure.end_s >= first_s),
             overload=rules.overload,
             tree_prices=self._tree_prices,
-            terminal=self._terminal,
             separation_buffer_s=rules.separation_buffer_s,
         )
-        return self._take_offs.added_to(window, first_s)
+        return self._take_offs.added_to(
+            self._on_its_routes(window, previous if horizon.consistency else None), first_s
+        )
 
     def _issue(
         self, arrival: Arrival, trajectories: Mapping[str, Trajectory], window: int, now_s: int
     ) -> bool:
         """True if this changes a plan that the flight already had."""
         trajectory = trajectories.get(arrival.id)
-        changed = bool(arrival.clearances) and arrival.clearances[-1].trajectory != trajectory
+        changed = bool(arrival.clearances) and arrival.cleared != trajectory
         if trajectory is None:
             arrival.left_in_window = window
         else:
             arrival.clearances.append(Clearance(window, now_s, arrival.predicted_s, trajectory))
-            self._fixed[arrival.id] = trajectory
+            self._fixed[arrival.id] = arrival
         return changed
 
     def _is_clear(self, trajectory: Trajectory, runway: str, now_s: int) -> bool:
         """With the buffer used up, but not the separation."""
         window = self._window((), runway, now_s, now_s)
-        others = tuple(fixed for fixed in self._fixed.values() if fixed.id != trajectory.id)
+        others = tuple(one.predicted for one in self._fixed.values() if one.id != trajectory.id)
         bare = replace(window, in_flight=others, separation_s=self._separation_s, separation_buffer_s=0)
         return self._network.is_clear(bare, trajectory)
 
@@ -255,11 +255,3 @@ def _untimed(arrival: Arrival, fleet: Fleet) -> Flight:
 def _holding_s(flights: Sequence[Flight], plan: Plan) -> int:
     planned = (flight for flight in flights if flight.id in plan.trajectories)
     return sum(max(0, plan.trajectories[flight.id].times_s[0] - flight.latest_s) for flight in planned)
-
-
-def _delayed(trajectory: Trajectory, by_s: int) -> Trajectory:
-    return replace(
-        trajectory,
-        times_s=tuple(time_s + by_s for time_s in trajectory.times_s),
-        instructions=tuple(Instruction(said.time_s + by_s, said.text) for said in trajectory.instructions),
-    )

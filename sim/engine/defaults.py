@@ -7,8 +7,8 @@ from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.rules import Rules
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.demand import with_configuration
-from tmasim.sim.engine.planners import network_for
 from tmasim.sim.flow.observed_capacity import settled_separation
+from tmasim.sim.networks import network_for
 
 _COST_KEYS = ("tree_price_kg_nm", "detour_price_kg_nm", "change_price_kg")
 _RNAV_KEYS = ("final_nm", "runway_choice", "runway_pairs")
@@ -32,7 +32,7 @@ def settled(scenario: Scenario, day: Day) -> Scenario:
                 "some flights fly the scenario's descent.leg_times, which are times on the grid and give no "
                 "fuel; set rules.routes=grid and rules.objective=distance, or give those flights a type"
             )
-        scenario = on_the_grid(scenario) if scenario.on_rnav else scenario
+        scenario = on_the_grid(scenario) if scenario.routes == "rnav" else scenario
     return settled_separation(network_for(scenario).pinned(), day)
 
 
@@ -45,12 +45,13 @@ def unused_settings(scenario: Scenario, day: Day) -> Iterator[str]:
     assert scenario.airspace
     rules, usual = scenario.rules, Rules()
     unused = list(_COST_KEYS if scenario.objective == "distance" else ["beta"])
-    unused += () if scenario.on_rnav else _RNAV_KEYS
+    has_real_runways = network_for(scenario).has_real_runways
+    unused += () if has_real_runways else _RNAV_KEYS
     for key in unused:
         if getattr(rules, key) != getattr(usual, key):
             why = "off RNAV routes" if key in _RNAV_KEYS else f"with the {scenario.objective} objective"
             yield f"rules.{key} has no effect {why}."
-    if scenario.on_rnav:
+    if has_real_runways:
         if not (scenario.departures.enabled or day.take_offs.empty):
             yield "Departures are switched off, so the runways are taken as landing only."
         return

@@ -23,6 +23,7 @@ from tmasim.scenarios.model.runways import Configuration
 from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.demand import Demand
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.records.notes import Note
 
 _MEDIUM_TYPE = "A320"
 _LIGHT_TYPE = "C550"
@@ -174,13 +175,24 @@ def _scaled(day: Day, scale: float, random: Generator, airspace: Airspace | None
     order = random.permutation(len(real))
     if wanted <= len(real):
         kept = real.iloc[np.sort(order[:wanted])]
-        note = f"Traffic is scaled by {scale:g}: {len(real) - wanted} of {len(real)} flights were taken out."
+        note = Note(
+            "scaled",
+            "Traffic is scaled by {scale:g}: {flights} of {of_flights} flights were taken out.",
+            scale=scale,
+            flights=len(real) - wanted,
+            of_flights=len(real),
+        )
         tracks = day.tracks[day.tracks.flight_id.isin(kept.flight_id)].reset_index(drop=True)
         return _with_arrivals(replace(day, tracks=tracks), kept, note)
     copies = _in_configurations(_copies(real, np.resize(order, wanted - len(real)), random), airspace)
-    note = (
-        f"Traffic is scaled by {scale:g}: {len(copies)} copies were added to {len(real)} flights, each "
-        f"within {_COPY_WITHIN_S // 60} minutes of its original. Real figures are of the lighter real day."
+    note = Note(
+        "scaled",
+        "Traffic is scaled by {scale:g}: {flights} copies were added to {of_flights} flights, each "
+        "within {minutes} minutes of its original. Real figures are of the lighter real day.",
+        scale=scale,
+        flights=len(copies),
+        of_flights=len(real),
+        minutes=_COPY_WITHIN_S // 60,
     )
     return _with_arrivals(day, pd.concat([real, copies]), note)
 
@@ -216,7 +228,14 @@ def _with_light_share(day: Day, share: float, random: Generator) -> Day:
     arrivals.loc[changed[own_legs], "wake"] = new_wake
     arrivals.loc[changed[~own_legs], ["type", "wake"]] = [new_type, ""]
     became = f"light ({_LIGHT_TYPE})" if missing > 0 else f"medium ({_MEDIUM_TYPE})"
-    note = f"For a light share of {share:g}, {len(changed)} of {len(arrivals)} flights were made {became}."
+    note = Note(
+        "light share",
+        "For a light share of {share:g}, {flights} of {of_flights} flights were made {became}.",
+        share=share,
+        flights=len(changed),
+        of_flights=len(arrivals),
+        became=became,
+    )
     return _with_arrivals(day, arrivals, note)
 
 

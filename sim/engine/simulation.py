@@ -7,13 +7,13 @@ from typing import Any
 
 import simpy
 
-from tmasim.scenarios.model.window import Trajectory
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.arrival import Arrival
 from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
+from tmasim.sim.engine.controller import Controller
+from tmasim.sim.engine.pilot import Pilot, Process
 from tmasim.sim.engine.rolling_horizon import Batch, policy_for
 
-Process = Generator[simpy.Event, Any, Any]
 Progress = Callable[[int, int], None]
 """Told how many flights are done, and of how many."""
 
@@ -27,8 +27,10 @@ class Simulation:
         arrivals: Sequence[Arrival],
         manager: ArrivalManager,
         notices: Sequence[Notice],
+        controller: Controller,
         progress: Progress | None = None,
     ) -> None:
+        self._controller = controller
         self._arrivals, self._manager, self._progress = arrivals, manager, progress
         self._policy = policy_for(scenario.horizon, min(arrival.due_s for arrival in arrivals))
         self._lead_s = scenario.horizon.lead_s(scenario.rules.max_shift_s)
@@ -69,36 +71,31 @@ class Simulation:
         arrival.predict(self._last_update_s)
         self._waiting[arrival.id] = arrival
         self._call_manager()
-        trajectory = yield from self._approach(arrival)
-        for time_s in trajectory.times_s if trajectory else ():
-            yield self._until(time_s)
-            arrival.flown.append(self._now_s)
+        if pilot := (yield from self._approach(arrival)):
+            yield pilot.flying
         self._done += 1
         if self._progress:
             self._progress(self._done, len(self._arrivals))
 
-    def _approach(self, arrival: Arrival) -> Generator[simpy.Event, Any, Trajectory | None]:
+    def _approach(self, arrival: Arrival) -> Generator[simpy.Event, Any, Pilot | None]:
         """Follow each plan issued until one can be begun. None for a flight left to the controller."""
         while arrival.left_in_window is None:
             if arrival.id not in self._cleared or arrival.id in self._refused:
                 yield self._plans_issued
             elif (entry_s := arrival.clearances[-1].entry_s) > self._now_s:
                 yield self._until(entry_s) | self._plans_issued
-            elif trajectory := self._enter(arrival):
-                return trajectory
+            elif self._enter(arrival):
+                return Pilot(self._env, arrival, self._controller.watch)
         return None
 
-    def _enter(self, arrival: Arrival) -> Trajectory | None:
+    def _enter(self, arrival: Arrival) -> bool:
         arrival.reveal()
-        trajectory = (
-            None if self._miss(arrival) else self._manager.admit(arrival, arrival.behind_s(), self._now_s)
-        )
-        if trajectory:
+        if not self._miss(arrival) and self._manager.admit(arrival, self._now_s):
             del self._cleared[arrival.id]
-        else:
-            self._refused.add(arrival.id)
-            self._call_manager()
-        return trajectory
+            return True
+        self._refused.add(arrival.id)
+        self._call_manager()
+        return False
 
     def _call_manager(self) -> None:
         if not self._attention.triggered:
@@ -154,7 +151,7 @@ class Simulation:
 
     @staticmethod
     def _flies_during(arrival: Arrival, notice: Notice) -> bool:
-        times_s = arrival.clearances[-1].trajectory.times_s
+        times_s = arrival.cleared.times_s
         return times_s[0] <= notice.closure.end_s and notice.closure.start_s <= times_s[-1]
 
     def _withdraw_plans(self) -> None:

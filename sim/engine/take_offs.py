@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.profiles import Floats
 from tmasim.scenarios.model.terminal import Departure
-from tmasim.scenarios.model.window import Window
+from tmasim.scenarios.model.times import whole_unix_s
+from tmasim.scenarios.model.window import RnavWindow, Window
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.departure_price import departure_price_kg_s
 from tmasim.sim.aircraft.tracks import Track, tracks_of
-from tmasim.sim.results.run import unix_s
 
 _RUNWAY_RULES_WITHIN_NM = 2.9
 """Near the airport the gaps on the runway separate a departure from the arrivals."""
@@ -23,7 +24,9 @@ class TakeOffs:
     """A departure is pending until a landing after it is committed. From then on its time is fixed."""
 
     def __init__(self, scenario: Scenario, day: Day) -> None:
-        self._pending = _departures(scenario, day) if scenario.on_rnav and scenario.departures.enabled else []
+        self._pending = (
+            _departures(scenario, day) if scenario.routes == "rnav" and scenario.departures.enabled else []
+        )
         self._after_landing_s = scenario.departures.after_landing_s
         self._recent_s: dict[Departure, int] = {}
         self.times_s: dict[Departure, int] = {}
@@ -33,9 +36,18 @@ class TakeOffs:
         return min(time_s, self._pending[0].real_s) if self._pending else time_s
 
     def added_to(self, window: Window, first_s: int) -> Window:
+        if not isinstance(window, RnavWindow):
+            return window
         oldest_s = self.since_s(first_s) - _CLIMB_LASTS_S
         recent_s = {one: time_s for one, time_s in self._recent_s.items() if time_s >= oldest_s}
         return replace(window, departures=tuple(self._pending), take_offs_s=recent_s)
+
+    def finish(self, window: Window, now_s: int) -> None:
+        """Give times to the departures that no landing came after."""
+        if isinstance(window, RnavWindow) and window.departures:
+            from tmasim.optim.rnav.closed_times import ClosedTimes
+
+            self.commit(ClosedTimes(window).first_take_offs_s(window.departures), inf, now_s)
 
     def commit(self, planned_s: Mapping[Departure, int], last_landing_s: float, now_s: int) -> None:
         fixed_s = {
@@ -60,7 +72,7 @@ def _departures(scenario: Scenario, day: Day) -> list[Departure]:
             departure_price_kg_s(row.type, scenario),
             _climb(climbs.get(row.flight_id), real_s),
         )
-        for row, real_s in zip(day.take_offs.itertuples(), unix_s(day.take_offs.time), strict=True)
+        for row, real_s in zip(day.take_offs.itertuples(), whole_unix_s(day.take_offs.time), strict=True)
     ]
     return sorted(departures, key=lambda departure: (departure.real_s, departure.id))
 

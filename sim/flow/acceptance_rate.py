@@ -14,13 +14,15 @@ from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.flow_network import Capacity, FlowNetwork, Journey, SectorLeg
 from tmasim.scenarios.model.procedure_scheme import HOLD_EXIT
+from tmasim.scenarios.model.separation import separation_s, wake_classes
+from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.scenarios.settings.flow import Cut
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.fuel import CO2_PER_FUEL, fuel_kg
-from tmasim.sim.aircraft.wake_separation import separation_s, wake_classes
 from tmasim.sim.flow import observed_capacity
 from tmasim.sim.flow.landing_slots import rate_limits, slots_s
-from tmasim.sim.results.run import RunRecord, unix_s
+from tmasim.sim.networks import network_for
 
 _PERIOD_MIN = 5  # outside the cuts; closer bunching is for the terminal area's planner
 _CLOSING_KT = 200  # towards the airport, turns included
@@ -78,7 +80,7 @@ def notes(scenario: Scenario, day: Day) -> list[str]:
     return said
 
 
-def comparison(run: RunRecord, without: RunRecord) -> dict[str, Any]:
+def comparison(run: FlownRun, without: FlownRun) -> dict[str, Any]:
     """The `flow` part of summary.json: a replay with ground delays beside the same replay without.
 
     Fuel is that of the flights that have a figure in both, and None if none has.
@@ -110,7 +112,7 @@ def comparison(run: RunRecord, without: RunRecord) -> dict[str, Any]:
     }
 
 
-def _holding_s(run: RunRecord) -> pd.Series:
+def _holding_s(run: FlownRun) -> pd.Series:
     """For each flight: before entry, and in the holds of published procedures."""
     passages = run.passages[["flight_id", "node", "time"]]
     exits = passages[passages.node.str.endswith(HOLD_EXIT)]
@@ -121,7 +123,7 @@ def _holding_s(run: RunRecord) -> pd.Series:
     return run.flights.holding_s + run.flights.flight_id.map(inside_s).fillna(0)
 
 
-def _totals(run: RunRecord) -> dict[str, int]:
+def _totals(run: FlownRun) -> dict[str, int]:
     holding_s = _holding_s(run)
     return {
         "holding_s": int(holding_s.sum()),
@@ -132,7 +134,7 @@ def _totals(run: RunRecord) -> dict[str, int]:
     }
 
 
-def _by_hour(run: RunRecord, by_flight: pd.Series) -> pd.Series:
+def _by_hour(run: FlownRun, by_flight: pd.Series) -> pd.Series:
     return by_flight.groupby(run.flights.planned_time.dt.floor("h")).sum()
 
 
@@ -181,7 +183,7 @@ def _planned_landings_s(scenario: Scenario, day: Day) -> list[int]:
     airspace = scenario.airspace
     assert airspace is not None
     away_nm = {name: hypot(*airspace.node_nm(entry.node)) for name, entry in airspace.entries.items()}
-    entries = zip(day.arrivals.entry, unix_s(day.arrivals.entry_time), strict=True)
+    entries = zip(day.arrivals.entry, whole_unix_s(day.arrivals.entry_time), strict=True)
     return [time_s + round(3600 * away_nm[entry] / _CLOSING_KT) for entry, time_s in entries]
 
 
@@ -190,7 +192,11 @@ def _usual_rate(scenario: Scenario, day: Day) -> float:
     table, wakes = separation_s(scenario.rules), list(wake_classes(scenario, day)[0].values())
     mean_s = fmean(table[leader][trailer] for leader, trailer in pairwise([*wakes, wakes[0]]))
     runways = 1.0
-    if scenario.airspace and scenario.on_rnav and scenario.rules.runway_choice != "single-stream":
+    if (
+        scenario.airspace
+        and network_for(scenario).has_real_runways
+        and scenario.rules.runway_choice != "single-stream"
+    ):
         runways = fmean(
             len(scenario.airspace.configuration_at(time).landing) for time in day.arrivals.entry_time
         )

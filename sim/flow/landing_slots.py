@@ -9,11 +9,12 @@ from itertools import pairwise
 from math import ceil
 
 from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.queued_hours import queued_hours
+from tmasim.scenarios.model.separation import separation_s
 from tmasim.scenarios.model.window import Closure
 from tmasim.scenarios.settings.flow import Cut
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.aircraft.wake_separation import separation_s
-from tmasim.sim.flow.observed_capacity import queued_hours
+from tmasim.sim.networks import network_for
 
 _GRID_SLOT_S = 60
 
@@ -23,7 +24,7 @@ def landing_closures(scenario: Scenario, day: Day) -> list[Closure]:
     if not (limits := rate_limits(scenario, day)):
         return []
     width_s, closures = slot_width_s(scenario), []
-    if scenario.on_rnav:  # several runways may land faster than one could
+    if network_for(scenario).has_real_runways:  # several runways may land faster than one could
         width_s = max(
             min(width_s, *(ceil(3600 / limit.landings_per_hour) - 2 for limit in limits)), scenario.step_s
         )
@@ -71,7 +72,7 @@ def slots_s(limit: Cut) -> list[int]:
 def slot_width_s(scenario: Scenario) -> int:
     """As wide as can be, so that a longer gap behind a heavy aircraft need not cost a slot."""
     width_s = min(min(row.values()) for row in separation_s(scenario.rules).values())
-    if not scenario.on_rnav and scenario.rules.separation != "observed":
+    if not network_for(scenario).has_real_runways and scenario.rules.separation != "observed":
         width_s = min(width_s, _GRID_SLOT_S)
     return max(width_s, scenario.step_s)
 

@@ -1,25 +1,11 @@
-"""The runway capacity that the real day showed.
-
-While flights queue, the runways land all that they can. The landings of such an hour therefore measure its
-capacity, with the fog, the wind and the heavy aircraft that the data may not record. An hour without a
-queue says nothing of capacity, and limits nothing.
-"""
-
-import numpy as np
-import pandas as pd
+"""When a replay is held to the capacity that the real day showed, and what that assumes."""
 
 from tmasim.scenarios.model.aircraft import aircraft
 from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.queued_hours import queued_hours
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.aircraft.tracks import unix_s
+from tmasim.sim.records.notes import Note
 
-_UNIMPEDED_SHARE = 0.05
-_SCATTER_S = 60
-"""Flights in an empty sky differ by about this much, so a shorter delay is not waiting."""
-_QUEUED_SHARE = 0.5
-"""Of an hour, for which some flight must be waiting."""
-_QUEUED_FLIGHTS = 10
-"""So many must wait in that hour. A few long approaches in a quiet sky are no queue."""
 _MOSTLY = 0.5
 _TIMED_SHARE = 0.8
 """With fewer landing times than this, the default does not rest on them."""
@@ -42,25 +28,6 @@ def settled_separation(scenario: Scenario, day: Day) -> Scenario:
     return scenario.model_copy(update={"rules": rules})
 
 
-def queued_hours(day: Day) -> dict[int, int]:
-    """The real landings of each clock hour that had a queue, by its first Unix second.
-
-    A flight waits from when it could have landed until it did, provided that another landed meanwhile.
-    One that was slow on its own was in no queue.
-    """
-    if not day.arrivals.landing_time.count():
-        return {}
-    could_s, landed_s = _could_and_did_land_s(day.arrivals)
-    in_order_s = np.sort(landed_s)
-    waits = np.searchsorted(in_order_s, could_s) < np.searchsorted(in_order_s, landed_s)
-    starts_s, ends_s = np.sort(could_s[waits]), np.sort(landed_s[waits])
-    hours_s, landings = np.unique(landed_s // 3600 * 3600, return_counts=True)
-    before_s, after_s = _covered_s(starts_s, ends_s, np.array([hours_s, hours_s + 3600]))
-    waiting = np.searchsorted(starts_s, hours_s + 3600) - np.searchsorted(ends_s, hours_s)
-    queued = (after_s - before_s >= _QUEUED_SHARE * 3600) & (waiting >= _QUEUED_FLIGHTS)
-    return dict(zip(hours_s[queued].astype(int).tolist(), landings[queued].tolist(), strict=True))
-
-
 def notes(scenario: Scenario, day: Day) -> list[str]:
     """What `observed` assumes. `day` is the day that is replayed."""
     if scenario.rules.separation != "observed":
@@ -72,39 +39,23 @@ def notes(scenario: Scenario, day: Day) -> list[str]:
         return ["rules.separation is observed, but there are no real landing times, so it acts as recat-eu."]
     if not (landings := queued_hours(day).values()):
         return ["Capacity is observed, but no real hour had a queue, so only RECAT-EU limits the runway."]
-    said = [
-        f"Capacity is observed: in each hour with a real queue, {rule}. That is {len(landings)} of the "
-        f"hours, with {min(landings)} to {max(landings)} landings."
+    said: list[str] = [
+        Note(
+            "observed capacity",
+            "Capacity is observed: in each hour with a real queue, {rule}. That is {hours} of the "
+            "hours, with {min} to {max} landings.",
+            rule=rule,
+            hours=len(landings),
+            min=min(landings),
+            max=max(landings),
+        )
     ]
     if untimed := day.arrivals.landing_time.isna().sum():
         said.append(
-            f"For that count, {untimed} of the real landing times are estimated from the entry times."
+            Note(
+                "untimed",
+                "For that count, {flights} of the real landing times are estimated from the entry times.",
+                flights=int(untimed),
+            )
         )
     return said
-
-
-def _unimpeded_landings_s(arrivals: pd.DataFrame) -> pd.Series:
-    """When each flight could have landed, going by the quickest with its entry and runway direction."""
-    entered_s = unix_s(arrivals.entry_time)
-    transit_s = unix_s(arrivals.landing_time) - entered_s
-    unimpeded_s = transit_s.groupby([arrivals.entry, arrivals.runway]).transform("quantile", _UNIMPEDED_SHARE)
-    return entered_s + unimpeded_s.fillna(transit_s.quantile(_UNIMPEDED_SHARE))
-
-
-def _could_and_did_land_s(arrivals: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """A flight with no landing time was delayed like those that entered around it."""
-    arrivals = arrivals.sort_values("entry_time")
-    due_s = _unimpeded_landings_s(arrivals)
-    delay_s = (unix_s(arrivals.landing_time) - due_s).interpolate(limit_direction="both")
-    return (due_s + _SCATTER_S).to_numpy(), (due_s + delay_s).round().to_numpy()
-
-
-def _covered_s(starts_s: np.ndarray, ends_s: np.ndarray, until_s: np.ndarray) -> np.ndarray:
-    """How much time before each of `until_s` lies in at least one of these spans."""
-    if not len(starts_s):
-        return np.zeros(until_s.shape)
-    times_s = np.concatenate([starts_s, ends_s])
-    order = np.argsort(times_s)
-    open_spans = np.cumsum(np.repeat([1, -1], len(starts_s))[order])
-    covered_s = np.append(0, np.cumsum(np.diff(times_s[order]) * (open_spans[:-1] > 0)))
-    return np.interp(until_s, times_s[order], covered_s)

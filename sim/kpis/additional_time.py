@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.io.text import read_json
 from tmasim.scenarios.model.airspace import Airspace
-from tmasim.sim.inputs import read_json
 
 UNIMPEDED_SHARE = 0.05
 LEAST_FLIGHTS = 20

@@ -10,18 +10,19 @@ import pandas as pd
 
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.unimpeded import crossings_nm, shortest_nm
-from tmasim.sim.inputs import load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.kpis import additional_time
 from tmasim.sim.kpis.cost import cost_kg, departure_figures
 from tmasim.sim.kpis.efficiency import landing_gap_s, peak_per_hour
 from tmasim.sim.kpis.flown import add_fuel, add_real_fuel, flown_tracks
 from tmasim.sim.kpis.grid_stretches import SNAPPING
-from tmasim.sim.kpis.measures import MEASURES
 from tmasim.sim.kpis.sequencing import Sequencing
 from tmasim.sim.kpis.sides import SPARSE_S, Basis, Side, airspace_of, basis_of, both_sides, gap_s, real_side
 from tmasim.sim.kpis.spans import FINAL_NM
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.kpis.stretches import stretch_of
+from tmasim.sim.records.figures import MEASURES
 
 Figures = dict[str, float | None]
 
@@ -79,7 +80,7 @@ class Kpis:
         return _paired(self.real, self.replayed, key)
 
 
-def measure(run: RunRecord) -> Kpis:
+def measure(run: FlownRun) -> Kpis:
     """The KPIs of the replayed flights and of the same flights as they really flew."""
     real, replayed = both_sides(run, flown_tracks(run, run.airspace))
     add_fuel(run, real, replayed)
@@ -123,9 +124,9 @@ def bounds(windows: pd.DataFrame) -> dict[str, float | None]:
     }
 
 
-def _shortest_nm(run: RunRecord, thresholds: pd.Series) -> pd.Series:
+def _shortest_nm(run: FlownRun, thresholds: pd.Series) -> pd.Series:
     """By flight, to the threshold that it was given. Unknown off RNAV routes."""
-    if not run.scenario.on_rnav or thresholds.empty:
+    if not run.flights["threshold"].any():
         return pd.Series(np.nan, thresholds.index)
     runways = {name: run.airspace.threshold_nm(name) for name in run.airspace.thresholds}
     places_nm, directions = np.array([runways.get(name, (np.nan, np.nan)) for name in thresholds]).T
@@ -135,7 +136,9 @@ def _shortest_nm(run: RunRecord, thresholds: pd.Series) -> pd.Series:
 
 def _summary(scenario: Scenario, real: Side, replayed: Side | None) -> dict[str, Any]:
     flights = (replayed or real).flights
-    measured_to = "threshold" if scenario.on_rnav else "final point" if real.spans else "runway"
+    measured_to = stretch_of(scenario).end
+    if measured_to == "final point" and not real.spans:
+        measured_to = "runway"
     sides = {name: side for name, side in (("real", real), ("replayed", replayed)) if side}
     unimpeded = {
         name: _add_additional_time(scenario, name, side, real, measured_to) for name, side in sides.items()
@@ -150,7 +153,7 @@ def _summary(scenario: Scenario, real: Side, replayed: Side | None) -> dict[str,
         "by_runway": {runway: _figures(real, replayed, runway) for runway in flights["runway"].unique()},
         "by_threshold": {
             threshold: {name: _threshold_figures(side, threshold) for name, side in sides.items()}
-            for threshold in (thresholds if scenario.on_rnav else ())
+            for threshold in (thresholds if measured_to == "threshold" else ())
         },
         "unimpeded": unimpeded,
     }

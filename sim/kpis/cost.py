@@ -9,9 +9,8 @@ import pandas as pd
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.departure_price import departure_price_kg_s
-from tmasim.sim.aircraft.fleet import Fleet
+from tmasim.sim.aircraft.fleet import Fleet, FlownRun
 from tmasim.sim.aircraft.unimpeded import least_route_nm, time_to_go_s
-from tmasim.sim.results.run import RunRecord
 
 
 def cost_kg(flights: pd.DataFrame, scenario: Scenario, day: Day, fleet: Fleet) -> pd.Series:
@@ -27,7 +26,7 @@ def cost_kg(flights: pd.DataFrame, scenario: Scenario, day: Day, fleet: Fleet) -
     return flights["fuel_kg"] + arrivals["type"].map(time_kg_s).astype(float) * delay_s
 
 
-def departure_figures(run: RunRecord) -> dict[str, float]:
+def departure_figures(run: FlownRun) -> dict[str, float]:
     """The delay of the take-offs, and all that it costs. Empty without departures."""
     if run.departures.empty:
         return {}

@@ -9,22 +9,20 @@ import pandas as pd
 
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.times import unix_s
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.aircraft.tracks import Track, tracks_of, unix_s
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.aircraft.tracks import Track, tracks_of
 from tmasim.sim.kpis.efficiency import transits
-from tmasim.sim.kpis.grid_stretches import SNAPPING, direction_flown, paired_spans, spans_to_final
 from tmasim.sim.kpis.sequencing import Sequencing, sequencing
-from tmasim.sim.kpis.spans import FINAL_NM, Span
-from tmasim.sim.kpis.to_threshold import ThresholdFrames, cut_like, fits_landing
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.kpis.spans import Span
+from tmasim.sim.kpis.stretches import stretch_of
 
 Basis = Literal["tracks", "times", "none"]
 """What is known of the real flights. Without tracks, time and distance are measured to the runway."""
 
 SPARSE_S = 45
 """Real tracks whose points are further apart than this say nothing of level flight or closest approach."""
-_SHORT_FINAL_NM = 6
-"""A real track that ends within this of its threshold tells when it landed."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +45,11 @@ def airspace_of(scenario: Scenario) -> Airspace:
 
 def real_side(scenario: Scenario, day: Day) -> Side:
     tracks = _real_tracks(airspace_of(scenario), day)
-    arrivals, spans = _real_spans(scenario, day.arrivals.set_index("flight_id"), tracks)
+    arrivals, spans = stretch_of(scenario).real_spans(day.arrivals.set_index("flight_id"), tracks)
     return _real(scenario, arrivals, tracks, spans)
 
 
-def both_sides(run: RunRecord, flown: Mapping[str, Track]) -> tuple[Side, Side]:
+def both_sides(run: FlownRun, flown: Mapping[str, Track]) -> tuple[Side, Side]:
     """Real and replayed, for the flights that have a track in `flown`."""
     scenario, airspace = run.scenario, run.airspace
     flights = run.flights.set_index("flight_id").loc[list(flown)]
@@ -60,25 +58,16 @@ def both_sides(run: RunRecord, flown: Mapping[str, Track]) -> tuple[Side, Side]:
         entry_time=flights["real_entry_time"], landing_time=flights["real_landing_time"]
     )
     tracks = {name: track for name, track in _real_tracks(airspace, run.day).items() if name in flown}
-    arrivals, real_spans = _real_spans(scenario, arrivals, tracks)
-    if scenario.on_rnav:
-        cut = {name: span for name, real in real_spans.items() if (span := cut_like(flown[name], real))}
-        real_spans = {name: real_spans[name] for name in cut}
-        spans = measured = {name: Span(track) for name, track in flown.items()} | cut
-        snapping = pd.DataFrame(np.nan, flights.index, list(SNAPPING))
-    else:
-        real_spans, measured, snapping = paired_spans(real_spans, flown, arrivals, flights, airspace)
-        whole = {name: span.track for name, span in measured.items()}
-        spans = measured if real_spans else spans_to_final(whole, flights["runway"], airspace)
+    stretch = stretch_of(scenario)
+    arrivals, real_spans = stretch.real_spans(arrivals, tracks)
+    real_spans, measured, spans, snapping = stretch.paired(real_spans, flown, arrivals, flights)
     real = _real(scenario, arrivals, tracks, real_spans)
 
     table = flights[["entry", "runway", "shift_s", "holding_s", "ground_delay_s"]]
     table = table.join([transits(measured, airspace.elevation_ft), snapping])
-    table["threshold"] = flights["threshold" if scenario.on_rnav else "runway"]
-    table["untimed_nm"] = real.flights["untimed_nm"].fillna(
-        FINAL_NM if real_spans and not scenario.on_rnav else 0
-    )
-    _add_times(table, flights, to_landing=table["untimed_nm"].eq(0) & scenario.on_rnav)
+    table["threshold"] = flights[stretch_of(scenario).stream]
+    table["untimed_nm"] = real.flights["untimed_nm"].fillna(stretch.short_of_landing_nm if real_spans else 0)
+    _add_times(table, flights, to_landing=table["untimed_nm"].eq(0) & (stretch.end == "threshold"))
     compared = {name: spans[name] for name in real_spans} or spans
     # Flights added to a real day have no real track to pair with, yet the others share the sky with them.
     sequenced = spans if scenario.demand.scale > 1 else compared
@@ -96,28 +85,6 @@ def basis_of(real: Side) -> Basis:
     return "times" if real.flights["time_s"].notna().any() else "none"
 
 
-def _real_spans(
-    scenario: Scenario, arrivals: pd.DataFrame, tracks: Mapping[str, Track]
-) -> tuple[pd.DataFrame, dict[str, Span]]:
-    """On RNAV routes the arrivals come back with their thresholds filled in, where those can be told."""
-    airspace = airspace_of(scenario)
-    if not scenario.on_rnav:
-        return arrivals, spans_to_final(tracks, arrivals["runway"], airspace)
-    finals, landing_s = (
-        ThresholdFrames(airspace, scenario.final_nm),
-        unix_s(arrivals["landing_time"]).to_dict(),
-    )
-    threshold = {
-        row.Index: finals.real_threshold(row, tracks.get(row.Index)) for row in arrivals.itertuples()
-    }
-    spans = {
-        name: finals.real_span(track, threshold[name], landing_s[name]) for name, track in tracks.items()
-    }
-    return arrivals.assign(threshold=list(threshold.values())), {
-        name: span for name, span in spans.items() if span
-    }
-
-
 def _real(
     scenario: Scenario, arrivals: pd.DataFrame, tracks: Mapping[str, Track], spans: Mapping[str, Span]
 ) -> Side:
@@ -127,36 +94,12 @@ def _real(
         table["level_s"] = np.nan
     table["short_nm"] = pd.Series({name: span.short_nm for name, span in spans.items()}, dtype=float)
     table["entry_s"], table["landing_s"] = unix_s(arrivals["entry_time"]), unix_s(arrivals["landing_time"])
-    if scenario.on_rnav:
-        _time_to_the_threshold(table, spans)
-    else:
-        for name, span in spans.items():
-            table.at[name, "runway"] = direction_flown(span, table.at[name, "runway"], airspace)
-        table["threshold"] = table["threshold"].mask(table["threshold"] == "", table["runway"])
-        table["untimed_nm"] = table["short_nm"] + FINAL_NM
+    stretch_of(scenario).complete_real(table, spans)
     table["entry_to_landing_s"] = table["landing_s"] - table["entry_s"]
     if not spans:
         table["tma_time_s"] = table["transit_s"] = table["entry_to_landing_s"]
     table["time_s"] = table["tma_time_s"]
     return Side(table, tracks, spans, _sequencing(scenario, spans, table))
-
-
-def _time_to_the_threshold(table: pd.DataFrame, spans: Mapping[str, Span]) -> None:
-    """A landing time completes a short track. One that is only a track's end gives way to the threshold's."""
-    landing_s = table["landing_s"].to_dict()
-    timed = [name for name, span in spans.items() if fits_landing(span, landing_s[name])]
-    table["untimed_nm"] = table["short_nm"]
-    table.loc[timed, "untimed_nm"] = 0
-    for column in ("tma_time_s", "transit_s"):
-        table.loc[timed, column] = (table["landing_s"] - table["entry_s"])[timed]
-    landing_s |= {
-        name: span.final_s
-        for name, span in spans.items()
-        if span.short_nm <= _SHORT_FINAL_NM
-        and landing_s[name] >= span.track.end_s - 1
-        and not fits_landing(span, landing_s[name])
-    }
-    table["landing_s"] = pd.Series(landing_s, dtype=float)
 
 
 def _add_times(table: pd.DataFrame, flights: pd.DataFrame, to_landing: pd.Series) -> None:
@@ -182,6 +125,6 @@ def _real_tracks(airspace: Airspace, day: Day) -> dict[str, Track]:
 
 
 def _sequencing(scenario: Scenario, spans: Mapping[str, Span], flights: pd.DataFrame) -> Sequencing | None:
-    streams = flights["threshold" if scenario.on_rnav else "runway"].to_dict()
+    streams = flights[stretch_of(scenario).stream].to_dict()
     window_s = scenario.kpis.pressure_window_s
     return sequencing(spans, flights["runway"].to_dict(), streams, window_s) if spans else None

@@ -1,10 +1,10 @@
-"""What the simulator, the checker, the KPIs and the reports need to know about routes of any kind."""
+"""What the simulator, the KPIs and the reports need to know about routes of any kind."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import shapely
 
@@ -14,14 +14,9 @@ from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airspace, LatLon
 from tmasim.scenarios.model.grid import node_name
 from tmasim.scenarios.model.profiles import Floats
-from tmasim.scenarios.model.terminal import Terminal
-from tmasim.scenarios.model.window import Closure, Flight, Plan, Separation, Trajectory, Waypoint, Window
+from tmasim.scenarios.model.window import Closure, Flight, Plan, Trajectory, Waypoint, Window
 from tmasim.scenarios.settings.events import Event
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.check.model import FlownRoute, Violation
-
-if TYPE_CHECKING:
-    from tmasim.sim.results.run import RunRecord
 
 _FAR_NM = 100
 """An area that misses the airspace by less is weather that passes by. Further off, it is a mistake."""
@@ -29,6 +24,9 @@ _FAR_NM = 100
 Leg = tuple[Waypoint, Waypoint]
 Altitudes = Callable[[Floats], Floats]
 """A flight's altitudes in feet, at the given miles to go."""
+
+WindowMaker = Callable[[Window, Plan | None], Window]
+"""Adds a network's own fields to a window, given the plan whose trees it is to stay close to."""
 
 
 class Passage(NamedTuple):
@@ -77,6 +75,10 @@ class RouteNetwork(ABC):
 
     flies_descents = True
     """Whether altitudes and speeds come from each aircraft's own descent, and not from the routes."""
+    has_real_runways = False
+    """Whether flights land on real thresholds, several at once and between departures."""
+    conflicts_last_s = 0
+    """For how long after its landing a flight may bear on another, besides the separation in time."""
 
     def __init__(self, scenario: Scenario) -> None:
         if scenario.airspace is None:
@@ -106,12 +108,6 @@ class RouteNetwork(ABC):
         """What planners must keep clear of while an area is closed."""
 
     @abstractmethod
-    def violations(
-        self, run: "RunRecord", flown: Sequence[FlownRoute], separation_s: Separation
-    ) -> Iterator[Violation]:
-        """The checker's rules for this kind of route. They share no logic with any planner."""
-
-    @abstractmethod
     def require_routes(self, runway: str) -> None:
         """Raise an InputError unless every entry has a route to the runway."""
 
@@ -122,9 +118,9 @@ class RouteNetwork(ABC):
         """Where a flight may land that really landed on `real`. Empty where all flights form one stream."""
         return ()
 
-    def terminal(self, flights: Sequence[Flight]) -> Terminal | None:
-        """What windows carry in place of the grid, drawn for the day's flights. Their times play no part."""
-        return None
+    def window_maker(self, flights: Sequence[Flight]) -> WindowMaker:
+        """For a day with these flights. Their times play no part."""
+        return lambda window, previous: window
 
     def is_clear(self, window: Window, trajectory: Trajectory) -> bool:
         """Whether a trajectory keeps clear of the window's fixed flights and closures."""
@@ -140,10 +136,6 @@ class RouteNetwork(ABC):
     def pinned(self) -> Scenario:
         """The scenario with every file that the routes come from named, so that a run folder copies it."""
         return self.scenario
-
-    def is_waypoint(self, node: str) -> bool:
-        """False for a point in the passages that is only drawn, and at which no rule applies."""
-        return True
 
     def published(self) -> RouteMap | None:
         """The routes for a map to show, where they are the same all day."""

@@ -11,11 +11,8 @@ import shapely
 from tmasim.optim.descent.windows import RouteLengths
 from tmasim.scenarios.model.airspace import LatLon
 from tmasim.scenarios.model.grid import STEPS, node_name
-from tmasim.scenarios.model.window import Closure, Separation, Trajectory, Waypoint
-from tmasim.sim.check import performance, routes, spacing
-from tmasim.sim.check.model import FlownRoute, Violation, grid_node
-from tmasim.sim.networks.base import Altitudes, Passage, RouteMap, RouteNetwork
-from tmasim.sim.results.run import RunRecord
+from tmasim.scenarios.model.window import Closure, Flight, GridWindow, Trajectory, Waypoint
+from tmasim.sim.networks.base import Altitudes, Passage, RouteMap, RouteNetwork, WindowMaker
 
 
 class GridNetwork(RouteNetwork):
@@ -29,7 +26,7 @@ class GridNetwork(RouteNetwork):
 
     def route_lengths(self) -> dict[str, RouteLengths]:
         """The usual route is the shortest tree's, in the worst runway direction."""
-        from tmasim.optim.tree import shortest_tree
+        from tmasim.optim.grid import shortest_tree
 
         direct_nm = {entry: hypot(*self.entry_nm(entry)) for entry in self.airspace.entries}
         usual_nm = dict(direct_nm)
@@ -54,19 +51,17 @@ class GridNetwork(RouteNetwork):
     def area_closure(self, start_s: int, end_s: int, area_nm: shapely.Geometry) -> Closure:
         return Closure(start_s, end_s, *self._map.touched_by(area_nm, self.airspace))
 
-    def violations(
-        self, run: RunRecord, flown: Sequence[FlownRoute], separation_s: Separation
-    ) -> Iterator[Violation]:
-        yield from spacing.at_nodes(flown, separation_s)
-        yield from routes.misplaced(
-            run, lambda name: self.airspace.node_nm(node) if (node := grid_node(name)) else None
+    def window_maker(self, flights: Sequence[Flight]) -> WindowMaker:
+        grids = {runway: self.airspace.grid(runway) for runway in self.airspace.runways}
+        return lambda window, previous: GridWindow(
+            **vars(window),
+            grid=grids[window.runway],
+            previous_tree=previous.tree if previous else None,
+            min_merge_distance_nm=self.scenario.rules.min_merge_distance_nm,
         )
-        yield from spacing.on_edges(flown)
-        yield from routes.route_violations(run, flown)
-        yield from performance.on_grid(run)
 
     def require_routes(self, runway: str) -> None:
-        from tmasim.optim.tree import compile_kernels, shortest_tree
+        from tmasim.optim.grid import compile_kernels, shortest_tree
 
         compile_kernels()  # this says why a first run is slow, and spares each local worker the same wait
         shortest_tree(self.airspace.grid(runway), self.scenario.rules.min_merge_distance_nm)

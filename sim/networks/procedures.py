@@ -1,7 +1,7 @@
 """Published procedures in a replay: their planner, their place on the map, and what a run assumes of them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import dist, hypot
@@ -20,20 +20,13 @@ from tmasim.scenarios.io.procedure_file import (
     place_nm,
     scheme_path,
 )
-from tmasim.scenarios.model.airspace import Airspace
-from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.procedure_scheme import HOLD_EXIT, TURN_MARK
-from tmasim.scenarios.model.window import Closure, Plan, Planner, Separation, Trajectory, Waypoint, Window
+from tmasim.scenarios.model.separation import separation_s
+from tmasim.scenarios.model.window import Closure, Plan, Planner, Trajectory, Waypoint, Window
 from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.procedures import Procedures
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.aircraft.wake_separation import separation_s
-from tmasim.sim.check import spacing
-from tmasim.sim.check.model import FlownRoute, Violation
-from tmasim.sim.check.procedures import scheme_violations
-from tmasim.sim.check.routes import misplaced
 from tmasim.sim.networks.base import Altitudes, Passage, RouteMap, RouteNetwork
-from tmasim.sim.results.run import RunRecord
 
 _LONGEST_ROUTE_NM = 400
 _SAME_PLACE_NM = 0.5
@@ -45,16 +38,9 @@ class _ByRunway:
     """Hands each window to the planner of its landing direction."""
 
     planners: Mapping[str, Planner]
-    airspace: Airspace
-    runway_of: Mapping[str, str]
 
     def plan(self, window: Window) -> Plan:
-        # A window names only its final edge, which runways less than 45 degrees apart may share.
-        runways = [
-            name for name, runway in self.airspace.runways.items() if runway.final == window.grid.final
-        ]
-        wanted = [self.runway_of.get(flight.id) for flight in window.flights]
-        return self.planners[max(runways, key=wanted.count)].plan(window)
+        return self.planners[window.runway].plan(window)
 
 
 class ProcedureNetwork(RouteNetwork):
@@ -94,15 +80,6 @@ class ProcedureNetwork(RouteNetwork):
     def area_closure(self, start_s: int, end_s: int, area_nm: shapely.Geometry) -> Closure:
         return Closure(start_s, end_s, *self._map.touched_by(area_nm, self.airspace))
 
-    def violations(
-        self, run: RunRecord, flown: Sequence[FlownRoute], separation_s: Separation
-    ) -> Iterator[Violation]:
-        fixes = self._map.positions
-        yield from spacing.at_nodes(flown, separation_s)
-        yield from misplaced(run, lambda name: self.airspace.to_nm(*fixes[name]) if name in fixes else None)
-        known = [route for route in flown if route.entry and route.wake in separation_s]
-        yield from scheme_violations(self.matched, known, separation_s)
-
     def require_routes(self, runway: str) -> None:
         self.matched.approach(runway)
 
@@ -114,13 +91,10 @@ class ProcedureNetwork(RouteNetwork):
         procedures = self.scenario.procedures.model_copy(update={"scheme": str(path)})
         return self.scenario.model_copy(update={"procedures": procedures})
 
-    def is_waypoint(self, node: str) -> bool:
-        return TURN_MARK not in node
-
     def published(self) -> RouteMap:
         return self._map
 
-    def planner(self, day: Day) -> Planner:
+    def planner(self) -> Planner:
         scenario = self.scenario
         matched, classes = self.matched, separation_s(scenario.rules)
         for wake in scenario.procedures.wake_weights:
@@ -130,8 +104,7 @@ class ProcedureNetwork(RouteNetwork):
             theirs: ProcedurePlanner(matched.scheme, ours, scenario.procedures, matched.entries[theirs])
             for theirs, ours in matched.runways.items()
         }
-        runway_of = dict(zip(day.arrivals.flight_id, day.arrivals.runway, strict=True))
-        return _ByRunway(planners, self.airspace, runway_of)
+        return _ByRunway(planners)
 
     def notes(self) -> list[str]:
         scenario, matched, airspace = self.scenario, self.matched, self.airspace

@@ -12,23 +12,28 @@ import shapely
 
 from tmasim.optim.descent.windows import RouteLengths
 from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.model.airspace import METRES_PER_NM
 from tmasim.scenarios.model.profiles import Descent
+from tmasim.scenarios.model.separation import wake_nm
 from tmasim.scenarios.model.terminal import Final, Terminal
-from tmasim.scenarios.model.window import Closure, Flight, Plan, Separation, Trajectory, Waypoint, Window
+from tmasim.scenarios.model.units import FT_PER_NM, M_PER_NM
+from tmasim.scenarios.model.window import (
+    Closure,
+    Flight,
+    Plan,
+    RnavWindow,
+    Trajectory,
+    Waypoint,
+    Window,
+)
 from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.rules import RunwayPair
-from tmasim.sim.aircraft.wake_separation import wake_nm
-from tmasim.sim.check import rnav as rnav_rules
-from tmasim.sim.check.model import FlownRoute, Violation
-from tmasim.sim.networks.base import Altitudes, Passage, RouteNetwork
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.networks.base import Altitudes, Passage, RouteNetwork, WindowMaker
+from tmasim.sim.records.notes import Note
 
 _PARALLEL_DEG = 15
 _SAME_DIRECTION_DEG = 25
 _INDEPENDENT_M, _DEPENDENT_M = 1035, 915
 _RUNWAY_HALF_WIDTH_NM = 0.02
-_NM_PER_FT = 0.3048 / METRES_PER_NM
 _BASE_TURN_NM = 10
 _FLOW_SAMPLE = 200
 _SLOT_AHEAD_S = 600
@@ -37,6 +42,9 @@ _SPEED_MARGIN = 1.02
 
 
 class RnavNetwork(RouteNetwork):
+    has_real_runways = True
+    conflicts_last_s = 600  # no distance in trail and no gap for a take-off takes longer
+
     @property
     def thresholds(self) -> frozenset[Waypoint]:
         return frozenset(self.airspace.thresholds)
@@ -74,10 +82,11 @@ class RnavNetwork(RouteNetwork):
         is_near = area_nm.distance(self.airspace.boundary_nm()) < _BASE_TURN_NM
         return Closure(start_s, end_s, area_nm=area_nm if is_near else None)
 
-    def violations(
-        self, run: RunRecord, flown: Sequence[FlownRoute], separation_s: Separation
-    ) -> Iterator[Violation]:
-        return rnav_rules.violations(run, flown, separation_s)
+    def window_maker(self, flights: Sequence[Flight]) -> WindowMaker:
+        terminal = self.terminal(flights)
+        return lambda window, previous: RnavWindow(
+            **vars(window), terminal=terminal, previous_trees=previous.trees if previous else {}
+        )
 
     def require_routes(self, runway: str) -> None:
         from tmasim.optim.rnav import compile_kernels
@@ -106,6 +115,7 @@ class RnavNetwork(RouteNetwork):
         return (real,) if choice == "real" and real in landing else landing
 
     def terminal(self, flights: Sequence[Flight]) -> Terminal:
+        """Drawn for the day's flights. Their times play no part."""
         airspace, rules = self.airspace, self.scenario.rules
         to_go_nm = np.arange(0, self.longest_route_nm + 1)
         fastest_kt = np.zeros_like(to_go_nm)
@@ -136,22 +146,26 @@ class RnavNetwork(RouteNetwork):
     def is_clear(self, window: Window, trajectory: Trajectory) -> bool:
         from tmasim.optim.rnav.closed_times import ClosedTimes
 
+        assert isinstance(window, RnavWindow)
         return ClosedTimes(window, trajectory.times_s[-1] + _SLOT_AHEAD_S).is_clear(trajectory)
 
     def notes(self) -> list[str]:
         together = {pair for one in self.airspace.configurations for pair in permutations(one.landing, 2)}
-        said = []
+        said: list[str] = []
         if together and self.scenario.rules.runway_choice != "single-stream":
             rules = ", ".join(f"{a}/{b} as {self._pairs[a, b]}" for a, b in sorted(together) if a < b)
-            said.append(f"Runways that take landings at once are separated by their rule: {rules}.")
+            said.append(
+                Note(
+                    "runway pairs",
+                    "Runways that take landings at once are separated by their rule: {rules}.",
+                    rules=rules,
+                )
+            )
         return said
 
     @cached_property
     def _entries_nm(self) -> dict[str, complex]:
-        return {
-            name: complex(*self.airspace.to_nm(one.lat, one.lon))
-            for name, one in self.airspace.entries.items()
-        }
+        return {name: complex(*self.airspace.entry_nm(name)) for name in self.airspace.entries}
 
     @cached_property
     def _finals(self) -> dict[str, Final]:
@@ -186,7 +200,7 @@ class RnavNetwork(RouteNetwork):
     def _shared_runways(self) -> frozenset[tuple[str, str]]:
         def pavement(name: str) -> shapely.LineString:
             start_nm, heading = self._finals[name].place_nm, self._finals[name].heading
-            end_nm = start_nm + heading * self.airspace.thresholds[name].length_ft * _NM_PER_FT
+            end_nm = start_nm + heading * self.airspace.thresholds[name].length_ft / FT_PER_NM
             return shapely.LineString([(start_nm.real, start_nm.imag), (end_nm.real, end_nm.imag)])
 
         lines = {name: pavement(name) for name in self._finals}
@@ -204,5 +218,5 @@ def _by_geometry(one: Final, other: Final) -> RunwayPair:
     if (other.heading / one.heading).real < cos(radians(_PARALLEL_DEG)):
         return "converging"
     offset_nm = other.place_nm - one.place_nm
-    apart_m = METRES_PER_NM * min(abs((offset_nm / final.heading).imag) for final in (one, other))
+    apart_m = M_PER_NM * min(abs((offset_nm / final.heading).imag) for final in (one, other))
     return "independent" if apart_m >= _INDEPENDENT_M else "dependent" if apart_m >= _DEPENDENT_M else "close"

@@ -10,15 +10,14 @@ import pandas as pd
 from tmasim.ingest.airspace.runway_use import configuration_places
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.jobs.days import days_of, places_in, starts_of_days
 from tmasim.sim.kpis import measure_real
 from tmasim.sim.kpis.sides import airspace_of
-from tmasim.sim.period.cutting import days_of
 from tmasim.sim.period.joining import on_one_reference
 from tmasim.sim.period.pooling import pooled_kpis
 from tmasim.sim.period.unimpeded import transits
 from tmasim.sim.results.days import days_table
-from tmasim.sim.results.run import RunRecord
-from tmasim.sim.study.days import places_in, starts_of_days
 
 _BREAK = pd.Timedelta(days=28)
 """So long without traffic ends a period."""
@@ -35,7 +34,7 @@ class PeriodFigures:
     """As in kpis.csv."""
 
     @classmethod
-    def of_run(cls, run: RunRecord) -> "PeriodFigures":
+    def of_run(cls, run: FlownRun) -> "PeriodFigures":
         return cls(run.scenario, run.day, run.summary, run.days, run.kpis)
 
     @classmethod

@@ -10,32 +10,32 @@ import pandas as pd
 
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.engine import demand
-from tmasim.sim.inputs import load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.jobs.days import Starts, days_of, places_in, starts_of_days
 from tmasim.sim.kpis.sides import airspace_of
 from tmasim.sim.period import archive, unimpeded
-from tmasim.sim.period.cutting import Starts, days_of
 from tmasim.sim.period.pooling import pooled_summary
+from tmasim.sim.records.run import TABLES
 from tmasim.sim.results import folder
 from tmasim.sim.results.days import failures
-from tmasim.sim.results.run import TABLES, RunRecord
-from tmasim.sim.study.days import places_in, starts_of_days
 
 _BULKY = ("passages", "clearances", "trees", "instructions")
 
 
 @dataclass(frozen=True)
 class Period:
-    outline: RunRecord
+    outline: FlownRun
     """The run with its bulky tables left empty, which is all that its report needs."""
     pieces: Callable[[str], Iterator[pd.DataFrame]]
     """One of its tables, a day at a time."""
 
-    def whole(self) -> RunRecord:
+    def whole(self) -> FlownRun:
         bulky: dict[str, Any] = {name: _stacked(self.pieces(name)) for name in _BULKY}
         return replace(self.outline, **bulky)
 
-    def save(self, path: Path, write_report: Callable[[RunRecord, Path], object]) -> None:
+    def save(self, path: Path, write_report: Callable[[FlownRun, Path], object]) -> None:
         """With no more than a day of any bulky table in memory."""
         folder.save(self.outline, path, write_report, {name: self.pieces(name) for name in _BULKY})
 
@@ -45,17 +45,17 @@ def join(
     day: Day,
     starts: Starts,
     keys: Mapping[str, str],
-    kept: Mapping[str, bytes],
+    archive_of: Callable[[str], bytes],
     errors: Mapping[str, str],
 ) -> Period:
-    """`keys` has each day's job by date, and `kept` and `errors` have the outcomes by job."""
+    """`keys` has each day's job by date, and `archive_of` and `errors` give the outcomes by job."""
     done = {date: key for date, key in keys.items() if key not in errors}
-    summaries = {date: archive.about(kept[key])["summary"] for date, key in done.items()}
+    summaries = {date: archive.about(archive_of(key))["summary"] for date, key in done.items()}
     first_windows = list(accumulate((one["windows"] for one in summaries.values()), initial=0))
 
     def pieces(name: str) -> Iterator[pd.DataFrame]:
         for key, first in zip(done.values(), first_windows, strict=False):
-            yield _numbered_from(first, archive.table(kept[key], name))
+            yield _numbered_from(first, archive.table(archive_of(key), name))
 
     tables: dict[str, Any] = {
         name: next(pieces(name)).iloc[:0] if name in _BULKY else _stacked(pieces(name)) for name in TABLES
@@ -78,7 +78,7 @@ def join(
         "days": len(days),
         "days_failed": len(days) - len(done),
     }
-    outline = RunRecord(
+    outline = FlownRun(
         scenario=scenario,
         day=traffic,
         day_as_read=None if traffic is day else day,

@@ -1,6 +1,5 @@
-"""The summary of a period from those of its days. A mean is weighted by the flights that it covers."""
+"""The summary of a period from those of its days. Each figure is pooled as EVERY_FIGURE declares."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from math import sqrt
@@ -8,19 +7,17 @@ from typing import Any
 
 from tmasim.sim.attribution import ATTRIBUTED, pooled
 from tmasim.sim.kpis import MEASURES
-from tmasim.sim.results.run import COUNTS
+from tmasim.sim.records.figures import COUNTS, EVERY_FIGURE
+from tmasim.sim.records.notes import Note
 
 Summary = Mapping[str, Any]
 
 _NOT_MEANS: dict[str, Callable[[list[Any]], Any]] = {
-    **dict.fromkeys(
-        ("peak_landings_per_hour", "spacing_band_s", "greatest_delay_s", "largest_gap", "max"), max
-    ),
-    **dict.fromkeys(("closest_nm", "min"), min),
-    **dict.fromkeys(("flights", "changed_edges", "instructions", "total_delay_s", "within_1_percent"), sum),
+    "sum": lambda values: round(sum(values), 3),
+    "max": max,
+    "min": min,
 }
 _BASES = ("tracks", "times", "none")
-_OPENING_WORDS = 5
 
 
 def pooled_kpis(days: Sequence[Summary]) -> dict[str, Any]:
@@ -35,7 +32,7 @@ def pooled_kpis(days: Sequence[Summary]) -> dict[str, Any]:
     if "bounds" in kpis:
         departures = [part["departures"] for part in parts if part["departures"]]
         kpis["bounds"] = _figures([(part["bounds"], 1) for part in parts])
-        kpis["departures"] = _by_flights(departures) | _sums(departures, ["cost_kg"] if departures else [])
+        kpis["departures"] = _by_flights(departures, "departures")
         kpis["replayed"]["departure_delay_s"] = kpis["departures"].get("mean_delay_s")
     real = {f"real_{key}": kpis["real"][key] for key in MEASURES if key in kpis["real"]}
     return {"headline": {key: kpis["replayed"].get(key) for key in MEASURES} | real, "kpis": kpis}
@@ -54,26 +51,39 @@ def pooled_summary(days: Mapping[str, Summary]) -> dict[str, Any]:
         "sensitivity": _sensitivity(parts),
         "validation": _merged_rows(parts, "validation", ("entry", "runway")),
     }
+    if "sequencer" in summary:
+        summary["sequencer"] = _figures([(part["sequencer"], 1) for part in parts])
     if "flow" in summary:
         summary["flow"] = _totals([part["flow"] for part in parts])
     return summary
 
 
 def pooled_notes(days: Mapping[str, Summary], key: str) -> Iterator[str]:
-    """Sentences that begin alike but for their numbers are given once, with the first day that has one."""
-    alike: dict[tuple[str, ...], list[tuple[str, str]]] = defaultdict(list)
+    """Notes of one kind are given once: with their figures pooled, or else as on the first day with one."""
+    alike: dict[str, dict[str, Any]] = defaultdict(dict)
     for date, day in days.items():
-        seen: dict[tuple[str, ...], int] = defaultdict(int)
         for note in day[key]:
-            opening = tuple(re.sub(r"\d+", "0", note).split()[:_OPENING_WORDS])
-            seen[opening] += 1
-            alike[(*opening, str(seen[opening]))].append((date, note))
-    for (date, note), *others in alike.values():
-        if len(others) + 1 == len(days) and all(other == note for _, other in others):
-            yield note
+            alike[getattr(note, "kind", note)].setdefault(date, note)
+    for by_date in alike.values():
+        (date, first), *others = by_date.items()
+        whole = _pooled_note(list(by_date.values()))
+        if whole and len(by_date) == len(days):
+            yield whole
+        elif whole and others:
+            yield f"On {len(by_date)} of the {len(days)} days, from {date} on: {whole}"
         else:
             more = f", and likewise on {len(others)} more of the days" if others else ""
-            yield f"On {date}{more}: {note}"
+            yield f"On {date}{more}: {first}"
+
+
+def _pooled_note(notes: Sequence[Any]) -> str | None:
+    """None where they differ in more than their figures."""
+    if not isinstance(first := notes[0], Note):
+        return first
+    figures = [{key: one for key, one in note.values.items() if key in EVERY_FIGURE} for note in notes]
+    pooled = _figures([(own, 1) for own in figures])
+    versions = {Note(first.kind, note.wording, **note.values | pooled) for note in notes}
+    return versions.pop() if len(versions) == 1 else None
 
 
 def _both_sides(parts: Sequence[Summary]) -> dict[str, Any]:
@@ -93,11 +103,11 @@ def _both_sides(parts: Sequence[Summary]) -> dict[str, Any]:
     return {"flights": flights, **sides}
 
 
-def _by_flights(parts: Sequence[Summary]) -> dict[str, Any]:
-    return _figures([(part, part["flights"]) for part in parts])
+def _by_flights(parts: Sequence[Summary], within: str = "") -> dict[str, Any]:
+    return _figures([(part, part["flights"]) for part in parts], within)
 
 
-def _figures(weighted: Sequence[tuple[Summary, float]]) -> dict[str, Any]:
+def _figures(weighted: Sequence[tuple[Summary, float]], within: str = "") -> dict[str, Any]:
     figures: dict[str, Any] = {}
     for key in dict.fromkeys(key for part, _ in weighted for key in part):
         known = [(part[key], weight) for part, weight in weighted if part.get(key) is not None]
@@ -105,9 +115,9 @@ def _figures(weighted: Sequence[tuple[Summary, float]]) -> dict[str, Any]:
             figures[key] = None
         elif isinstance(known[0][0], Mapping):
             figures[key] = _figures(known)
-        elif key in _NOT_MEANS:
-            figures[key] = _NOT_MEANS[key]([value for value, _ in known])
-        elif key == "std":
+        elif (pooling := (EVERY_FIGURE.get(f"{within}.{key}") or EVERY_FIGURE[key]).pooling) in _NOT_MEANS:
+            figures[key] = _NOT_MEANS[pooling]([value for value, _ in known])
+        elif pooling == "spread":
             spreads = [(part, weight) for part, weight in weighted if part.get(key) is not None]
             squares = (
                 (one["std"] ** 2 + (one["mean"] - figures["mean"]) ** 2, weight) for one, weight in spreads

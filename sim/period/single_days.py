@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from tmasim.scenarios.errors import InputError
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.check.checker import check
 from tmasim.sim.check.model import Violation
-from tmasim.sim.inputs import load_fleet
-from tmasim.sim.period.cutting import CLEAR_SKY, Starts, days_of
-from tmasim.sim.results.run import COUNTS, TABLES, VIOLATION_COLUMNS, RunRecord, table
-from tmasim.sim.study.days import parts, places_in
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.jobs.days import CLEAR_SKY, Starts, days_of, parts, places_in
+from tmasim.sim.records.figures import COUNTS
+from tmasim.sim.records.run import TABLES, VIOLATION_COLUMNS, table
 
 
-def starts_of(run: RunRecord) -> Starts:
+def starts_of(run: FlownRun) -> Starts:
     return {date: pd.Timestamp(day["start"]) for date, day in run.days.items()}
 
 
-def single_days(run: RunRecord, only: str | None = None) -> Iterator[tuple[str, RunRecord]]:
+def single_days(run: FlownRun, only: str | None = None) -> Iterator[tuple[str, FlownRun]]:
     """Every row of the run goes to some day, so that checking the days misses none."""
     starts = starts_of(run)
     places = {name: _places(run, getattr(run, name)) for name in TABLES}
@@ -38,7 +39,7 @@ def single_days(run: RunRecord, only: str | None = None) -> Iterator[tuple[str, 
         ]
         yield (
             date,
-            RunRecord(
+            FlownRun(
                 scenario=scenario,
                 day=day,
                 day_as_read=real if run.day_as_read else None,
@@ -49,7 +50,7 @@ def single_days(run: RunRecord, only: str | None = None) -> Iterator[tuple[str, 
         )
 
 
-def single_day(run: RunRecord, date: str) -> RunRecord:
+def single_day(run: FlownRun, date: str) -> FlownRun:
     """With the notes on how the whole source was read."""
     if not run.days:
         raise InputError(f"{run.scenario.name} is a run of one day, so there is no day to choose")
@@ -62,7 +63,7 @@ def single_day(run: RunRecord, date: str) -> RunRecord:
     return replace(day, summary=day.summary | {"notes": [*run.day.notes, *day.summary["notes"]]})
 
 
-def check_days(run: RunRecord) -> pd.DataFrame:
+def check_days(run: FlownRun) -> pd.DataFrame:
     """The violations of each day, and any that only the days together show."""
     found, tables = list(_miscounted(run)), []
     last = None
@@ -80,7 +81,7 @@ def check_days(run: RunRecord) -> pd.DataFrame:
     return pd.concat([one for one in (whole, *tables) if len(one)] or [whole], ignore_index=True)
 
 
-def _miscounted(run: RunRecord) -> Iterator[Violation]:
+def _miscounted(run: FlownRun) -> Iterator[Violation]:
     """Each day's counts are checked against its tables, and the period's against those."""
     for name in COUNTS:
         total = sum(day.get(name, 0) for day in run.days.values())
@@ -90,7 +91,7 @@ def _miscounted(run: RunRecord) -> Iterator[Violation]:
             yield Violation("record", None, "", "", detail=detail)
 
 
-def _places(run: RunRecord, rows: pd.DataFrame) -> np.ndarray:
+def _places(run: FlownRun, rows: pd.DataFrame) -> np.ndarray:
     """The index of each row's day: by its flight, or else its window or its time, or else the first."""
     starts = list(starts_of(run).values())
     places = pd.Series(np.nan, rows.index)

@@ -1,1 +1,1 @@
-"""What a replay leaves behind: its tables, its notes and the run folder."""
+"""What a replay leaves behind: the run folder, and its summary in words."""

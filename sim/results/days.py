@@ -8,10 +8,10 @@ import pandas as pd
 from pydantic import AwareDatetime, BaseModel, RootModel
 
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.io.text import read_json
 from tmasim.scenarios.settings.base import validated
 from tmasim.sim.attribution.steps import ATTRIBUTED, pooled
-from tmasim.sim.inputs import read_json
-from tmasim.sim.results.run import COUNTS
+from tmasim.sim.records.figures import COUNTS
 
 _LABELS = ("day", "start", "status", "error")
 

@@ -14,13 +14,16 @@ from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.csv_text import read_csv, write_csv
 from tmasim.scenarios.io.folders import replacing
 from tmasim.scenarios.io.scenario_file import read_scenario, require_known_version, to_toml
+from tmasim.scenarios.io.text import read_json
 from tmasim.scenarios.settings.base import validated
 from tmasim.scenarios.settings.file_names import with_file_names
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.inputs import load_fleet, read_day, read_json, write_day
-from tmasim.sim.results import run as layout
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.records import run as layout
+from tmasim.sim.records.run import FORMAT_VERSION, kind_of
 from tmasim.sim.results.days import days_table, read_days
-from tmasim.sim.results.run import FORMAT_VERSION, RunRecord, kind_of
+from tmasim.sim.results.stored_day import read_day, write_day
 
 MARKER = "passages.csv"
 
@@ -57,9 +60,9 @@ class _Summary(BaseModel):
 
 
 def save(
-    run: RunRecord,
+    run: FlownRun,
     path: Path,
-    write_report: Callable[[RunRecord, Path], object] | None = None,
+    write_report: Callable[[FlownRun, Path], object] | None = None,
     pieces: Mapping[str, Iterable[pd.DataFrame]] | None = None,
 ) -> None:
     """An earlier run at `path` is replaced only once this one is complete.
@@ -88,7 +91,7 @@ def save(
             write_report(run, folder / _REPORT)
 
 
-def load(path: Path) -> RunRecord:
+def load(path: Path) -> FlownRun:
     """Everything is read from the files as they are now, so that a check sees any edit."""
     if not (path / "summary.json").is_file():
         if (path / "study.json").is_file():
@@ -119,7 +122,7 @@ def load(path: Path) -> RunRecord:
     tables = {name: _read_table(path / f"{name}.csv", _TABLES[name]) for name in stored}
     tables["kpis"] = _read_csv(path / "kpis.csv", text=("flight_id", "callsign", "type", "entry", "runway"))
     days = read_days(path / _DAYS) if "days" in summary else {}
-    return RunRecord(
+    return FlownRun(
         scenario=scenario,
         day=with_demand or day,
         fleet=load_fleet(scenario, with_demand or day),

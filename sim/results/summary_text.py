@@ -1,11 +1,11 @@
 """A run in a few lines, for the terminal and for notebooks."""
 
+from tmasim.scenarios.model.planner_kinds import PLANNERS
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.check.closures import excused
-from tmasim.sim.engine.planners import PLANNERS
 from tmasim.sim.kpis import HEADLINE, MEASURES
 from tmasim.sim.kpis.comparison import bounds
 from tmasim.sim.kpis.spans import SHORT_NM
-from tmasim.sim.results.run import RunRecord
 
 _ALSO_SHOWN = ("route_excess", "cost_kg", "wide_sequence_pressure", "landing_gap_s")
 
@@ -14,7 +14,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def verdict(run: RunRecord) -> list[str]:
+def verdict(run: FlownRun) -> list[str]:
     """Sentences: who landed, how safely, and how well the windows were solved."""
     flights, windows, set_aside = run.flights, run.windows, len(run.day.set_aside)
     landed = [f"{len(flights)} of {counted(len(run.day.arrivals) + set_aside, 'flight')} landed"]
@@ -35,6 +35,7 @@ def verdict(run: RunRecord) -> list[str]:
             f"{near['within_1_percent']} of {counted(len(windows), 'window')} proved or within 1 % of the "
             f"lower bound; the largest gap is {100 * gap:.2f} %"
         )
+    sentences += sequencer_score(run)
     if departures := run.summary.get("kpis", {}).get("departures"):
         sentences.append(
             f"{counted(departures['flights'], 'departure')} waited {departures['total_delay_s'] / 60:.1f} "
@@ -53,7 +54,18 @@ def verdict(run: RunRecord) -> list[str]:
     return [*(f"{sentence}." for sentence in sentences), *excused(run)]
 
 
-def figures(run: RunRecord) -> list[tuple[str, str, str]]:
+def sequencer_score(run: FlownRun) -> list[str]:
+    """How a user's sequencer did, as a sentence without its full stop. Empty where there is no score."""
+    if not (score := run.summary.get("sequencer")):
+        return []
+    tree, bound = (score["plans_cost_kg"] / score[f"{name}_cost_kg"] - 1 for name in ("tree_plans", "bounds"))
+    return [
+        f"Over the same windows, the sequencer's plans cost {abs(tree):.2%} {'less' if tree < 0 else 'more'} "
+        f"than the tree planner's, and {bound:.2%} more than the lower bound".replace("%", " %")
+    ]
+
+
+def figures(run: FlownRun) -> list[tuple[str, str, str]]:
     """Label, real and replayed, for the main measures that this run has."""
     headline = run.summary.get("headline", {})
 
@@ -68,7 +80,7 @@ def figures(run: RunRecord) -> list[tuple[str, str, str]]:
     labels = {key: MEASURES[key].label for key in ("entry_to_landing_s", *keys)}
     window_s = run.scenario.kpis.pressure_window_s
     labels["wide_sequence_pressure"] = f"The same within {window_s} s, not 60 s"
-    if run.scenario.on_rnav:
+    if _ends_at_thresholds(run):
         del labels["entry_to_landing_s"]
         labels["time_s"], labels["distance_nm"] = (
             "Planned entry to the threshold",
@@ -84,13 +96,13 @@ def figures(run: RunRecord) -> list[tuple[str, str, str]]:
     return [(label, shown(key, "real_"), shown(key)) for key, label in labels.items() if shown(key)]
 
 
-def scope(run: RunRecord) -> list[str]:
+def scope(run: FlownRun) -> list[str]:
     """Sentences: what the figures are means of."""
     sentences = ["Figures are means per flight, and times include any delay before entry."]
     counts, landed = run.summary.get("kpis", {}).get("flights", {}), len(run.flights)
     if 0 < (compared := counts.get("time_s", 0)) < landed:
         sentences.append(f"They cover the {compared} of {landed} flights that can be compared.")
-    if run.scenario.on_rnav:
+    if _ends_at_thresholds(run):
         if "real_short_nm" in run.kpis and (short := int((run.kpis.real_short_nm > SHORT_NM).sum())):
             sentences.append(
                 f"{short} of the real tracks stop before the threshold; both sides stop with as far to go."
@@ -107,6 +119,10 @@ def scope(run: RunRecord) -> list[str]:
     return sentences
 
 
-def _final_nm(run: RunRecord) -> float:
+def _ends_at_thresholds(run: FlownRun) -> bool:
+    return bool(run.summary.get("kpis", {}).get("measured_to") == "threshold")
+
+
+def _final_nm(run: FlownRun) -> float:
     """How far out the comparison ends. Without real tracks it goes on to the runway."""
     return float(run.summary.get("kpis", {}).get("final_nm", 0))

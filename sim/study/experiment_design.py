@@ -19,10 +19,11 @@ from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine import demand
-from tmasim.sim.engine.planners import network_for
-from tmasim.sim.study.days import DayReader, scenarios_of
+from tmasim.sim.jobs.job import Job, SharedInput, content_of, files_named
+from tmasim.sim.jobs.user_code import PackedSequencer
+from tmasim.sim.networks import network_for
 from tmasim.sim.study.figures import FIGURES, RESERVED_COLUMNS
-from tmasim.sim.study.job import Job, SharedInput, content_of, files_named
+from tmasim.sim.study.sources import DayReader, scenarios_of
 
 _Choice = tuple[Any, ...]
 """A level of each factor."""
@@ -45,15 +46,17 @@ class ExperimentDesign:
     """Combinations that cannot be run, and factors that change nothing."""
 
 
-def expand_design(design: Design) -> ExperimentDesign:
+def expand_design(design: Design, sequencer: PackedSequencer | None = None) -> ExperimentDesign:
     _require_names(design)
     sources, data = scenarios_of(design)
+    if sequencer:
+        sources = [with_settings(source, {"planner": "own"}) for source in sources]
     _require_size(len(sources) * prod(len(factor.levels) for factor in design.factors))
     notices: list[str] = []
     combinations = [_combinations(design, source, notices) for source in sources]
     items: list[PlannedRun] = []
     for name, scenarios in zip(_unique_names(sources), combinations, strict=True):
-        items += _items(name, design.factors, scenarios, DayReader(data))
+        items += _items(name, design.factors, scenarios, DayReader(data), sequencer)
         _require_size(len(items))
     notices += [_no_effect(factor) for factor in design.factors if _changes_nothing(factor, items)]
     name = design.name or str(design.settings.get("name", sources[0].name if len(sources) == 1 else "days"))
@@ -115,7 +118,11 @@ def _left_out(factors: Sequence[Factor], faults: Mapping[_Choice, str]) -> Itera
 
 
 def _items(
-    source: str, factors: Sequence[Factor], scenarios: Mapping[_Choice, Scenario], reader: DayReader
+    source: str,
+    factors: Sequence[Factor],
+    scenarios: Mapping[_Choice, Scenario],
+    reader: DayReader,
+    sequencer: PackedSequencer | None,
 ) -> Iterator[PlannedRun]:
     inputs: dict[tuple[int, tuple[str, ...]], SharedInput] = {}
     content = cache(content_of)
@@ -130,7 +137,7 @@ def _items(
         levels = {factor.name: level for factor, level in zip(factors, choice, strict=True)}
         for date, day in days.items():
             place = {"source": source, "airport": scenario.source.airport, "day": date}
-            yield PlannedRun(place | levels, Job(scenario, input_for(day, names)))
+            yield PlannedRun(place | levels, Job(scenario, input_for(day, names), sequencer))
 
 
 def _require_possible(scenario: Scenario) -> None:

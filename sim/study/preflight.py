@@ -7,13 +7,14 @@ from typing import Any
 
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.study_file import Factor
+from tmasim.scenarios.model.separation import wake_classes
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.aircraft.wake_separation import wake_classes
 from tmasim.sim.engine import demand
-from tmasim.sim.engine.planners import network_for, planner_for
-from tmasim.sim.inputs import load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.engine.planners import planner_for
+from tmasim.sim.jobs.job import Job, describe, unpacked
+from tmasim.sim.networks import network_for
 from tmasim.sim.study.experiment_design import PlannedRun
-from tmasim.sim.study.job import Job, describe, unpacked
 
 _SHOWN = 10
 
@@ -99,7 +100,7 @@ def _try_traffic(job: Job, scenario: Scenario) -> None:
         raise InputError(f"{scenario.name}: there are no arrivals to replay")
     load_fleet(scenario, day)
     wake_classes(scenario, day)
-    planner_for(scenario, day)
+    planner_for(scenario, job.sequencer.opened() if job.sequencer else None)
 
 
 def _try_events(scenario: Scenario) -> None:

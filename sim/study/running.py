@@ -1,21 +1,24 @@
 """A whole study: from its design to its table of results."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from tmasim.optim.sequencer import Sequencer
 from tmasim.scenarios.io.study_file import Design
-from tmasim.sim.results.run import COUNTS
+from tmasim.sim.jobs.job import Job, JobResult
+from tmasim.sim.jobs.runner import JobRunner, Workforce
+from tmasim.sim.jobs.store import JobStore
+from tmasim.sim.jobs.user_code import PackedSequencer
+from tmasim.sim.records.figures import COUNTS
+from tmasim.sim.study import preflight
 from tmasim.sim.study.experiment_design import ExperimentDesign, expand_design
-from tmasim.sim.study.figures import NUMBER_COLUMNS
-from tmasim.sim.study.job import JobResult
-from tmasim.sim.study.local import local_cluster, require_one_cluster
-from tmasim.sim.study.store import Store
+from tmasim.sim.study.figures import NUMBER_COLUMNS, figures_of
+from tmasim.sim.study.folder import StudyFolder
 
 
 @dataclass(frozen=True)
@@ -36,52 +39,38 @@ class Results:
 
 
 def run_study(
-    design: Design,
-    folder: Path | None,
-    *,
-    scheduler: Any = None,
-    workers: int | None = None,
-    say: Callable[[str], None],
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    design: Design, folder: Path | None, workforce: Workforce, sequencer: Sequencer | None = None
 ) -> Results:
-    """Without a folder nothing is kept. `say` is told what the user should know, as soon as it is known."""
-    require_one_cluster(scheduler, workers)
-    store = Store(folder) if folder else None
-    experiment = expand_design(design)
-    for notice in experiment.notices:
-        say(notice)
-    jobs = {item.job.key: item.job for item in experiment.items}
-    done = {key: kept for key in jobs if store and (kept := store.load(key))}
-    pending = [job for key, job in jobs.items() if key not in done]
-    progress(len(done), len(jobs))
-    notices = list(experiment.notices)
-    if pending:
-        # A local cluster is started first, so that this process does its slow imports meanwhile.
-        with local_cluster(workers, len(pending)) if scheduler is None else nullcontext() as local_address:
-            from tmasim.sim.study import cluster, preflight
+    """Without a folder nothing is kept."""
+    store = StudyFolder(folder) if folder else JobStore()
+    experiment, notices = (
+        expand_design(design, PackedSequencer.of(sequencer) if sequencer else None),
+        list[str](),
+    )
 
-            faults = preflight.faults_of(pending)
-            for notice in preflight.notices_on(faults, experiment.items, design.factors):
-                say(notice)
-                notices.append(notice)
-            done |= {key: JobResult(error=fault) for key, fault in faults.items()}
-            pending = [job for job in pending if job.key not in faults]
-            with cluster.connected(local_address() if local_address else scheduler, say) as client:
-                if store:
-                    store.begin()
-                for job, result in cluster.results_of(client, pending):
-                    done[job.key] = result
-                    if store:
-                        store.keep(job.key, result)
-                    progress(len(done), len(jobs))
-    notes = Counter(note for item in experiment.items for note in done[item.job.key].notes)
+    def say(*sentences: str) -> None:
+        notices.extend(sentences)
+        for sentence in sentences:
+            workforce.say(sentence)
+
+    def screen(jobs: Sequence[Job]) -> dict[str, str]:
+        faults = preflight.faults_of(jobs)
+        say(*preflight.notices_on(faults, experiment.items, design.factors))
+        return faults
+
+    say(*experiment.notices)
+    with JobRunner(figures_of, store, workforce) as runner:
+        runner.run((item.job for item in experiment.items), screen)
+    done = [
+        runner.result(item.job.key) or JobResult(error="its result was removed") for item in experiment.items
+    ]
     table = _table(experiment, done)
     if design.fallback and _lacks(table, design.judge_by):
-        notices.append(f"Not every run has a {design.judge_by}, so the study is judged by {design.fallback}.")
-        say(notices[-1])
+        say(f"Not every run has a {design.judge_by}, so the study is judged by {design.fallback}.")
         design = replace(design, judge_by=design.fallback)
-    results = Results(experiment.name, design, table, notices, notes, len(pending))
-    if store:
+    notes = Counter(note for result in done for note in result.notes)
+    results = Results(experiment.name, design, table, notices, notes, runner.performed)
+    if isinstance(store, StudyFolder):
         store.finish(results.table, _summary(results))
     return results
 
@@ -91,8 +80,7 @@ def _lacks(table: pd.DataFrame, column: str) -> bool:
     return column not in table or bool(table[column][table.landed.fillna(0) > 0].isna().any())
 
 
-def _table(experiment: ExperimentDesign, done: Mapping[str, JobResult]) -> pd.DataFrame:
-    results = [done[item.job.key] for item in experiment.items]
+def _table(experiment: ExperimentDesign, results: Sequence[JobResult]) -> pd.DataFrame:
     labels = pd.DataFrame([item.labels for item in experiment.items])
     labels["status"] = ["failed" if result.error else "ok" for result in results]
     labels["error"] = [result.error for result in results]

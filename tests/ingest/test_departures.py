@@ -12,7 +12,8 @@ from tests.ingest.synthetic import NOON, seconds_off
 from tmasim.ingest import loading
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
-from tmasim.sim.inputs import load_day, read_day, write_day
+from tmasim.sim.replay.loading import load_day
+from tmasim.sim.results.stored_day import read_day, write_day
 
 ROLLS = [NOON + minutes * MINUTE for minutes in (10, 20, 30)]
 TABLE = """callsign,atot,rwy,type

@@ -319,3 +319,11 @@ def test_mistakes_in_the_options_name_the_nearest_choice():
         load(FLIGHTS, columns={"calsign": "callsign"})
     with pytest.raises(InputError, match="EGLL for London Heathrow"):
         load(FLIGHTS, "LHR")
+
+
+@pytest.mark.parametrize(
+    "text", ['[{"a": NaN, "b": "NaN"}, {"a": -Infinity}]', '\n{"a": NaN, "b": "NaN"},\n{"a": null}']
+)
+def test_json_may_have_pythons_missing_numbers_and_commas_between_lines(text, monkeypatch):
+    monkeypatch.setattr(json_stream, "_BLOCK_CHARS", 8 if text[0] == "[" else 99)
+    assert list(json_stream.json_values("f", io.StringIO(text))) == [{"a": None, "b": "NaN"}, {"a": None}]

@@ -9,7 +9,7 @@ import numpy as np
 
 from tmasim.scenarios.model.grid import Grid
 from tmasim.scenarios.model.profiles import Descent, LegTimes
-from tmasim.scenarios.model.window import Closure, Flight, Window
+from tmasim.scenarios.model.window import Closure, Flight, GridWindow
 
 
 def routes(grid, entry):
@@ -281,7 +281,7 @@ def random_window(seed, descents=True):
     closure = Closure(1100, 1300, frozenset(shut[1:2]), frozenset(pairwise(shut[1:3])))
     previous = {entry: rng.choice(routes(grid, entry)) for entry in grid.entries}
     has_previous = rng.random() < 0.6
-    return Window(
+    return GridWindow(
         grid=grid,
         flights=tuple(flights),
         separation_s={

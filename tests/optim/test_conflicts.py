@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from tests.optim import brute_force
-from tests.optim.test_tree import case
+from tests.optim.test_grid import case
 from tmasim.optim.conflicts import Obstructions
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.window import Trajectory

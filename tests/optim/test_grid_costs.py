@@ -7,16 +7,16 @@ from math import inf
 import pytest
 
 from tests.optim import brute_force
-from tests.optim.test_tree import case, plan
+from tests.optim.test_grid import case, plan
 from tests.sim.replays import arlanda
 from tmasim.optim.fcfs import FirstComeFirstServed
+from tmasim.optim.grid.cost import search
 from tmasim.optim.reference.compact import CompactFormulation
 from tmasim.optim.reference.path import PathFormulation
 from tmasim.optim.reference.solving import Solver
-from tmasim.optim.tree.cost import search
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.prices import Prices, TreePrices
-from tmasim.sim.replay import replay
+from tmasim.sim.replay.running import replay
 
 
 def priced(window, seed, overload="hold"):

@@ -5,7 +5,7 @@ from functools import cache
 
 from tests.sim.kpis import built
 from tmasim.scenarios.io.scenario_file import with_settings
-from tmasim.sim.replay import replay
+from tmasim.sim.replay.running import replay
 
 SCRIPT = "<script>alert(1)</script>"
 FORMULA = "=1+1"

@@ -14,8 +14,8 @@ from tmasim.reports.run.notes import notes
 from tmasim.reports.run.subject import Subject
 from tmasim.reports.run_report import page_of
 from tmasim.scenarios.model.day import Day
+from tmasim.sim.records import run as layout
 from tmasim.sim.results import folder
-from tmasim.sim.results import run as layout
 
 
 @pytest.fixture

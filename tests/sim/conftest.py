@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from distributed import Client, LocalCluster
 
-from tmasim.optim.tree import compile_kernels
+from tmasim.optim.grid import compile_kernels
 
 
 @pytest.fixture(scope="session")

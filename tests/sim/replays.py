@@ -12,8 +12,8 @@ from tmasim.optim.plans import tree_plan
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.scenarios.model.day import ARRIVAL_COLUMNS, Day
 from tmasim.sim.engine.planners import planner_for
-from tmasim.sim.inputs import load_day
-from tmasim.sim.replay import fly, replay
+from tmasim.sim.replay.loading import load_day
+from tmasim.sim.replay.running import fly, replay
 
 FIVE_O_CLOCK = pd.Timestamp("2018-05-16T05:00Z")
 
@@ -79,19 +79,19 @@ def table_9():
     day = replace(day, arrivals=day.arrivals[day.arrivals.flight_id.isin(TABLE_9)])
     entry_s = {name: int(at(minutes[0]).timestamp()) for name, minutes in TABLE_9.items()}
     paper = SimpleNamespace(plan=lambda window: tree_plan(window, "feasible", TABLE_9_TREE, entry_s))
-    with patch("tmasim.sim.replay.planner_for", return_value=paper):
+    with patch("tmasim.sim.replay.running.planner_for", return_value=paper):
         return replay(scenario, day)
 
 
 def watched(scenario, day):
     """The run, and every Window that its planner was shown."""
-    planner, windows = planner_for(scenario, day), []
+    planner, windows = planner_for(scenario), []
 
     def plan(window):
         windows.append(window)
         return planner.plan(window)
 
-    with patch("tmasim.sim.replay.planner_for", return_value=SimpleNamespace(plan=plan)):
+    with patch("tmasim.sim.replay.running.planner_for", return_value=SimpleNamespace(plan=plan)):
         return fly(scenario, day), windows
 
 

@@ -10,11 +10,12 @@ import pandas as pd
 from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.scenarios.model.airspace import Airport, Airspace
 from tmasim.scenarios.model.day import ARRIVAL_COLUMNS, Day
+from tmasim.scenarios.model.separation import separation_s
+from tmasim.scenarios.model.times import utc_times
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.aircraft.wake_separation import separation_s
-from tmasim.sim.inputs import load_fleet
-from tmasim.sim.results import run as layout
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.records import run as layout
 
 NOON_S = 1_600_084_800
 _AIRPORT = Airport(airport="TEST", lat=0, lon=10)
@@ -134,7 +135,7 @@ def drawn(*flights, settings=None):
         entry_time=listed.planned_time,
         entry_lat=first.lat.to_numpy(),
         entry_lon=first.lon.to_numpy(),
-        landing_time=at([np.nan] * len(flights)),
+        landing_time=utc_times([np.nan] * len(flights)),
         profile="",
     )
     table = listed.assign(
@@ -146,7 +147,7 @@ def drawn(*flights, settings=None):
     ).reindex(columns=list(layout.FLIGHT_COLUMNS), fill_value=0)
     window = dict.fromkeys(layout.WINDOW_COLUMNS, 0) | {"runway": "36", "relaxed": "", "cause": ""}
     used, day = scenario(settings), Day(arrivals[list(ARRIVAL_COLUMNS)])
-    return RunRecord(
+    return FlownRun(
         used,
         day,
         load_fleet(used, day),

@@ -7,9 +7,10 @@ from tests.sim.replays import arlanda, day_of, watched
 from tmasim.scenarios.model.window import Trajectory
 from tmasim.scenarios.settings.horizon import Horizon
 from tmasim.scenarios.settings.uncertainty import Uncertainty
-from tmasim.sim import replay
-from tmasim.sim.engine.arrival import Arrival, Clearance, draw, on_step
+from tmasim.sim.engine.arrival import Arrival, draw, on_step
 from tmasim.sim.engine.rolling_horizon import ByTime
+from tmasim.sim.records.trajectories import Clearance
+from tmasim.sim.replay import running as replay
 
 DUE_S = 100_000
 

@@ -8,7 +8,7 @@ import tmasim
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.sim.engine import demand
-from tmasim.sim.inputs import load_day
+from tmasim.sim.replay.loading import load_day
 
 WEEK = {"rate_per_hour": [30] * 168}
 

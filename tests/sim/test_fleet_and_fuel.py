@@ -12,8 +12,8 @@ from tmasim.scenarios.model.day import TRACK_COLUMNS, Day
 from tmasim.scenarios.model.profiles import LegTimes
 from tmasim.scenarios.model.runways import Threshold
 from tmasim.sim.aircraft.fuel import fuel_kg
-from tmasim.sim.inputs import load_fleet
-from tmasim.sim.replay import fly
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.replay.running import fly
 
 NOW_S = at(0).timestamp()
 

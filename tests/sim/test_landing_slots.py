@@ -9,10 +9,11 @@ import pytest
 from tests.sim.rnav_runs import NOON_S, Drawn, at, drawn, scenario
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.scenarios.model.day import ARRIVAL_COLUMNS, Day
+from tmasim.scenarios.model.queued_hours import queued_hours
 from tmasim.sim.check import rates
 from tmasim.sim.flow.landing_slots import landing_closures, rate_limits
-from tmasim.sim.flow.observed_capacity import notes, queued_hours, settled_separation
-from tmasim.sim.inputs import load_day
+from tmasim.sim.flow.observed_capacity import notes, settled_separation
+from tmasim.sim.replay.loading import load_day
 
 OBSERVED = {"rules.separation": "observed"}
 

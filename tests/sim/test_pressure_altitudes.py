@@ -10,7 +10,8 @@ from tmasim.ingest.tracks.pressure_altitudes import with_true_altitudes
 from tmasim.scenarios.io.scenario_file import resolve
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.runways import Threshold
-from tmasim.sim.inputs import load_day, write_day
+from tmasim.sim.replay.loading import load_day
+from tmasim.sim.results.stored_day import write_day
 
 
 @cache

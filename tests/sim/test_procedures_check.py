@@ -10,7 +10,7 @@ from tmasim.scenarios.io.procedure_file import MatchedScheme
 from tmasim.scenarios.model.window import Closure
 from tmasim.scenarios.settings.procedures import Procedures
 from tmasim.sim.check.model import FlownRoute
-from tmasim.sim.check.procedures import scheme_violations
+from tmasim.sim.check.procedures import scheme_violations, spacing_at_holds
 
 LINE = scheme(
     {"A": (60, 0, [180, 360]), "B": (30, 0, [180, 360]), "C": (15, 0, [180, 360]), "R": (0, 0, [180, 360])},
@@ -23,7 +23,10 @@ LINE = scheme(
 
 def kinds(on, *tracks):
     matched = MatchedScheme(on, {"27": "27"}, {"27": {fix: fix for fix in on.runways["27"].entries}})
-    return [violation.kind for violation in scheme_violations(matched, tracks, SEPARATION_S)]
+    return [
+        violation.kind
+        for violation in (*scheme_violations(matched, tracks), *spacing_at_holds(tracks, SEPARATION_S))
+    ]
 
 
 def track(name, nodes, *times_s):

@@ -3,8 +3,8 @@
 from itertools import product
 from math import ceil
 
+from tmasim.scenarios.model.separation import separation_s, wake_nm
 from tmasim.scenarios.settings.rules import Rules
-from tmasim.sim.aircraft.wake_separation import separation_s, wake_nm
 
 # By leader and trailer. The pairs that are not listed have only the radar minimum of 3 NM.
 WAKE_MINIMA_NM = {

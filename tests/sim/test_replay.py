@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from tests.sim.replays import BOTH_DIRECTIONS, CELL_ON_THE_SOUTHERN_ROUTE, arlanda, at, day_of, watched
-from tmasim.optim.tree import TreePlanner
+from tmasim.optim.grid import GridPlanner
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.scenarios.io.window_file import read_window
-from tmasim.sim.replay import fly
+from tmasim.sim.replay.running import fly
 from tmasim.sim.results.summary_text import verdict
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -31,7 +31,7 @@ def test_the_bundled_hour_lands_without_holding():
 def test_one_window_over_everything_is_the_single_solve():
     run = flown({"horizon.window_min": 500, "horizon.commit_min": 500})
     window = read_window(CASES / "arlanda-hour-mixed-shift7.json")
-    plan = TreePlanner(run.scenario.search).plan(window)
+    plan = GridPlanner(run.scenario.search).plan(window)
     assert run.windows[["status", "objective_nm", "total_shift_s"]].values.tolist() == [
         ["optimal", 2031.9699, 8160]
     ]

@@ -2,9 +2,9 @@ import pytest
 
 from tests.sim.replays import day_of
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.model.separation import separation_s, wake_classes, wake_nm
 from tmasim.scenarios.settings.rules import Rules
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.aircraft.wake_separation import separation_s, wake_classes, wake_nm
 
 
 def test_icao_time_is_two_minutes_but_for_a_light_aircraft_or_behind_a_super_heavy():

@@ -7,7 +7,7 @@ import tmasim
 from tests.ingest.synthetic import NOON, arrival, departure, every_four_minutes, seconds_off, stream
 from tmasim.ingest import ingest_folder, loading
 from tmasim.scenarios.io.scenario_file import resolve
-from tmasim.sim.inputs import load_day
+from tmasim.sim.replay.loading import load_day
 
 
 @pytest.fixture

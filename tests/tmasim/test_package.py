@@ -34,7 +34,7 @@ def test_with_no_writable_cache_folder_the_planner_imports_and_compiles(tmp_path
     """A file stands where each cache folder would be made, which stops even the superuser."""
     (blocked := tmp_path / "__pycache__").touch()
     (tmp_path / "small.py").write_text(
-        "import tmasim.optim.tree\n"
+        "import tmasim.optim.grid\n"
         "from tmasim.optim.jit import kernel\n"
         "double = kernel(lambda number: 2 * number)\n"
         "print(double(21), len(double.signatures))\n"

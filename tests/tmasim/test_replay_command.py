@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import tmasim
-from tmasim.optim.tree import compile_kernels
+from tmasim.optim.grid import compile_kernels
 from tmasim.scenarios.io.scenario_file import BUNDLED
 
 STORED = Path(__file__).parents[1] / "stored" / "run-1"
@@ -72,7 +72,7 @@ def test_only_a_first_run_says_that_it_compiles(monkeypatch, capsys):
     tmasim.replay(STORED)
     assert not capsys.readouterr().err
     compile_kernels.cache_clear()
-    monkeypatch.setattr("tmasim.optim.tree.warm_up.is_compiled", lambda package: False)
+    monkeypatch.setattr("tmasim.optim.grid.warm_up.is_compiled", lambda package: False)
     tmasim.replay(STORED)
     assert "Compiling the planner" in capsys.readouterr().err
 

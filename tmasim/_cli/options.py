@@ -42,6 +42,10 @@ Workers = Annotated[
     typer.Option(metavar="N", help="The processes to use on this machine.", show_default="one for each core"),
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+SequencerOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:NAME", help="Land flights in the order that this function of yours gives."),
+]
 
 
 def scenario_from(

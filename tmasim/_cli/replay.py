@@ -1,6 +1,7 @@
 """`tmasim replay`."""
 
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,7 @@ from tmasim._cli.options import (
     Columns,
     Overrides,
     Scheduler,
+    SequencerOption,
     Sources,
     Workers,
     scenario_from,
@@ -22,9 +24,11 @@ from tmasim._cli.options import (
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from tmasim.optim.sequencer import Sequencer
     from tmasim.scenarios.model.day import Day
     from tmasim.scenarios.settings.scenario import Scenario
-    from tmasim.sim.results.run import RunRecord
+    from tmasim.sim.aircraft.fleet import FlownRun
+    from tmasim.sim.jobs.runner import Workforce
 
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="RUN", help="The run folder.", show_default="runs/NAME")
@@ -41,18 +45,22 @@ def replay(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    sequencer: SequencerOption = None,
 ) -> None:
     """Replay one day of arrivals or many, check the result, and write a run folder with its report."""
     from tmasim.scenarios.io.folders import require_replaceable
+    from tmasim.sim.jobs.runner import Workforce
+    from tmasim.sim.jobs.user_code import sequencer_from
     from tmasim.sim.results.days import failures
     from tmasim.sim.results.folder import MARKER
-    from tmasim.sim.study.local import require_one_cluster
 
-    require_one_cluster(scheduler, workers)
-    scenario = scenario_from(sources, airport, columns, overrides)
+    workforce, ordering = Workforce(workers, scheduler), sequencer_from(sequencer)
+    scenario = scenario_from(
+        sources, airport, columns, ["planner=own", *(overrides or ())] if ordering else overrides
+    )
     out = out or unused_folder(scenario.name)
     require_replaceable(out, MARKER)
-    run = _replay_into(out, scenario, workers, scheduler)
+    run = _replay_into(out, scenario, workforce, ordering)
     _show(run, out)
     if len(run.violations):
         show_violations(run.violations)
@@ -62,7 +70,9 @@ def replay(
         raise typer.Exit(1)
 
 
-def _replay_into(out: Path, scenario: "Scenario", workers: int | None, scheduler: str | None) -> "RunRecord":
+def _replay_into(
+    out: Path, scenario: "Scenario", workforce: "Workforce", sequencer: "Sequencer | None"
+) -> "FlownRun":
     from rich.console import Console
     from rich.progress import Progress
 
@@ -70,43 +80,53 @@ def _replay_into(out: Path, scenario: "Scenario", workers: int | None, scheduler
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         bar.add_task("Reading", total=None)
         from tmasim.sim.period.replaying import is_period
-        from tmasim.sim.start_up import load_day_while_compiling
+        from tmasim.sim.replay.start_up import load_day_while_compiling
 
         scenario, day = load_day_while_compiling(scenario)
         if scenario.stored_day:
             console.print(f"Using the traffic stored in {scenario.stored_day}")
         if is_period(scenario, day):
-            return _replay_period(out, scenario, day, bar, workers, scheduler)
-        if scheduler or (workers or 1) > 1:
+            return _replay_period(out, scenario, day, bar, workforce, sequencer)
+        if workforce.scheduler or (workforce.workers or 1) > 1:
             console.print("A single day is replayed in this process, without workers.")
-        return _replay_day(out, scenario, day, bar)
+        return _replay_day(out, scenario, day, bar, sequencer)
 
 
-def _replay_day(out: Path, scenario: "Scenario", day: "Day", bar: "Progress") -> "RunRecord":
+def _replay_day(
+    out: Path, scenario: "Scenario", day: "Day", bar: "Progress", sequencer: "Sequencer | None"
+) -> "FlownRun":
     from tmasim.reports.run_report import write_report
     from tmasim.sim.engine.planners import load_planner
-    from tmasim.sim.replay import replay_with_kpis
+    from tmasim.sim.replay.running import replay_with_kpis
     from tmasim.sim.results import folder
 
     show = partial(bar.update, *bar.task_ids)
     show(description="Loading the planner")
     load_planner(scenario)
     show(description="Replaying")
-    run, kpis = replay_with_kpis(scenario, day, lambda done, total: show(completed=done, total=total + 1))
+    run, kpis = replay_with_kpis(
+        scenario, day, lambda done, total: show(completed=done, total=total + 1), sequencer
+    )
     show(description="Writing the report")
     folder.save(run, out, partial(write_report, kpis=kpis))
     return run
 
 
 def _replay_period(
-    out: Path, scenario: "Scenario", day: "Day", bar: "Progress", workers: int | None, scheduler: str | None
-) -> "RunRecord":
+    out: Path,
+    scenario: "Scenario",
+    day: "Day",
+    bar: "Progress",
+    workforce: "Workforce",
+    sequencer: "Sequencer | None",
+) -> "FlownRun":
     """The finished days stay beside the run until none is missing, so that the same command goes on."""
     from tmasim.reports.period import write_report
-    from tmasim.sim.period.archive import KeptDays
+    from tmasim.sim.jobs.store import JobStore
     from tmasim.sim.period.replaying import replay_period
 
-    kept, say, show = KeptDays(out), bar.console.print, partial(bar.update, *bar.task_ids)
+    kept = JobStore(out.resolve().with_name(f"{out.resolve().name}.unfinished"))
+    say, show = bar.console.print, partial(bar.update, *bar.task_ids)
 
     def progress(done: int, total: int) -> None:
         show(description=f"{done} of {total} days", completed=done, total=total + 1)
@@ -114,9 +134,7 @@ def _replay_period(
             say(f"{done} of {total} days are done.")
 
     try:
-        period = replay_period(
-            scenario, day, kept, workers=workers, scheduler=scheduler, say=say, progress=progress
-        )
+        period = replay_period(scenario, day, kept, replace(workforce, say=say, progress=progress), sequencer)
         show(description="Writing the report")
         period.save(out, write_report)
     except KeyboardInterrupt:
@@ -129,7 +147,7 @@ def _replay_period(
     return period.outline
 
 
-def _show(run: "RunRecord", out: Path) -> None:
+def _show(run: "FlownRun", out: Path) -> None:
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tmasim._cli.options import Airport, Columns, Overrides, Scheduler, Workers, parse_columns, parse_pairs
+from tmasim._cli.options import (
+    Airport,
+    Columns,
+    Overrides,
+    Scheduler,
+    SequencerOption,
+    Workers,
+    parse_columns,
+    parse_pairs,
+)
 from tmasim.scenarios.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,11 +63,12 @@ def study(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    sequencer: SequencerOption = None,
 ) -> None:
     """Replay every combination of the varied settings, and report which did best."""
     from tmasim.reports.study_report import write_report
     from tmasim.scenarios.io.study_file import design_of
-    from tmasim.sim.study.store import REPORT, RESULTS
+    from tmasim.sim.study.folder import REPORT, RESULTS
 
     varied = parse_pairs(vary or (), "--vary", "KEY=A,B,C")
     if len(varied) < len(vary or ()):
@@ -66,7 +76,7 @@ def study(
     settings = parse_pairs(overrides or (), "--set", "KEY=VALUE")
     design = design_of(sources, varied, airport, parse_columns(columns), settings, judge_by)
     out = out or Path("runs", re.sub(r"[^\w-]+", "-", design.name or Path(sources[0]).stem)[:80] + "-study")
-    results = _run(design, out, scheduler, workers)
+    results = _run(design, out, scheduler, workers, sequencer)
     write_report(results, out / REPORT)
     _show(results)
     print(f"Results: {out / RESULTS}\nReport: {out / REPORT}")
@@ -75,10 +85,14 @@ def study(
         raise typer.Exit(1)
 
 
-def _run(design: "Design", out: Path, scheduler: str | None, workers: int | None) -> "Results":
+def _run(
+    design: "Design", out: Path, scheduler: str | None, workers: int | None, sequencer: str | None
+) -> "Results":
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    from tmasim.sim.jobs.runner import Workforce
+    from tmasim.sim.jobs.user_code import sequencer_from
     from tmasim.sim.study.running import run_study
 
     console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
@@ -91,7 +105,7 @@ def _run(design: "Design", out: Path, scheduler: str | None, workers: int | None
 
         try:
             return run_study(
-                design, out, scheduler=scheduler, workers=workers, say=console.print, progress=progress
+                design, out, Workforce(workers, scheduler, console.print, progress), sequencer_from(sequencer)
             )
         except KeyboardInterrupt:
             console.print(

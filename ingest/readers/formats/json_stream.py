@@ -1,64 +1,53 @@
 """The values of a JSON file of any size, one at a time."""
 
 import io
-import json
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
+
+import ijson
 
 from tmasim.ingest.readers.files import damaged
 from tmasim.scenarios.errors import InputError
 
-_BLOCK_CHARS = 1 << 23
-_MAX_VALUE_CHARS = 1 << 29
-_BETWEEN_VALUES = re.compile(r"[\s,]*")
+_BLOCK_CHARS = 1 << 16
+_NOT_A_NUMBER = re.compile(r'("(?:[^"\\]|\\.)*")|\bNaN\b|-?\bInfinity\b')
+"""Python writes these for missing numbers, though JSON has neither. Text is matched to be left alone."""
 
 
 def json_values(origin: str, text: io.TextIOWrapper) -> Iterator[Any]:
     """The items of a top-level array, or values one after another, without holding the whole file."""
-    decode = json.JSONDecoder().raw_decode
-    buffer = text.read(_BLOCK_CHARS)
-    in_array = buffer.lstrip().startswith("[")
-    place, lines = buffer.index("[") + 1 if in_array else 0, 0
-    fresh = True
-    while True:
-        place = _BETWEEN_VALUES.match(buffer, place).end()  # type: ignore[union-attr]
-        if buffer.startswith("]" if in_array else "[", place):
-            in_array, place = not in_array, place + 1
-            continue
-        if fresh:
-            fresh = False
-            values, place = _whole_records(buffer, place)
-            yield from values
-            continue
+    pieces, values = _pieces(text), ijson.sendable_list()
+    first = next(((number, piece) for number, piece in pieces if piece.strip()), (1, " "))
+    in_array = first[1].lstrip().startswith("[")
+    parser = ijson.items_coro(values, "item" if in_array else "", use_float=True, multiple_values=True)
+    for line, piece in chain([first], pieces):
+        if "NaN" in piece or "Infinity" in piece:
+            piece = _NOT_A_NUMBER.sub(lambda found: found[1] or "null", piece)
+        if not in_array and piece.startswith("{") and piece.endswith("},\n"):  # records between commas
+            piece = piece[:-2]
         try:
-            value, place = decode(buffer, place)
-        except RecursionError:
-            raise InputError(f"{origin}: is nested too deeply to be traffic data") from None
-        except json.JSONDecodeError as error:
-            at_end = error.pos > len(buffer) - 10 or error.msg.startswith("Unterminated")
-            if at_end and len(buffer) > _MAX_VALUE_CHARS:
-                raise InputError(f"{origin}: holds a JSON value of over 500 MB; save it as records") from None
-            if at_end and (more := text.read(max(_BLOCK_CHARS, len(buffer) - place))):
-                lines += buffer.count("\n", 0, place)
-                buffer, place, fresh = buffer[place:] + more, 0, True
-                continue
-            if place == len(buffer) and not in_array:
-                return
-            if at_end and not buffer[error.pos :].strip().startswith(("]", "}")):
-                raise damaged(origin, "the JSON stops early") from None
-            raise InputError(
-                f"{origin}, line {lines + error.lineno}: is not valid JSON: {error.msg}"
-            ) from None
-        except ValueError:
-            raise InputError(f"{origin}: holds a number of thousands of digits") from None
-        yield value
-
-
-def _whole_records(buffer: str, place: int) -> tuple[list[Any], int]:
-    """Records between commas are parsed far faster together. Gives none if that is not what follows."""
-    end = max(buffer.rfind("},", place) + 1, place)
+            parser.send(piece.encode())
+        except (ijson.JSONError, UnicodeError) as error:
+            cause = str(error).partition("\n")[0].rpartition("error: ")[2].rstrip(".")
+            raise InputError(f"{origin}, line {line}: is not valid JSON: {cause}") from None
+        yield from values
+        values.clear()
     try:
-        return json.loads(f"[{buffer[place:end]}]"), end
-    except (ValueError, RecursionError):
-        return [], place
+        parser.close()
+    except ijson.JSONError:
+        raise damaged(origin, "the JSON stops early") from None
+    yield from values
+
+
+def _pieces(text: io.TextIOWrapper) -> Iterator[tuple[int, str]]:
+    """Lines with their numbers. A long one comes in pieces that end with an object, and so split no word."""
+    line, rest = 1, ""
+    while block := text.readline(_BLOCK_CHARS):
+        end = len(block) if block.endswith("\n") else block.rfind("}") + 1
+        if end:
+            yield line, rest + block[:end]
+        line, rest = line + block.endswith("\n"), block[end:] if end else rest + block
+    if rest:
+        yield line, rest

@@ -28,8 +28,8 @@ def read_json(origin: str, text: io.TextIOWrapper) -> Iterator[pd.DataFrame]:
     try:
         for piece in in_pieces(enumerate(records, 1), origin, "record"):
             yield _with_plain_cells(piece)
-    except OverflowError:
-        raise InputError(f"{origin}: holds a number of hundreds of digits") from None
+    except RecursionError:
+        raise InputError(f"{origin}: is nested too deeply to be traffic data") from None
 
 
 def _checked_records(origin: str, value: Any) -> list[Record]:
@@ -64,22 +64,9 @@ def _records(value: Record) -> list[Record]:
 
 
 def _with_plain_cells(piece: pd.DataFrame) -> pd.DataFrame:
-    """A list or an object in a cell becomes its text, and so does text that is not valid Unicode."""
+    """A list or an object in a cell becomes its text."""
     for name in piece.select_dtypes(object):
         cells = piece[name].to_numpy()
-        if not _NESTED.isdisjoint(map(type, cells)) or not _is_unicode(cells):
-            piece[name] = [cell if _is_plain(cell) else json.dumps(cell) for cell in cells]
+        if not _NESTED.isdisjoint(map(type, cells)):
+            piece[name] = [json.dumps(cell) if type(cell) in _NESTED else cell for cell in cells]
     return piece
-
-
-def _is_plain(cell: object) -> bool:
-    return type(cell) not in _NESTED and _is_unicode([cell])
-
-
-def _is_unicode(cells: Any) -> bool:
-    """JSON can spell half of a surrogate pair."""
-    try:
-        "".join(cell for cell in cells if type(cell) is str).encode()
-    except UnicodeEncodeError:
-        return False
-    return True

@@ -103,10 +103,15 @@ class LegGraph:
         """From where the lead-in starts to the threshold."""
         return float(lead_in.miles[FINAL]) + self.final.length_nm
 
-    def lead_in(self, start_nm: complex) -> LeadIn:
+    def lead_in(self, start_nm: complex, heading: complex = 0) -> LeadIn:
+        """A flight that is in the air already has a `heading`, from which its first turn must fit too."""
         tail, offsets_nm = self.legs.tail, self.places_nm - start_nm
         miles = np.abs(offsets_nm)
         is_open = (miles >= _SHORTEST_LEG_NM) & self._is_open_from(start_nm)
+        if heading:
+            is_open &= (offsets_nm / heading).real >= miles * _turn_cosine(
+                miles / (2 * self._radius_nm.max())
+            )
         cosine = (self.headings * (offsets_nm.conjugate() / np.maximum(miles, 1e-9))[tail]).real
         least_cosine = np.where(is_open, _turn_cosine(miles / (2 * self._radius_nm)), np.inf)
         direct = cosine >= np.maximum(least_cosine[tail], self._least_cosine)

@@ -15,7 +15,7 @@ from tmasim.scenarios.errors import NoRouteError
 from tmasim.scenarios.model.prices import TreePrices
 from tmasim.scenarios.model.profiles import Descent, Profile
 from tmasim.scenarios.model.terminal import Terminal
-from tmasim.scenarios.model.window import Flight
+from tmasim.scenarios.model.window import Airborne, Flight
 
 _REMEMBERED = 1024
 _PLAIN_PRICES = TreePrices(length_kg_nm=0.001, change_kg=0, detour_kg_nm=0.02)
@@ -29,6 +29,7 @@ class _Routed(NamedTuple):
     crossing_nm: complex | None
     wake: str
     profile: Profile
+    airborne: Airborne | None
 
 
 class Router:
@@ -46,7 +47,7 @@ class Router:
         return self.terminal.entries_nm[flight.entry] if flight.crossing_nm is None else flight.crossing_nm
 
     def lead_in(self, graph: LegGraph, flight: Flight) -> LeadIn:
-        return self._lead_in(graph, self.start_nm(flight))
+        return self._lead_in(graph, self.start_nm(flight), flight.airborne.heading if flight.airborne else 0)
 
     def path(self, flight: Flight, tree: MergeTree) -> FlightPath | None:
         """None if the flight cannot reach its entry's route, or cannot fly so far."""
@@ -74,7 +75,7 @@ class Router:
         graph, terminal = self.graph(threshold), self.terminal
         flows = terminal.flows.get(threshold) or list(terminal.entries_nm.items())
         demand = [
-            TreeDemand(entry, self._lead_in(graph, place_nm), 1 / len(flows)) for entry, place_nm in flows
+            TreeDemand(entry, self._lead_in(graph, place_nm, 0), 1 / len(flows)) for entry, place_nm in flows
         ]
         final = shapely.LineString(
             [(end.real, end.imag) for end in (graph.final.join_nm, graph.final.place_nm)]
@@ -101,7 +102,7 @@ class Router:
         search.cheapest()
         return search.bound_kg
 
-    def _new_path(self, flight: _Routed, graph: LegGraph, legs: Sequence[int]) -> FlightPath:
+    def _new_path(self, flight: _Routed, graph: LegGraph, legs: Sequence[int]) -> FlightPath | None:
         assert isinstance(flight.profile, Descent), "leg times are for the grid"
         points = [*map(graph.legs.tail.item, legs), graph.legs.head.item(FINAL)]
         names = [
@@ -109,8 +110,9 @@ class Router:
             *(graph.names[point] for point in points),
         ]
         places_nm = [self.start_nm(flight), *map(graph.places_nm.item, points)]
-        return flight_path(flight.wake, flight.profile, names, places_nm)
+        path = flight_path(flight.wake, flight.profile, names, places_nm)
+        return path.from_altitude(flight.airborne.altitude_ft) if flight.airborne else path
 
 
 def _as_routed(flight: Flight) -> _Routed:
-    return _Routed(flight.entry, flight.crossing_nm, flight.wake, flight.profile)
+    return _Routed(flight.entry, flight.crossing_nm, flight.wake, flight.profile, flight.airborne)

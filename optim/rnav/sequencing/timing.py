@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tmasim.optim.jit import NEVER, Ints, Reals, kernel
+from tmasim.optim.jit import NEVER, Ints, Reals, kernel, step
 from tmasim.optim.rnav.sequencing.problem import (
     LEFT_OUT,
     RunwayProblem,
@@ -78,10 +78,15 @@ def _time_ranges(
         latest_s = max(
             end_s[place - 1] + gaps_s[place] if place else -NEVER, problem.options.target_s[option]
         )
-        start_s[place] = first_free_s(problem, option, soonest_s, others.option, others.time_s)
-        end_s[place] = max(
-            times_s[place], first_free_s(problem, option, latest_s, others.option, others.time_s)
-        )
+        start_s[place] = _next_chance_s(problem, option, soonest_s, others)
+        end_s[place] = max(times_s[place], start_s[place], _next_chance_s(problem, option, latest_s, others))
+
+
+@step
+def _next_chance_s(problem: RunwayProblem, option: int, time_s: int, others: Schedule) -> int:
+    """Its first free time from then on. If it has to go before a job that goes sooner, there is none."""
+    free_s = first_free_s(problem, option, time_s, others.option, others.time_s)
+    return free_s if free_s < NEVER // 2 else max(time_s, problem.options.earliest_s[option])
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Small schemes and windows. At 240 kt a mile takes 15 s, at 180 kt 20 s, and at 360 kt 10 s."""
 
-from tmasim.scenarios.model.grid import Grid
 from tmasim.scenarios.model.procedure_scheme import Scheme
 from tmasim.scenarios.model.profiles import LegTimes
 from tmasim.scenarios.model.window import Flight, Window
@@ -10,9 +9,6 @@ SEPARATION_S = {
     "M": {"L": 180, "M": 60, "H": 60},
     "H": {"L": 180, "M": 120, "H": 120},
 }
-_UNUSED_GRID = Grid(
-    columns=3, rows=1, spacing_nm=1, runway=(0, 0), final=(1, 0), entries={"": (2, 0)}, max_edges=2
-)
 
 
 def document(fixes, entries, *routes, step_kt=60, **more):
@@ -42,4 +38,4 @@ def flight(name, entry, planned_s, wake="M", early_s=0, late_s=0):
 
 
 def window(*flights, step_s=10, **more):
-    return Window(_UNUSED_GRID, flights, SEPARATION_S, step_s, beta=0, **more)
+    return Window(flights=flights, separation_s=SEPARATION_S, step_s=step_s, **more)

@@ -6,13 +6,13 @@ from math import inf
 import pytest
 
 from tests.optim import brute_force
+from tmasim.optim.grid import GridPlanner
 from tmasim.optim.reference.compact import CompactFormulation
 from tmasim.optim.reference.path import PathFormulation
 from tmasim.optim.reference.solving import Solver
-from tmasim.optim.tree import TreePlanner
 from tmasim.scenarios.model.grid import Grid
 from tmasim.scenarios.model.profiles import LegTimes
-from tmasim.scenarios.model.window import Flight, Window
+from tmasim.scenarios.model.window import Flight, GridWindow
 from tmasim.scenarios.settings.search import Search
 
 both = pytest.mark.parametrize("formulation", [PathFormulation, CompactFormulation])
@@ -33,14 +33,14 @@ def test_all_three_planners_agree_with_brute_force(seed):
     expected = ("optimal" if best else "infeasible", best)
     assert verdict(window, solved(PathFormulation, window)) == expected
     assert verdict(window, solved(CompactFormulation, window)) == expected
-    assert verdict(window, TreePlanner(Search()).plan(window)) == expected
+    assert verdict(window, GridPlanner(Search()).plan(window)) == expected
 
 
 def corridor(*flights, **more):
     grid = Grid(
         columns=4, rows=1, spacing_nm=6, runway=(3, 0), final=(2, 0), entries={"A": (0, 0)}, max_edges=3
     )
-    return Window(grid, flights, {"M": {"M": 60}}, step_s=60, beta=0.1, **more)
+    return GridWindow(grid=grid, flights=flights, separation_s={"M": {"M": 60}}, step_s=60, beta=0.1, **more)
 
 
 def flight(name, planned_s, legs_s=(60, 60, 60), shift_s=0):
@@ -124,14 +124,14 @@ def dahlberg(arrivals):
         for node, times in arrivals.items()
         for time in times
     ]
-    return Window(grid, tuple(flights), {"M": {"M": 1}}, step_s=1, beta=0.1)
+    return GridWindow(grid=grid, flights=tuple(flights), separation_s={"M": {"M": 1}}, step_s=1, beta=0.1)
 
 
 def agreed_tree(window):
     plans = [
         solved(PathFormulation, window),
         solved(CompactFormulation, window),
-        TreePlanner(Search()).plan(window),
+        GridPlanner(Search()).plan(window),
     ]
     assert [plan.status for plan in plans] == ["optimal"] * 3
     assert len({brute_force.score(window, plan) for plan in plans}) == 1

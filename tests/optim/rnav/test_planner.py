@@ -17,7 +17,7 @@ from tmasim.optim.rnav.routing.router import Router
 from tmasim.optim.rnav.routing.tree_search import MergeTreeSearch
 from tmasim.optim.rnav.separation import SeparationRules
 from tmasim.scenarios.model.terminal import Departure, Final
-from tmasim.scenarios.model.window import Closure
+from tmasim.scenarios.model.window import Airborne, Closure
 from tmasim.scenarios.settings.search import Search
 
 AREA, WIDE = terminal(), terminal(apart_nm=3.1)
@@ -219,3 +219,15 @@ def test_warming_up_leaves_nothing_to_compile():
     assert is_compiled("tmasim.optim.rnav")
     TREE.plan(random_window(0, AREA))
     assert {len(one.signatures) for one in _kernels_of("tmasim.optim.rnav")} == {1}
+
+
+@pytest.mark.parametrize(("altitude_ft", "heading"), [(3_000, 1j), (3_000, -1j), (7_500, 1)])
+def test_a_flight_can_start_in_the_air(altitude_ft, heading):
+    here = replace(
+        flight("A", 280, 0, limits_s=(0, 0)), crossing_nm=-22 + 3j, airborne=Airborne(altitude_ft, heading)
+    )
+    planned = TREE.plan(window(AREA, [here])).trajectories["A"]
+    first_leg = planned.places_nm[1] - planned.places_nm[0]
+    assert (planned.places_nm[0], planned.altitudes_ft[0], planned.times_s[0]) == (-22 + 3j, altitude_ft, 0)
+    assert (first_leg / heading).real >= 0 and (np.diff(planned.altitudes_ft) <= 0).all()
+    assert planned.altitudes_ft[-1] == 0

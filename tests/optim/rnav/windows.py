@@ -7,17 +7,15 @@ from random import Random
 import numpy as np
 import shapely
 
-from tmasim.scenarios.model.grid import Grid
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.terminal import Departure, Final, Terminal
-from tmasim.scenarios.model.window import Flight, Window
+from tmasim.scenarios.model.window import Flight, RnavWindow
 from tmasim.scenarios.settings.departures import Departures
 
 MILES = np.linspace(0, 150, 151)
 WAKE_NM = {"H": {"H": 3, "M": 5}, "M": {"H": 3, "M": 3}}
 SEPARATION_S = {"H": {"H": 70, "M": 110}, "M": {"H": 70, "M": 75}}
-GRID = Grid(columns=1, rows=3, spacing_nm=6, runway=(0, 0), final=(0, 1), entries={"A": (0, 2)}, max_edges=2)
 
 
 def descent(approach_kt, slope_ft_nm):
@@ -67,7 +65,7 @@ def window(area, flights, **changes):
         "terminal": area,
         "tree_prices": TreePrices(0.1, 1),
     }
-    return Window(GRID, tuple(flights), SEPARATION_S, **usual | changes)
+    return RnavWindow(flights=tuple(flights), separation_s=SEPARATION_S, **usual | changes)
 
 
 def random_window(seed, area, flights=4, runways=1, departures=0, **changes):

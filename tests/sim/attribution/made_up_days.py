@@ -9,8 +9,8 @@ import pandas as pd
 from tests.sim import rnav_runs
 from tests.sim.rnav_runs import ENTRIES, NOON_S, at, lat_lon
 from tmasim.scenarios.model.day import ARRIVAL_COLUMNS, TAKE_OFF_COLUMNS, TRACK_COLUMNS, Day
-from tmasim.sim.inputs import load_fleet
-from tmasim.sim.replay import replay_with_kpis
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.replay.running import replay_with_kpis
 
 JOIN, THRESHOLD = -11j, -1j
 STRAIGHT_IN = (ENTRIES["S"], JOIN, THRESHOLD)

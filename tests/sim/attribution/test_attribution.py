@@ -1,3 +1,4 @@
+from dataclasses import replace
 from unittest.mock import patch
 
 import pandas as pd
@@ -12,12 +13,15 @@ from tests.sim.attribution.made_up_days import (
     queue_day,
     quiet_day,
     scenario,
+    track,
 )
-from tests.sim.rnav_runs import ENTRIES
+from tests.sim.rnav_runs import ENTRIES, at, lat_lon
 from tmasim.scenarios.model.day import Day
-from tmasim.sim import replay as replaying
+from tmasim.sim.aircraft.fuel import fuel_kg
 from tmasim.sim.aircraft.tracks import tracks_of
 from tmasim.sim.attribution import ATTRIBUTED, label, pooled
+from tmasim.sim.attribution.real_queue import met_no_queue
+from tmasim.sim.replay import running as replaying
 
 NOTHING = pd.Series({"time_s": 4, "distance_nm": 0.3, "fuel_kg": 3})
 
@@ -63,8 +67,8 @@ def test_the_queue_and_what_follows_are_the_difference_from_a_run_of_first_come_
 def test_a_replay_of_our_own_output_attributes_about_nothing_to_each_step():
     run = busy_run()
     points = []
-    for name, track in tracks_of(run.passages, run.airspace).items():
-        fine = track.refined(5)
+    for name, flown in tracks_of(run.passages, run.airspace).items():
+        fine = flown.refined(5)
         lat, lon = run.airspace.to_lat_lon(fine.east_nm, fine.north_nm)
         time = pd.to_datetime(fine.time_s, unit="s", utc=True)
         points.append(
@@ -170,3 +174,55 @@ def test_pooled_runs_are_weighted_by_flights_and_merged_where_any_is():
         ("continuous descents and shortest routes", -18, None),
         ("the queue", 7, None),
     ]
+
+
+def pair_day(gap_s, wakes="DD"):
+    """Six pairs, far apart. The real trailer of each flies straight in, however close it is."""
+    tracks = [
+        track(f"{name}{n}", 1800 * n + after_s)
+        for n in range(6)
+        for name, after_s in (("A", 0), ("B", gap_s))
+    ]
+    day = day_of(pd.concat(tracks, ignore_index=True))
+    return replace(day, arrivals=day.arrivals.assign(wake=[*wakes] * 6))
+
+
+def test_time_gained_is_quicker_and_burns_the_fuel_that_the_kpis_charge():
+    run = explained(pair_day(30))
+    early = run.flights[run.flights.shift_s < 0]
+    burnt_kg = fuel_kg(run).set_index("flight_id").shift_kg[early.flight_id].sum() / 12
+    assert len(early) == 6 and burnt_kg > 3
+    assert steps_of(run).loc["gained"].to_dict() == pytest.approx(
+        {"time_s": early.shift_s.sum() / 12, "distance_nm": 0, "fuel_kg": burnt_kg}, abs=0.05
+    )
+
+
+def test_letting_a_light_aircraft_in_before_a_heavy_is_put_down_to_the_order():
+    """Behind the heavy, the light waits about 7 NM at 110 kt. Ahead of it, the heavy waits about 3 NM."""
+    settings = {"rules.max_advance_s": 0}
+    run, in_turn = (explained(pair_day(1, "BF"), planner=name, **settings) for name in ("tree", "fcfs"))
+    waits_s = [one.flights.shift_s.mean() for one in (run, in_turn)]
+    steps = steps_of(run).time_s
+    assert waits_s[1] >= 229 / 2 > waits_s[0]
+    assert steps[["queue", "order", "trees"]].to_list() == pytest.approx(
+        [waits_s[1], waits_s[0] - waits_s[1], 0], abs=2
+    )
+    assert abs(steps[["descents", "routes"]]).max() < NOTHING.time_s
+
+
+def test_a_way_round_a_storm_is_put_down_to_the_trees():
+    corners = list(zip(*lat_lon([-2 - 30j, 2 - 30j, 2 - 26j, -2 - 26j]).values(), strict=True))
+    storm = {"kind": "weather", "start": at(-600), "end": at(600), "polygon": corners}
+    day = day_of(track("A", 0))
+    run, fixed = (explained(day, planner=name, events=[storm]) for name in ("tree", "fcfs"))
+    saved_s = (fixed.flights.landing_time - run.flights.landing_time)[0].total_seconds()
+    assert saved_s > 300
+    assert steps_of(run).time_s[["order", "trees"]].to_list() == pytest.approx([0, -saved_s], abs=1)
+
+
+@pytest.mark.parametrize(("ahead", "is_free"), [(2, True), (3, False)])
+def test_a_flight_met_no_queue_with_at_most_two_ahead(ahead, is_free):
+    entry_s = pd.Series([*range(ahead), 100.0])
+    real = pd.DataFrame({"entry_s": entry_s, "landing_s": 1000.0 + 241 * entry_s.index, "transit_s": 0})
+    assert met_no_queue(real).iloc[-1] == is_free
+    assert not met_no_queue(real.assign(landing_s=1000.0 + 240 * entry_s.index)).iloc[-1]

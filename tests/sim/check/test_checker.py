@@ -12,7 +12,7 @@ from tmasim.sim.check.checker import check
 from tmasim.sim.check.closures import excused
 from tmasim.sim.check.model import FlownRoute, grid_node
 from tmasim.sim.check.spacing import at_nodes, on_edges
-from tmasim.sim.inputs import load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.networks.grid import GridNetwork
 
 

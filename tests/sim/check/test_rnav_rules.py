@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.sim.rnav_runs import Drawn, at, drawn, lat_lon, trees_of
-from tmasim.sim.check import distances, encounters, rnav
+from tmasim.sim.check import distances, encounters, separation, validity
 from tmasim.sim.check.legs import FlownLegs
-from tmasim.sim.check.model import FlownRoute
 from tmasim.sim.check.runways import pair_rule
-from tmasim.sim.results.run import unix_s
+from tmasim.sim.check.traffic import CheckedTraffic
 
 NO_TIMES = {leader: dict.fromkeys("ABCDEF", 1) for leader in "ABCDEF"}
 FROM_WEST = {"entry": "W", "via": {"BASE": -6 - 18j}}
@@ -20,12 +20,9 @@ MERGE = -2 - 25j
 
 
 def found(run, separation_s=NO_TIMES):
-    entries = dict(zip(run.flights.flight_id, run.flights.entry, strict=True))
-    flown = [
-        FlownRoute(name, rows.wake.iloc[0], entries[name], "36", tuple(rows.node), tuple(unix_s(rows.time)))
-        for name, rows in run.passages.groupby("flight_id")
-    ]
-    return list(rnav.violations(run, flown, separation_s))
+    traffic = CheckedTraffic(run)
+    with patch.object(separation, "_strictest_s", return_value=separation_s):
+        return [*validity._on_waypoints(run, traffic), *separation.losses(run, traffic)]
 
 
 def kinds(run):

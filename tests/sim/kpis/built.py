@@ -6,11 +6,11 @@ import pandas as pd
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import ARRIVAL_COLUMNS, TRACK_COLUMNS, Day
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.tracks import Track
-from tmasim.sim.inputs import load_fleet
+from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.kpis.spans import Span
-from tmasim.sim.results import run as layout
-from tmasim.sim.results.run import RunRecord
+from tmasim.sim.records import run as layout
 
 NOON_S = 1_600_084_800
 AIRSPACE = Airspace(
@@ -91,7 +91,7 @@ def run(real_day, replayed):
     flights = flights.assign(
         window=0, shift_s=shift_s, holding_s=(shift_s - 300).clip(lower=0), ground_delay_s=0
     )
-    return RunRecord(
+    return FlownRun(
         SCENARIO,
         real_day,
         load_fleet(SCENARIO, real_day),

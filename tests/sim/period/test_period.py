@@ -2,6 +2,7 @@
 
 import gc
 import json
+import re
 import subprocess
 import sys
 import time
@@ -15,11 +16,11 @@ import tmasim
 from tests.sim.period.made_up_days import QUICK, arrivals, days, replayed, three_days
 from tmasim.optim.rnav.routing.router import Router
 from tmasim.scenarios.errors import InputError
-from tmasim.sim import replay as one_day
 from tmasim.sim.kpis import measure
 from tmasim.sim.kpis.comparison import PAIRED
 from tmasim.sim.period import archive
 from tmasim.sim.period.single_days import check_days, single_day
+from tmasim.sim.replay import running as one_day
 
 TABLES = ("flights", "passages", "trees", "clearances", "kpis", "days")
 OPTIONS = ["--airport=EGLL", *(f"--set={key}={json.dumps(value)}" for key, value in QUICK.items())]
@@ -110,7 +111,7 @@ def test_demand_changes_each_day_and_the_folder_keeps_both(tmp_path, cli):
 def test_a_failing_day_is_named_and_only_it_is_tried_again(source, tmp_path, cli, monkeypatch):
     tried, failing = [], {7}
 
-    def replay(scenario, day):
+    def replay(scenario, day, sequencer):
         tried.append(day.arrivals.entry_time[0].day)
         if tried[-1] in failing:
             raise ZeroDivisionError("by accident")
@@ -122,6 +123,8 @@ def test_a_failing_day_is_named_and_only_it_is_tried_again(source, tmp_path, cli
     assert done.status == 1 and "2024-05-07 could not be replayed, and its 18 flights" in done.err
     rows = tmasim.load(tmp_path / "run").days
     assert (list(rows.status), rows.landed.sum()) == (["ok", "failed", "ok"], 30)
+    kept = Path(re.search(r"the traceback is in (.*)\)", done.err)[1])
+    assert 'raise ZeroDivisionError("by accident")' in kept.read_text()
     assert "by accident" in (tmp_path / "run" / "report.html").read_text()
     assert "2024-05-07 was not replayed" in cli("check", tmp_path / "run").out
     failing.clear()

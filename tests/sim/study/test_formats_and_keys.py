@@ -13,12 +13,13 @@ from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.scenarios.io.study_file import design_of
 from tmasim.scenarios.settings.overrides import dotted_keys
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.jobs.fingerprint import code_digest, library_versions
+from tmasim.sim.jobs.job import Job, JobResult, SharedInput, perform
+from tmasim.sim.jobs.runner import Workforce
 from tmasim.sim.study import running
-from tmasim.sim.study.days import scenarios_of
 from tmasim.sim.study.experiment_design import expand_design
-from tmasim.sim.study.fingerprint import code_digest, library_versions
-from tmasim.sim.study.job import Job, JobResult, SharedInput, perform
-from tmasim.sim.study.store import Store
+from tmasim.sim.study.folder import StudyFolder
+from tmasim.sim.study.sources import scenarios_of
 
 STORED = Path(__file__).parents[2] / "stored"
 
@@ -71,11 +72,10 @@ def test_the_stored_study_of_format_2_is_judged_by_cost_on_rnav_routes():
 def test_a_study_is_judged_by_cost_unless_a_run_has_none(tmp_path, monkeypatch, costs_kg, asked, judged):
     monkeypatch.setattr(running, "NUMBER_COLUMNS", tuple({*running.NUMBER_COLUMNS, "cost_kg"}))
     design = design_of(["arlanda-2018"], {"rules.max_shift_s": [60, 120]}, judge_by=asked)
-    store, said = Store(tmp_path), []
-    store.begin()
+    store, said = StudyFolder(tmp_path), []
     for item, cost_kg in zip(expand_design(design).items, costs_kg, strict=True):
         store.keep(item.job.key, JobResult({"landed": 3, "time_s": 600, "cost_kg": cost_kg}))
-    results = running.run_study(design, tmp_path, say=said.append)
+    results = running.run_study(design, tmp_path, Workforce(say=said.append))
     assert results.design.judge_by == judged
     assert said == results.notices and any("judged by time_s" in line for line in said) == (
         judged == "time_s"
@@ -129,4 +129,7 @@ def test_all_code_and_bundled_data_are_in_the_key_and_caches_are_not(tmp_path):
 
 def test_a_worker_with_other_code_does_not_answer_for_the_study():
     same_version = library_versions().split(",")[0].split()[1]
-    assert "its code is not the study's" in perform(Scenario(), b"", same_version, "other").error
+    assert (
+        "its code is not the command's"
+        in perform(Scenario(), b"", None, print, (same_version, "other")).error
+    )

@@ -11,7 +11,8 @@ import pytest
 
 import tmasim
 from tmasim.scenarios.io.study_file import design_of
-from tmasim.sim.study import cluster as dask_side
+from tmasim.sim.jobs import cluster as dask_side
+from tmasim.sim.jobs.runner import Workforce
 from tmasim.sim.study.figures import TIMINGS
 from tmasim.sim.study.running import run_study
 
@@ -35,7 +36,9 @@ def repeatable(table):
 
 def run(folder, scheduler, vary=VARY, settings=THIN, **more):
     return run_study(
-        design_of(["arlanda-2018"], vary, settings=settings), folder, scheduler=scheduler, say=print, **more
+        design_of(["arlanda-2018"], vary, settings=settings),
+        folder,
+        Workforce(scheduler=scheduler, say=print, **more),
     )
 
 

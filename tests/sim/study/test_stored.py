@@ -9,6 +9,7 @@ import pytest
 
 import tmasim
 from tmasim.scenarios.io.study_file import design_of
+from tmasim.sim.jobs.runner import Workforce
 from tmasim.sim.study.experiment_design import expand_design
 from tmasim.sim.study.running import run_study
 
@@ -36,5 +37,5 @@ def test_a_stored_study_opens_with_its_figures(folder):
 
 def test_a_stored_study_resumes_with_a_new_value(folder, scheduler):
     design = design_of([FILE], {"horizon.window_min": [15, 30, 60]})
-    results = run_study(design, folder, scheduler=scheduler, say=print)
+    results = run_study(design, folder, Workforce(scheduler=scheduler, say=print))
     assert (results.performed, list(results.table.landed)) == (2, [10] * 6)

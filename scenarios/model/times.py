@@ -1,0 +1,27 @@
+"""Between Unix seconds and UTC timestamps.
+
+pandas 2 reads uninitialised memory when it is given floats with NaN and a `unit` (its issue 58419), and then
+fails at random. So every number that may be missing becomes a time here, and nowhere else.
+"""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+_EPOCH = pd.Timestamp(0, tz="UTC")
+
+
+def utc_times(unix_s: ArrayLike | pd.Series) -> pd.Series:
+    """To the microsecond, and NaT for NaN. A Series keeps its index."""
+    seconds = pd.Series(unix_s, dtype="float64")
+    stamps = np.round(seconds.to_numpy() * 1e6).astype("datetime64[us]").astype("datetime64[ns]")
+    return pd.Series(stamps, seconds.index).dt.tz_localize("UTC")
+
+
+def unix_s(times: pd.Series) -> pd.Series:
+    """NaN for NaT."""
+    return (pd.to_datetime(times, utc=True, cache=False) - _EPOCH).dt.total_seconds()
+
+
+def whole_unix_s(times: pd.Series) -> list[int]:
+    return ((times - _EPOCH) // pd.Timedelta(seconds=1)).tolist()

@@ -1,0 +1,36 @@
+"""Is the plan valid? Its routes, trees, entry times and speeds, and its regard for closures and rates."""
+
+from collections.abc import Iterator
+
+from tmasim.sim.check import accounts, approaches, closures, performance, procedures, rates, routes, trees
+from tmasim.sim.check.model import Violation, grid_node
+from tmasim.sim.check.traffic import CheckedTraffic
+from tmasim.sim.records.run import RunRecord
+
+
+def violations(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation]:
+    yield from accounts.shifts(run, traffic.routes)
+    yield from closures.broken(run)
+    yield from rates.exceeded(run)
+    on_its_routes = {"rnav": _on_waypoints, "grid": _on_the_grid, "procedures": procedures.violations}
+    yield from on_its_routes[run.scenario.routes](run, traffic)
+
+
+def _on_waypoints(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation]:
+    for track in traffic.at_named_points:
+        if len(track.nodes) < 2:
+            yield Violation("route", None, "", track.id, detail="it passes no join point and threshold")
+    yield from trees.violations(
+        run, [track for track in traffic.at_named_points if track.nodes], traffic.legs
+    )
+    if len(traffic.legs):
+        yield from performance.in_space(run, traffic.legs)
+        yield from approaches.violations(run, traffic.legs)
+
+
+def _on_the_grid(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation]:
+    yield from routes.misplaced(
+        run, lambda name: run.airspace.node_nm(node) if (node := grid_node(name)) else None
+    )
+    yield from routes.route_violations(run, traffic.routes)
+    yield from performance.on_grid(run)

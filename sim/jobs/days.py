@@ -1,0 +1,165 @@
+"""Cutting traffic into days, where possible when the sky is empty, so that no day depends on another."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.settings.events import Event
+from tmasim.scenarios.settings.flow import Cut
+from tmasim.scenarios.settings.scenario import Scenario
+
+Starts = dict[str, pd.Timestamp]
+"""By date and in order, the time from which flights belong to that day."""
+
+_LONGEST_DAY = pd.Timedelta(hours=36)
+_LEAST_SHARE = 0.25
+"""An end of the data with less than this share of the next day's flights is no day of its own."""
+CLEAR_SKY = pd.Timedelta(minutes=4)
+"""After this long no wake or runway rule ties a flight to the one before."""
+CLIMB = pd.Timedelta(minutes=10)
+_USUAL_TRANSIT, _LONGEST_TRANSIT = pd.Timedelta(minutes=20), pd.Timedelta(hours=2)
+_SEARCHED = pd.Timedelta(hours=4)
+"""Either side of the quietest hour."""
+_AMPLE = pd.Timedelta(hours=1)
+"""Of empty times that last this long, the nearest to the quietest hour is taken."""
+_MARGIN = pd.Timedelta(hours=1)
+
+_Timed = TypeVar("_Timed", Event, Cut)
+
+
+def starts_of_days(day: Day, only_in_empty_sky: bool = False) -> Starts:
+    """Each day starts in the longest empty time of its night. Empty for up to a day and a half of traffic.
+
+    A night without one is cut at the quietest hour. With `only_in_empty_sky` it is not cut at all.
+    """
+    usual, times = _quiet_hours(day), day.arrivals.entry_time
+    if not usual:
+        return {}
+    gaps, starts = _empty_times(day), dict([next(iter(usual.items()))])
+    for date, start in list(usual.items())[1:]:
+        cuts = gaps.until.where(gaps.until < start, gaps.since.where(gaps.since > start, start))
+        options = pd.DataFrame(
+            {"empty": (gaps.until - gaps.since).clip(upper=_AMPLE), "away": (cuts - start).abs()}
+        )
+        options = options[options.away <= _SEARCHED].sort_values(["empty", "away"], ascending=[False, True])
+        if len(options) or not only_in_empty_sky:
+            cut = cuts[options.index[0]] if len(options) else start
+            if times.between(max(starts.values()), cut, inclusive="left").any() and cut <= times.max():
+                starts[date] = cut
+    return starts
+
+
+def days_of(
+    scenario: Scenario, day: Day, starts: Mapping[str, pd.Timestamp]
+) -> Iterator[tuple[str, Scenario, Day]]:
+    """Each day's date and traffic, and the scenario without what concerns only other days."""
+    times = list(starts.values())
+    everyone = _names(day)
+    spans = zip([None, *times[1:]], [*times[1:], None], strict=True)
+    for date, part, (start, end) in zip(starts, parts(day, times), spans, strict=True):
+        elsewhere = everyone - _names(part) if scenario.flow.exempt else set()
+        flow = {
+            "cuts": _during(scenario.flow.cuts, start, end),
+            "exempt": tuple(name for name in scenario.flow.exempt if name not in elsewhere),
+        }
+        own = {"events": _during(scenario.events, start, end), "flow": scenario.flow.model_copy(update=flow)}
+        yield date, _with_own_configurations(scenario, part).model_copy(update=own), part
+
+
+def _empty_times(day: Day) -> pd.DataFrame:
+    """The spans in which no real flight was inside the boundary."""
+    entry, take_off = day.arrivals.entry_time, pd.to_datetime(day.take_offs.time, utc=True)
+    transit = (pd.to_datetime(day.arrivals.landing_time, utc=True) - entry).fillna(_USUAL_TRANSIT)
+    flying = pd.DataFrame(
+        {
+            "start": pd.concat([entry, take_off]),
+            "end": pd.concat([entry + transit.clip(upper=_LONGEST_TRANSIT), take_off + CLIMB]),
+        }
+    ).sort_values("start", ignore_index=True)
+    gaps = pd.DataFrame(
+        {"since": flying.end.cummax().dt.ceil("s"), "until": flying.start.shift(-1).dt.floor("s")}
+    )
+    return gaps[gaps.until - gaps.since >= CLEAR_SKY]
+
+
+def _during(
+    timed: tuple[_Timed, ...], start: pd.Timestamp | None, end: pd.Timestamp | None
+) -> tuple[_Timed, ...]:
+    """A day's last flights may still fly when the next day starts, so what begins soon after counts too."""
+    return tuple(
+        one
+        for one in timed
+        if (start is None or one.end > start - _MARGIN) and (end is None or one.start < end + _MARGIN)
+    )
+
+
+def _with_own_configurations(scenario: Scenario, day: Day) -> Scenario:
+    """Those of other days would only slow the replay, and the more so the longer the period."""
+    airspace, times = scenario.airspace, [*day.arrivals.entry_time, *day.take_offs.time]
+    if not (airspace and airspace.configurations and times):
+        return scenario
+    first, last = min(times) - _MARGIN, max(times) + _MARGIN
+    configurations = (
+        airspace.configuration_at(first).model_copy(update={"start": None}),
+        *(one for one in airspace.configurations[1:] if one.start and first < one.start <= last),
+    )
+    return scenario.model_copy(
+        update={"airspace": airspace.model_copy(update={"configurations": configurations})}
+    )
+
+
+def _names(day: Day) -> set[str]:
+    """All by which `flow.exempt` can name a flight of this traffic, but for wake classes."""
+    return {name for column in ("flight_id", "callsign", "type") for name in day.arrivals[column]}
+
+
+def _quiet_hours(day: Day) -> Starts:
+    """By date, the quietest hour before its first flight. Empty for up to a day and a half of traffic."""
+    times = day.arrivals.entry_time
+    if times.empty or times.max() - times.min() <= _LONGEST_DAY:
+        return {}
+    hour = pd.Timedelta(hours=int(np.bincount(times.dt.hour, minlength=24).argmin()))
+    firsts = times.groupby(_dates(times, hour)).min()
+    return {f"{date:%Y-%m-%d}": (first - hour).normalize() + hour for date, first in firsts.to_dict().items()}
+
+
+def parts(day: Day, starts: Sequence[pd.Timestamp]) -> Iterator[Day]:
+    """The arrivals and departures from each start to the next, with their tracks and none set aside."""
+    arriving = _pieces(day.arrivals, "entry_time", day.tracks, starts)
+    departing = _pieces(day.take_offs, "time", day.climbs, starts)
+    for (arrivals, tracks), (take_offs, climbs) in zip(arriving, departing, strict=True):
+        yield Day(arrivals, tracks, day.set_aside.iloc[:0], day.account, (), take_offs, climbs)
+
+
+def places_in(starts: Sequence[pd.Timestamp], times: pd.Series) -> np.ndarray:
+    """The index of the last start at or before each time. The first start also takes all before it."""
+    return pd.to_datetime(list(starts[1:]), utc=True).searchsorted(pd.to_datetime(times, utc=True), "right")
+
+
+def _pieces(
+    flights: pd.DataFrame, time: str, tracks: pd.DataFrame, starts: Sequence[pd.Timestamp]
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    places = places_in(starts, flights[time])
+    track_rows = tracks.groupby(
+        tracks.flight_id.map(dict(zip(flights.flight_id, places, strict=True)))
+    ).indices
+    for place in range(len(starts)):
+        own_tracks = tracks.iloc[track_rows.get(place, [])]
+        yield flights[places == place].reset_index(drop=True), own_tracks.reset_index(drop=True)
+
+
+def _dates(times: pd.Series, hour: pd.Timedelta) -> pd.Series:
+    """The day of each time. Days are cut at `hour`, and named after the date with most of their traffic."""
+    dates, one_day = (times - hour).dt.normalize(), pd.Timedelta(days=1)
+    if (dates < times.dt.normalize()).mean() > 0.5:
+        dates += one_day
+    flights = Counter(dates)
+    for date in sorted(flights):
+        beside = [other for other in (date - one_day, date + one_day) if flights[other]]
+        if len(beside) == 1 and flights[date] < _LEAST_SHARE * flights[beside[0]]:
+            dates = dates.mask(dates == date, beside[0])
+    return dates

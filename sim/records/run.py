@@ -1,0 +1,159 @@
+"""The outcome of a replay, as tables. Times are UTC timestamps."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import pandas as pd
+
+from tmasim.optim.descent.airframe import Airframe
+from tmasim.optim.descent.wind import Winds
+from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.times import utc_times
+from tmasim.scenarios.settings.scenario import Scenario
+
+FORMAT_VERSION = 2
+
+FLIGHT_COLUMNS = (
+    "flight_id",
+    "callsign",
+    "type",
+    "wake",
+    "entry",
+    "runway",  # the landing direction in use
+    "threshold",  # where it landed, such as 27L; empty unless routes are RNAV
+    "window",  # the window whose plan it flew
+    "planned_time",  # when it would have entered, left alone
+    "entry_time",
+    "landing_time",
+    "shift_s",  # entry_time - planned_time - ground_delay_s, holding included
+    "holding_s",
+    "ground_delay_s",
+    "distance_nm",  # entry to runway
+    "real_entry_time",
+    "real_landing_time",
+    "appeared_time",  # when the planner first knew of it
+    "earliest_shift_s",  # the shifts that it could fly without holding
+    "latest_shift_s",
+    "late_s",  # how long after its issued time it entered, within the separation buffer
+    "plans",  # how many different plans it was issued
+)
+PASSAGE_COLUMNS = ("flight_id", "wake", "node", "time", "lat", "lon", "altitude_ft")
+WINDOW_COLUMNS = (
+    "window",
+    "planned_at",
+    "start",
+    "end",
+    "runway",
+    "flights",
+    "committed",
+    "carried",
+    "status",
+    "objective_nm",
+    "bound_nm",
+    "cost",  # in kg with the cost objective; on published procedures, their own
+    "cost_bound",
+    "total_shift_s",
+    "holding_s",
+    "changed_edges",
+    "previous_window",  # the window with whose tree changed_edges compares
+    "relaxed",  # "consistency", "holding", both joined by "+", or empty
+    "window_holding_s",  # of all its flights, also those only looked ahead to; the bound is on this
+    "holding_bound_s",
+    "least_shift_s",
+    "left_out",
+    "window_left_out",
+    "left_out_bound",
+    "cause",  # why issued plans were withdrawn; empty for a regular window
+    "changed_plans",
+    "solve_s",
+)
+TREE_COLUMNS = ("window", "entry", "node", "lat", "lon", "threshold")  # each route entry first
+INSTRUCTION_COLUMNS = ("flight_id", "time", "instruction")
+CLEARANCE_COLUMNS = ("flight_id", "window", "issued_at", "predicted_time", "entry_time", "route", "leg_times")
+DEPARTURE_COLUMNS = ("flight_id", "threshold", "time", "real_time")  # `time` is the take-off in the replay
+LEFT_OUT_COLUMNS = ("flight_id", "window", "planned_time")
+VIOLATION_COLUMNS = ("kind", "time", "place", "flight_id", "other_id", "detail")
+
+TABLES = (
+    *("flights", "passages", "windows", "trees", "instructions"),
+    *("clearances", "left_out", "departures", "violations", "kpis"),
+)
+"""Those of a RunRecord."""
+
+_NAMES = ("flight_id", "callsign", "type", "wake", "entry", "runway", "threshold", "node")
+_CODES = ("status", "relaxed", "cause")
+_PROSE = ("instruction", "route", "leg_times", "kind", "place", "other_id", "detail")
+_FRACTIONAL = ("lat", "lon", "altitude_ft", "cost", "cost_bound", "solve_s")
+_OPTIONAL_COUNTS = ("changed_edges", "previous_window", "holding_bound_s", "least_shift_s", "left_out_bound")
+
+
+def kind_of(column: str) -> str:
+    """`text`, `time`, or the column's numeric dtype. A name means the same in every table."""
+    if column in _NAMES + _CODES + _PROSE:
+        return "text"
+    if column.endswith(("time", "_at")) or column in ("start", "end"):
+        return "time"
+    if column in _FRACTIONAL or column.endswith("_nm"):
+        return "float64"
+    return "Int64" if column in _OPTIONAL_COUNTS else "int64"
+
+
+def table(rows: Iterable[Any], columns: Sequence[str]) -> pd.DataFrame:
+    """From tuples or mappings whose times are Unix seconds. An empty table has the same types."""
+    frame = pd.DataFrame(list(rows), columns=list(columns))
+    for name in columns:
+        if (kind := kind_of(name)) == "time":
+            frame[name] = utc_times(frame[name])
+        elif kind != "text":
+            frame[name] = frame[name].astype(kind)
+    return frame
+
+
+class FleetLimits(Protocol):
+    """What the day's aircraft can do, and the wind. It says nothing of how they were planned to descend."""
+
+    @property
+    def winds(self) -> Winds: ...
+    def airframe(self, flight_id: str) -> Airframe: ...
+    def shift_limits_s(self, flight_id: str) -> tuple[int, int]: ...
+    def on_leg_times(self, flight_id: str) -> bool: ...
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """All that a run folder holds."""
+
+    scenario: Scenario
+    """With its airspace filled in."""
+    day: Day
+    fleet: FleetLimits
+    """It follows from the scenario, and is not stored."""
+    flights: pd.DataFrame
+    passages: pd.DataFrame
+    windows: pd.DataFrame
+    trees: pd.DataFrame
+    instructions: pd.DataFrame
+    violations: pd.DataFrame
+    summary: dict[str, Any]
+    """summary.json: counts, `separation_s`, `notes` (every assumption, a sentence each) and `kpis`."""
+    clearances: pd.DataFrame = field(default_factory=lambda: table((), CLEARANCE_COLUMNS))
+    """Every plan issued to a flight, also those withdrawn later."""
+    left_out: pd.DataFrame = field(default_factory=lambda: table((), LEFT_OUT_COLUMNS))
+    """Flights left to the controller. They are not in `flights`."""
+    departures: pd.DataFrame = field(default_factory=lambda: table((), DEPARTURE_COLUMNS))
+    """The take-offs that were fitted in between the landings."""
+    kpis: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["flight_id"]))
+    """Each flight's real and replayed figures."""
+    day_as_read: Day | None = None
+    """The traffic before the scenario's `demand` changed it, if it did."""
+    days: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """In a run of several days, the summary of each by its date, with its `start` and any `error`."""
+    wind: pd.DataFrame | None = None
+    """In a run of several days, the wind of each. A single day's is that of its fleet."""
+
+    @property
+    def airspace(self) -> Airspace:
+        assert self.scenario.airspace is not None
+        return self.scenario.airspace

@@ -1,0 +1,1 @@
+"""One replay, from loading its traffic to its tables and notes."""

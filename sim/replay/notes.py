@@ -1,0 +1,81 @@
+"""What a replay assumed, in sentences for the reader of its report."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from tmasim.scenarios.model.times import whole_unix_s
+from tmasim.scenarios.settings.events import Event
+from tmasim.scenarios.settings.horizon import Horizon
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.check.closures import excused
+from tmasim.sim.engine.arrival_manager import Notice
+from tmasim.sim.flow import acceptance_rate
+from tmasim.sim.records.notes import Note
+
+_CLOSED = {
+    "weather": "An area is closed by weather",
+    "no-fly": "An area is closed as a no-fly zone",
+    "runway-closure": "The runway is closed",
+}
+
+
+def notes_on(run: FlownRun, notices: Sequence[Notice]) -> Iterator[str]:
+    scenario, rules, uncertainty = run.scenario, run.scenario.rules, run.scenario.uncertainty
+    if any(time_s % scenario.step_s for time_s in whole_unix_s(run.day.arrivals.entry_time)):
+        yield f"Planned entry times are the real ones, rounded to the nearest {scenario.step_s} s."
+    if rules.separation in (None, "recat-eu", "observed"):
+        speeds = ", ".join(
+            f"{name} {rules.approach_speed_kt[name]:g}" for name in sorted(set(run.flights.wake))
+        )
+        yield Note(
+            "approach speeds",
+            "Separation is the RECAT-EU distance at one approach speed for each class ({speeds} kt).",
+            speeds=speeds,
+        )
+    if not scenario.horizon.carry_over:
+        yield "Carry-over is off: each window was planned blind to the flights of earlier ones."
+    if uncertainty.entry_error_s:
+        yield (
+            f"Entry times predicted an hour ahead are out by {uncertainty.entry_error_s:g} s "
+            f"(one standard deviation; seed {scenario.seed})."
+        )
+    if uncertainty.popup_share:
+        yield (
+            f"About {uncertainty.popup_share:.0%} of the flights appear {uncertainty.popup_notice_min:g} min "
+            f"before entry and can only be delayed (seed {scenario.seed})."
+        )
+    if len(run.left_out):
+        yield Note(
+            "left out",
+            "{flights} of the flights are left to the controller, and are in no figure.",
+            flights=len(run.left_out),
+        )
+    for event in scenario.events:
+        yield from _on_event(event, run.flights)
+    yield from excused(run)
+    for notice in notices:
+        if not (notice.closure.nodes or notice.closure.edges or notice.closure.area_nm):
+            yield f"The event {notice.label!r} touches no possible route, and so has no effect."
+    yield from _on_unused(scenario.horizon)
+    yield from acceptance_rate.notes(scenario, run.day)
+
+
+def _on_unused(horizon: Horizon) -> Iterator[str]:
+    usual = Horizon(policy=horizon.policy)
+    if horizon.policy == "count":
+        if (horizon.window_s, horizon.commit_s) != (usual.window_s, usual.commit_s):
+            yield "horizon.window_min and commit_min have no effect with the policy count."
+    elif (horizon.window_flights, horizon.flights_committed) != (
+        usual.window_flights,
+        usual.flights_committed,
+    ):
+        yield "horizon.window_flights and commit_flights have no effect unless the policy is count."
+
+
+def _on_event(event: Event, flights: pd.DataFrame) -> Iterator[str]:
+    name = f" ({event.name})" if event.name else ""
+    end = f"{event.end:%H:%M}" if event.end.date() == event.start.date() else f"{event.end:%Y-%m-%d %H:%M}"
+    yield f"{_CLOSED[event.kind]}{name} from {event.start:%Y-%m-%d %H:%M} to {end} UTC."
+    if not (flights.landing_time >= event.start).any() or not (flights.planned_time <= event.end).any():
+        yield f"The event {event.label!r} lies outside the time of the traffic, and so has no effect."
