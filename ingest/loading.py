@@ -49,7 +49,9 @@ def load(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
     if source.configurations or (given and not runway_use.are_as_found(given)):
         airspace = runway_use.with_stated_configurations(airspace, source)
     elif not (found.prepared and not source.runway and runway_use.fits(airspace, flights.table)):
-        airspace = runway_use.with_found_configurations(airspace, flights.table, bool(source.runway))
+        # A calibrated replay is a prediction, so it must not learn even its runways from the landing times.
+        seen = flights.table.assign(landing_time=pd.NaT) if scenario.calibration.file else flights.table
+        airspace = runway_use.with_found_configurations(airspace, seen, bool(source.runway))
     if not given:
         final_nm = find_final_length(airspace, flights.table, flights.tracks).final_nm
         airspace = airspace.model_copy(update={"final_nm": final_nm})

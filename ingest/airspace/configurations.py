@@ -68,6 +68,7 @@ def find_configurations(flights: pd.DataFrame, airspace: Airspace, one_stream: b
     return [
         Configuration(
             start=flights.entry_time.iloc[rows.start].to_pydatetime() if rows.start else None,
+            transit_min=_USUAL_TRANSIT_S / 60 if rows.start else 0,
             landing=_busiest_first(names, landings.threshold[rows], flights.runway.iloc[rows], airspace),
         )
         for names, rows in _runs(_lasting(opened, entry_s, airspace))

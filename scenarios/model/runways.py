@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from itertools import combinations, pairwise, product
-from math import cos, hypot, radians, sin
+from math import cos, hypot, inf, radians, sin
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from tmasim.scenarios.model.units import FT_PER_NM
 from tmasim.scenarios.settings.base import Settings, suggest
@@ -49,7 +49,9 @@ class Configuration(Settings):
     """The runways that are in use together, until the next configuration starts."""
 
     start: UtcTime | None = None
-    """It holds for flights that are due at the boundary from this time on. Leave it out for the first."""
+    """It holds for landings from this time on, plus `transit_min`. Leave it out for the first."""
+    transit_min: float = Field(default=0, ge=0, le=120)
+    """Where `start` is a time at the boundary, as ingest finds it: how much later the runways change."""
     landing: tuple[str, ...] = Field(min_length=1, max_length=MOST_LANDING_RUNWAYS)
     """The thresholds that take landings, busiest first."""
     departing: tuple[str, ...] = ()
@@ -61,6 +63,15 @@ class Configuration(Settings):
         """One name may stand for a list of one, and the number 9 for "09"."""
         names = given if isinstance(given, list | tuple) else [given]
         return [f"{name:02d}" if type(name) is int else name for name in names]
+
+    @model_serializer(mode="wrap")
+    def _without_what_is_unset(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Stored checksums were taken of configurations that had no `transit_min`."""
+        return {key: value for key, value in dump(self).items() if key != "transit_min" or value}
+
+    @property
+    def landings_from_s(self) -> float:
+        return self.start.timestamp() + 60 * self.transit_min if self.start else -inf
 
     def has_started(self, time: datetime) -> bool:
         return self.start is None or self.start <= time

@@ -8,6 +8,7 @@ from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.planner_kinds import PLANNERS, PlannerName, Routes
 from tmasim.scenarios.settings.attribution import AttributionSettings
 from tmasim.scenarios.settings.base import Settings
+from tmasim.scenarios.settings.calibration import CalibrationSettings
 from tmasim.scenarios.settings.demand import Demand
 from tmasim.scenarios.settings.departures import Departures
 from tmasim.scenarios.settings.descent import Performance
@@ -53,6 +54,7 @@ class Scenario(Settings):
     departures: Departures = Departures()
     flow: Flow = Flow()
     demand: Demand = Demand()
+    calibration: CalibrationSettings = CalibrationSettings()
     kpis: KpiSettings = KpiSettings()
     attribution: AttributionSettings = AttributionSettings()
     events: tuple[Event, ...] = ()
