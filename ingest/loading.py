@@ -44,6 +44,8 @@ def load(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
     if given:
         boundary.corners, boundary.radius_nm = given.boundary, given.radius_nm
     found = Input(source, data, airport, outer_nm(boundary.shape_nm()))
+    source = found.source
+    scenario = scenario.model_copy(update={"source": source})
     flights, departures = read_flights(found, source, airport, boundary)
     airspace = given or draw(scenario, airport, boundary, flights)
     if source.configurations or (given and not runway_use.are_as_found(given)):

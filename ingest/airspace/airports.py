@@ -45,6 +45,14 @@ def codes_of(airport: Airport) -> set[str]:
     return {airport.airport, _airports()["iata"].get(airport.airport, "")} - {""}
 
 
+def time_zone(airport: Airport) -> str:
+    """Its own, or for an airport that is not listed, that of the nearest one."""
+    listed = _airports()
+    if airport.airport in listed.index:
+        return str(listed["tz"][airport.airport])
+    return str(listed["tz"].iloc[distance_nm(airport, listed["lat"], listed["lon"]).argmin()])
+
+
 def is_airport(code: str) -> bool:
     """Whether this could be an ICAO or IATA code. ZZZZ and AFIL stand for none."""
     return bool(re.fullmatch("[A-Z][A-Z0-9]{2,3}", code)) and code not in ("ZZZZ", "AFIL")
@@ -99,7 +107,8 @@ def locate_fix(airport: Airport, name: str) -> tuple[float, float] | None:
 @cache
 def _airports() -> pd.DataFrame:
     """By ICAO code. The package's own reader takes several times as long."""
-    columns = arrow_csv.ConvertOptions(include_columns=["icao", "iata", "name", "lat", "lon", "elevation"])
+    names = ["icao", "iata", "name", "lat", "lon", "elevation", "tz"]
+    columns = arrow_csv.ConvertOptions(include_columns=names)
     table = arrow_csv.read_csv(package_folder("airportsdata") / "airports.csv", convert_options=columns)
     return table.to_pandas().set_index("icao")
 

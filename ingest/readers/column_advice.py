@@ -37,7 +37,7 @@ class ColumnNotes:
             return
         headers = table.attrs["headers"]
         self._guessed |= {f"{headers[name]} as the {name}": None for name in table.attrs["by_values"]}
-        unused = [header for header in table.attrs["unused"] if header not in _PANDAS_INDEX]
+        unused = without_index(table.attrs["unused"])
         lacking = [name for name in _ELSE_ASSUMED[kind] if name not in table]
         if kind == "positions" and table.columns.intersection(IDENTITIES).empty:
             lacking.insert(0, "flight_id")
@@ -48,7 +48,7 @@ class ColumnNotes:
     def notes(self) -> list[str]:
         notes = []
         for kind, unused in self._unused.items():
-            note = f"These columns are not used: {_listed(unused)}."
+            note = f"These columns are not used: {listed(unused)}."
             if lacking := list(self._lacking[kind]):
                 note += (
                     f" If one holds the {' or '.join(lacking)}, name it with --columns {lacking[0]}=HEADER."
@@ -56,7 +56,7 @@ class ColumnNotes:
             notes.append(note)
         if self._guessed:
             notes.append(
-                f"These columns are recognised by their values: {_listed(self._guessed)}. "
+                f"These columns are recognised by their values: {listed(self._guessed)}. "
                 "--columns OURS=THEIRS names others."
             )
         return notes
@@ -81,14 +81,14 @@ def not_recognised(piece: pd.DataFrame, table: pd.DataFrame, airport: Airport | 
         cells = [f"{place}: {cell[:30]}" for place, cell in piece.iloc[0].items()] if len(piece) else []
         return (
             f"{origin}: has no header. Name its columns by position, counting from 1, as in {option}. "
-            f"{_NEEDS}. Its first row: {_listed(cells)}"
+            f"{_NEEDS}. Its first row: {listed(cells)}"
         )
     unknown = "is a table of an unknown kind: it " * (len(missing) == len(_AS_ARRIVALS))
     other = " (or entry=HEADER, for the names of entries)" * (likely.get("entry_lat") == "HEADER")
     return (
         f"{origin}: {unknown}has no column for {', '.join(missing)}. {_NEEDS}. "
         f"Name yours with {option}{other}. "
-        f"Its first headers: {_listed(header[:30] for header in piece.columns) or 'none'}"
+        f"Its first headers: {listed(header[:30] for header in piece.columns) or 'none'}"
     )
 
 
@@ -130,7 +130,12 @@ def _nearest(headers: Sequence[str], samples: dict[str, ColumnSample], degrees: 
     return min(near, key=lambda header: np.median(away[header]), default=None)
 
 
-def _listed(names: Iterable[str]) -> str:
+def without_index(headers: Iterable[str]) -> list[str]:
+    """The row numbers that pandas saves are no column of the user's."""
+    return [header for header in headers if header not in _PANDAS_INDEX]
+
+
+def listed(names: Iterable[str]) -> str:
     shown = list(names)
     more = len(shown) - _HEADERS_SHOWN
     return ", ".join(shown[:_HEADERS_SHOWN]) + f" and {more} more" * (more > 0)

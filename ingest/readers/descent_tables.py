@@ -29,6 +29,7 @@ def with_tables(
     settings: Performance,
     date_order: DateOrder | None = None,
     traffic: tuple[Airport, pd.Series] | None = None,
+    encoding: str | None = None,
 ) -> Performance:
     """The settings with the files that they name read in. A file's profile replaces one of the same name.
 

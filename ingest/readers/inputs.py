@@ -1,7 +1,7 @@
 """One pass over all the input, sorting its tables by what they hold."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from tmasim.scenarios.model.airspace import Airport
 from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.source import Source
 
+_SAMPLE = "quickstart"
 _FILED_POINTS = "flight_points_filed"
 """Eurocontrol's R&D archive has this file beside the actual points, with the same headers and ids."""
 
@@ -39,7 +40,9 @@ class Input:
         self.prepared: Prepared | None = None
         self.account: Counter[str] = Counter()
         self.notes: list[str] = []
-        self._source, self._airport = source, airport
+        self.source = source.model_copy(update={"fallback": ()})
+        """Naming all that was read."""
+        self._airport = airport
         self._recogniser = Recogniser(source, boundary_nm)
         self._column_notes = ColumnNotes()
         self._collected = Positions(source, airport, boundary_nm)
@@ -47,6 +50,14 @@ class Input:
         self._unrecognised: dict[str, tuple[str, bool]] = {}
         for piece, optional in self._pieces(data):
             self._add(piece, optional)
+        if (
+            source.fallback
+            and self.metadata
+            and not (self._collected.tables or self.arrivals or self.prepared)
+        ):
+            self.source = _with_fallback(source)
+            for piece, optional in self._read(source.fallback):
+                self._add(piece, optional)
         self.positions = self._collected.table()
         self._refuse_what_was_not_understood()
         self.account.update(self._collected.dropped)
@@ -59,18 +70,19 @@ class Input:
         objects = data if isinstance(data, list) else [] if data is None else [data]
         for number, one in enumerate(objects, 1):
             yield with_keys(_as_table(one, f"data {number}" if len(objects) > 1 else "the data")), False
-        named = [Path(name) for name in self._source.files]
-        if self._source.sample:
-            named.append(
-                package_folder("traffic") / f"data/samples/collections/{self._source.sample}.json.gz"
-            )
-        if not (named or objects):
+        names = [*self.source.files, *filter(None, [self.source.sample])]
+        if not (names or objects):
             raise InputError("no traffic to read: give data files, or set source.files in the scenario")
+        yield from self._read(names)
+
+    def _read(self, names: Sequence[str]) -> Iterator[tuple[pd.DataFrame, bool]]:
+        samples = package_folder("traffic") / "data/samples/collections"
+        named = [samples / f"{name}.json.gz" if name == self.source.sample else Path(name) for name in names]
         for path in expand(named):
             if prepared := read_prepared(path):
                 self.prepared = prepared
                 continue
-            for piece in read_pieces(path, self._source):
+            for piece in read_pieces(path, self.source):
                 yield piece, path not in named or piece.attrs["origin"] != str(path)
 
     def _add(self, piece: pd.DataFrame, optional: bool) -> None:
@@ -85,7 +97,7 @@ class Input:
         self._column_notes.add(kind or "", table)
         if piece.attrs.get("note"):
             self.notes.append(piece.attrs["note"])
-        if kind and piece.attrs.get("legacy_text") and not self._source.encoding:
+        if kind and piece.attrs.get("legacy_text") and not self.source.encoding:
             self.notes.append(
                 "Text that is not Unicode is read as Windows-1252; source.encoding names another."
             )
@@ -130,6 +142,12 @@ class Input:
                 f"{self.name}: holds no positions (time, lat, lon) and no arrivals "
                 "(flight_id, entry_time, entry); --columns OURS=THEIRS names columns that have other headers"
             )
+
+
+def _with_fallback(source: Source) -> Source:
+    files = [name for name in source.fallback if name != _SAMPLE]
+    sample = _SAMPLE if _SAMPLE in source.fallback else None
+    return source.model_copy(update={"files": (*files, *source.files), "sample": sample, "fallback": ()})
 
 
 def _name(source: Source) -> str:

@@ -17,12 +17,12 @@ from tmasim.scenarios.settings.source import Source
 __all__ = ["fault", "header_key", "numbers", "read_pieces", "read_table", "refuse", "require", "times"]
 
 
-def read_table(path: Path | str) -> pd.DataFrame:
+def read_table(path: Path | str, encoding: str | None = None) -> pd.DataFrame:
     """A small table as trimmed strings, indexed by line number, without its empty rows.
 
     A unit of altitude or speed in a row under the header is added to the column's name.
     """
-    pieces = list(read_pieces(Path(path), Source()))
+    pieces = list(read_pieces(Path(path), Source(encoding=encoding)))
     if len({piece.attrs["origin"] for piece in pieces}) != 1:
         raise InputError(f"{path}: must hold exactly one table")
     table = as_text(pieces)

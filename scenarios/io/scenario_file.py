@@ -39,7 +39,10 @@ def resolve(
     columns: Mapping[str, str] | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Scenario:
-    """At most one scenario, and any data files, which take the place of that scenario's own."""
+    """At most one scenario, and any data files, which take the place of that scenario's own traffic.
+
+    If they turn out to hold only metadata, ingest reads that traffic after all, as `source.fallback`.
+    """
     named = {str(source): scenario_path(str(source)) for source in sources}
     scenario_paths = [path for path in named.values() if path]
     files = [name for name, path in named.items() if not path]
@@ -49,7 +52,8 @@ def resolve(
     settings: dict[str, Any] = {}
     if files:
         settings |= {"source.files": [str(Path(name).expanduser().resolve()) for name in files]}
-        settings |= {"source.sample": None, "stored_day": None}
+        own = [*scenario.source.files, *filter(None, [scenario.source.sample])]
+        settings |= {"source.fallback": own, "source.sample": None, "stored_day": None}
     if airport is not None:
         settings["source.airport"] = airport = airport.strip().upper()
         if scenario.airspace and scenario.airspace.airport != airport:

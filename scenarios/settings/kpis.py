@@ -12,4 +12,4 @@ class KpiSettings(Settings):
     pressure_window_s: int = Field(default=120, ge=1, le=900)
     """The window, either way, of `wide_sequence_pressure`. That of `sequence_pressure` is always 60 s."""
     reference: FileName | None = None
-    """The summary.json of a longer run at this airport, whose unimpeded times `additional_s` then uses."""
+    """Unimpeded times for `additional_s`: a longer run's summary.json, or Eurocontrol's table of them."""

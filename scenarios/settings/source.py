@@ -20,6 +20,8 @@ class Source(Settings):
     """Data files or folders. In a scenario file they are relative to that file."""
     sample: Literal["quickstart"] | None = None
     """Also read this sample of the traffic package: three hours of OpenSky data round Paris."""
+    fallback: tuple[FileName, ...] = ()
+    """Files or a sample to read too if `files` hold only metadata. Giving files with a scenario sets it."""
     airport: str | None = None
     """ICAO code."""
     columns: dict[str, str] = {}
@@ -42,6 +44,8 @@ class Source(Settings):
     """Runways to add to the airport's, or to correct, such as `27L = { lat = , lon = , track_deg = }`."""
     configurations: tuple[Configuration, ...] = ()
     """The runways in use, such as `[{ landing = ["18R", "18C"] }]`. Left out: as found in the data."""
+    aircraft_database: bool = True
+    """Take missing types from your own aircraft database, which `tmasim fetch --aircraft` gets."""
     default_type: str = DEFAULT_TYPE
     """Stands in where a flight's aircraft type is missing or unknown."""
     radius_nm: float | None = Field(default=None, ge=10, le=150)

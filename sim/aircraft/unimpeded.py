@@ -56,14 +56,17 @@ def crossings_nm(scenario: Scenario, arrivals: pd.DataFrame) -> NDArray:
 
 
 def least_route_nm(scenario: Scenario, arrivals: pd.DataFrame) -> NDArray:
-    """The shortest flyable route to any runway in use; without real runways, straight to the airport."""
+    """The shortest flyable route to any runway in use; without real runways, straight to the airport.
+
+    The final is the real one, whatever `rules.final_nm` has the replay fly.
+    """
     airspace, starts_nm = scenario.airspace, crossings_nm(scenario, arrivals)
     if not (airspace and airspace.configurations):
         return np.abs(starts_nm)
     in_use = [airspace.configuration_at(time).landing for time in arrivals["entry_time"]]
     least_nm = np.full(len(arrivals), np.inf)
     for name in {name for landing in in_use for name in landing}:
-        route_nm = shortest_nm(starts_nm, *airspace.threshold_nm(name), scenario.final_nm)
+        route_nm = shortest_nm(starts_nm, *airspace.threshold_nm(name), airspace.final_nm)
         least_nm = np.minimum(least_nm, np.where([name in landing for landing in in_use], route_nm, np.inf))
     return least_nm
 

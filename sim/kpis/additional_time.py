@@ -1,85 +1,126 @@
 """Additional time: how much longer a flight takes than the unimpeded flights with its entry and runway.
 
-The rules on which flights may stand for the unimpeded time, and on how many are needed, are those of
-Eurocontrol's unimpeded ASMA time.
+The rules are those of Eurocontrol's additional ASMA time since 2023, with our entries for its sectors. They
+need 400 flights for an entry and runway. Where there are fewer, something else stands in, and a note says so.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.io.text import read_json
-from tmasim.scenarios.model.airspace import Airspace
+from tmasim.ingest.airspace.airports import time_zone
+from tmasim.scenarios.model.times import utc_times
+from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.kpis.sides import airspace_of
+from tmasim.sim.kpis.unimpeded_reference import Unimpeded, as_rows, read_reference
 
 UNIMPEDED_SHARE = 0.05
 LEAST_FLIGHTS = 20
-LEAST_COVERAGE = 0.9
-"""The share of the flights that must have an unimpeded time for their mean to be given."""
-_DAY_H = (6.5, 22)
+"""Eurocontrol asks for so many at or below the percentile. With fewer in all, not even we give a figure."""
+NEEDS = ("entry", "runway", "threshold", "entry_s", "landing_s", "transit_s", "absorbed_s")
+"""All of a flight that its additional time depends on."""
+_DAY_H = (7, 22)
 _LONGEST_S = 7200
-_SAME_ENTRY_NM, _SAME_RANGE_NM = 15, 3
-_FLOW = ["entry", "runway"]
+_RINGS_NM = (40, 100)
+_STAND_INS = {
+    "calibration": "use the calibration's unimpeded time",
+    "small sample": "use a smaller sample, whose 5th percentile is unsure, and high on a busy day",
+    "none": "have no unimpeded time, and are left out",
+}
 
 
-def unimpeded_s(flights: pd.DataFrame, longitude_deg: float) -> pd.Series:
-    """By entry and runway, where enough flights entered by day. The local time is that of the sun."""
-    hour = (flights["entry_s"] / 3600 + longitude_deg / 15) % 24
-    sample = flights[hour.between(*_DAY_H) & (flights["transit_s"] <= _LONGEST_S)]
-    by_flow = sample.groupby(_FLOW)["transit_s"]
-    return by_flow.quantile(UNIMPEDED_SHARE)[by_flow.size() >= LEAST_FLIGHTS]
+class AdditionalTimes(NamedTuple):
+    by_side: dict[str, pd.Series]
+    """For each flight; NaN where it has no unimpeded time."""
+    summary: dict[str, Any]
+    """The keys `unimpeded` and `additional_time` of the KPIs' summary."""
 
 
-def additional_s(flights: pd.DataFrame, unimpeded: pd.Series) -> pd.Series:
-    """NaN for a flight whose entry and runway have no unimpeded time, and for all if too many have none."""
-    known = unimpeded.to_dict()
-    flows = zip(flights["entry"], flights["runway"], strict=True)
-    extra_s = flights["transit_s"] - pd.Series([known.get(flow) for flow in flows], flights.index, float)
-    return (
-        extra_s
-        if extra_s.count() >= LEAST_COVERAGE * flights["transit_s"].count()
-        else extra_s * float("nan")
+def fallback_s(scenario: Scenario) -> Mapping[tuple[str, str], float]:
+    """Unimpeded seconds to the threshold, by entry and landing direction, for too small a sample."""
+    return {}
+
+
+def additional_times(
+    scenario: Scenario, sides: Mapping[str, pd.DataFrame], measured_to: str
+) -> AdditionalTimes:
+    """`sides` has the `real` flights, and any `replayed` ones. Each has unimpeded times of its own."""
+    airspace, compared = airspace_of(scenario), sides["real"]["transit_s"].notna()
+    by_side, rows, bases = {}, {}, []
+    for name, side in sides.items():
+        flights = (side[compared] if compared.any() else side).reindex(columns=list(NEEDS))
+        if reference := scenario.kpis.reference:
+            times = read_reference(Path(reference), name, airspace, measured_to, scenario.source)
+        else:
+            fallback = {} if measured_to == "final point" else fallback_s(scenario)
+            times = unimpeded_times(flights, time_zone(airspace), fallback)
+        own = _of_each(flights, times)
+        by_side[name] = flights["transit_s"] - own["time_s"] + flights["absorbed_s"].fillna(0)
+        rows[name] = as_rows(times, airspace)
+        bases.append(own["basis"][flights["transit_s"].notna()])
+    timed = next((one for one in bases if len(one)), bases[0])
+    note = _note(scenario, timed, measured_to)
+    about = {"official": not note and not timed.empty, "note": note}
+    return AdditionalTimes(by_side, {"unimpeded": rows, "additional_time": about})
+
+
+def unimpeded_times(
+    flights: pd.DataFrame, zone: str, fallback: Mapping[tuple[str, str], float]
+) -> list[Unimpeded]:
+    """By threshold where the rules allow it, and for each landing direction the best that there is."""
+    landed = utc_times(flights["landing_s"].fillna(flights["entry_s"] + flights["transit_s"]))
+    by_day = landed.dt.tz_convert(zone).dt.hour.between(*_DAY_H, inclusive="left")
+    sample = flights[by_day & (flights["transit_s"] <= _LONGEST_S)]
+    times = [Unimpeded(*flow, "", time_s, "calibration") for flow, time_s in fallback.items()]
+    for (entry, runway), flow in sample.groupby(["entry", "runway"]):
+        for threshold, own in flow.groupby("threshold")["transit_s"]:
+            if threshold and _is_enough(own):
+                times.append(Unimpeded(entry, runway, threshold, own.quantile(UNIMPEDED_SHARE), "official"))
+        if (entry, runway) not in fallback and len(flow) >= LEAST_FLIGHTS:
+            is_one_runway = flow["threshold"].nunique() == 1
+            basis = "official" if is_one_runway and _is_enough(flow["transit_s"]) else "small sample"
+            times.append(Unimpeded(entry, runway, "", flow["transit_s"].quantile(UNIMPEDED_SHARE), basis))
+    return times
+
+
+def _is_enough(transits_s: pd.Series) -> bool:
+    """Counted by rank, so that times which were rounded to one value cannot make a small sample pass."""
+    return UNIMPEDED_SHARE * (len(transits_s) - 1) >= LEAST_FLIGHTS - 1
+
+
+def _of_each(flights: pd.DataFrame, times: list[Unimpeded]) -> pd.DataFrame:
+    """`time_s` and `basis` for each flight: those of its threshold, or else of its landing direction."""
+    by_threshold = {(one.entry, one.threshold): one for one in times if one.threshold}
+    by_direction = {(one.entry, one.runway): one for one in times if not one.threshold}
+    found = (
+        by_threshold.get((entry, threshold)) or by_direction.get((entry, runway))
+        for entry, runway, threshold in flights[["entry", "runway", "threshold"]].to_numpy()
     )
+    rows = [(one.time_s, one.basis) if one else (None, "none") for one in found]
+    return pd.DataFrame(rows, flights.index, ["time_s", "basis"]).astype({"time_s": float})
 
 
-def as_rows(unimpeded: pd.Series, airspace: Airspace) -> list[dict[str, Any]]:
-    """For summary.json, from where another run can take them as its reference."""
-    return [
-        {"entry": entry, "runway": runway, "time_s": round(float(time_s), 1)}
-        | airspace.entries[entry].model_dump(include={"lat", "lon"})
-        for (entry, runway), time_s in unimpeded.to_dict().items()
-    ]
-
-
-def read_reference(path: Path, side: str, airspace: Airspace, measured_to: str) -> pd.Series:
-    """Another run's unimpeded times for one side. Entries are matched by place, since names may differ."""
-    if path.is_dir():
-        raise InputError(f"kpis.reference: {path} is a folder; give the summary.json in it")
-    summary = read_json(path)
-    try:
-        kpis = summary["kpis"]
-        rows = pd.DataFrame(kpis["unimpeded"][side], columns=["runway", "lat", "lon", "time_s"])
-        rows = rows.astype({"runway": str, "lat": float, "lon": float, "time_s": float}).dropna()
-        theirs = summary["airport"], kpis["measured_to"]
-    except (KeyError, TypeError, ValueError):
-        raise InputError(
-            f"{path}: it has no unimpeded times under kpis; kpis.reference needs the summary.json of a run "
-            "that this version of tmasim made"
-        ) from None
-    if theirs != (airspace.airport, measured_to):
-        raise InputError(
-            f"{path}: that run is at {theirs[0]} and measured to the {theirs[1]}, but this one is at "
-            f"{airspace.airport} and measured to the {measured_to}"
+def _note(scenario: Scenario, bases: pd.Series, measured_to: str) -> str:
+    """Why the figure is not the official one. Empty if it is."""
+    airspace, counts, reasons = airspace_of(scenario), bases.value_counts(), []
+    if bases.empty:
+        return ""
+    if (bases == "none").all() and not scenario.kpis.reference:
+        return (
+            f"Additional time is not given: it needs {LEAST_FLIGHTS} daytime flights for an entry and runway "
+            "direction. kpis.reference can take them from a longer run, or from Eurocontrol's table."
         )
-    east_nm, north_nm = airspace.to_nm(rows["lat"], rows["lon"])
-    places_nm = pd.Series(east_nm + 1j * north_nm, rows.index)
-    times_s: dict[tuple[str, str], float] = {}
-    for name, entry in airspace.entries.items():
-        place_nm = complex(*airspace.to_nm(entry.lat, entry.lon))
-        away_nm = (places_nm - place_nm).abs()
-        same = (away_nm <= min(away_nm.min(), _SAME_ENTRY_NM)) & (
-            (places_nm.abs() - abs(place_nm)).abs() <= _SAME_RANGE_NM
+    if "eurocontrol" in counts:
+        reasons.append("Its table of unimpeded times follows the method that was withdrawn in 2022.")
+    if others := [f"{counts[basis]:,} {words}" for basis, words in _STAND_INS.items() if basis in counts]:
+        reasons.append(
+            f"That needs {LEAST_FLIGHTS} daytime flights at or below the 5th percentile of each entry and "
+            f"runway, or about {LEAST_FLIGHTS / UNIMPEDED_SHARE:.0f} in all. "
+            f"Of {len(bases):,} flights, {'; '.join(others)}."
         )
-        times_s |= {(name, row.runway): row.time_s for row in rows[same].itertuples()}
-    return pd.Series(times_s, dtype=float)
+    if airspace.boundary or airspace.radius_nm not in _RINGS_NM or measured_to == "final point":
+        reasons.append("That runs from a ring of 40 or 100 NM to the landing.")
+    opening = "Additional time is not the official figure by Eurocontrol's present rules."
+    return " ".join([opening, *reasons]) if reasons else ""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import isfinite
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,13 @@ from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.unimpeded import crossings_nm, shortest_nm
 from tmasim.sim.engine.fleet_loading import load_fleet
-from tmasim.sim.kpis import additional_time
+from tmasim.sim.kpis.additional_time import additional_times
 from tmasim.sim.kpis.cost import cost_kg, departure_figures
 from tmasim.sim.kpis.efficiency import landing_gap_s, peak_per_hour
 from tmasim.sim.kpis.flown import add_fuel, add_real_fuel, flown_tracks
 from tmasim.sim.kpis.grid_stretches import SNAPPING
 from tmasim.sim.kpis.sequencing import Sequencing
-from tmasim.sim.kpis.sides import SPARSE_S, Basis, Side, airspace_of, basis_of, both_sides, gap_s, real_side
+from tmasim.sim.kpis.sides import SPARSE_S, Basis, Side, basis_of, both_sides, gap_s, real_side
 from tmasim.sim.kpis.spans import FINAL_NM
 from tmasim.sim.kpis.stretches import stretch_of
 from tmasim.sim.records.figures import MEASURES
@@ -140,9 +139,9 @@ def _summary(scenario: Scenario, real: Side, replayed: Side | None) -> dict[str,
     if measured_to == "final point" and not real.spans:
         measured_to = "runway"
     sides = {name: side for name, side in (("real", real), ("replayed", replayed)) if side}
-    unimpeded = {
-        name: _add_additional_time(scenario, name, side, real, measured_to) for name, side in sides.items()
-    }
+    additional = additional_times(scenario, {name: side.flights for name, side in sides.items()}, measured_to)
+    for name, side in sides.items():
+        side.flights["additional_s"] = additional.by_side[name]
     thresholds = sorted({name for side in sides.values() for name in side.flights["threshold"] if name})
     return {
         "basis": basis_of(real),
@@ -155,24 +154,8 @@ def _summary(scenario: Scenario, real: Side, replayed: Side | None) -> dict[str,
             threshold: {name: _threshold_figures(side, threshold) for name, side in sides.items()}
             for threshold in (thresholds if measured_to == "threshold" else ())
         },
-        "unimpeded": unimpeded,
+        **additional.summary,
     }
-
-
-def _add_additional_time(
-    scenario: Scenario, name: str, side: Side, real: Side, measured_to: str
-) -> list[dict[str, Any]]:
-    """Each side has unimpeded times of its own, which are returned."""
-    airspace, compared = airspace_of(scenario), real.flights["transit_s"].notna()
-    flights = side.flights[compared] if compared.any() else side.flights
-    if reference := scenario.kpis.reference:
-        unimpeded_s = additional_time.read_reference(Path(reference), name, airspace, measured_to)
-    else:
-        unimpeded_s = additional_time.unimpeded_s(flights, airspace.lon)
-    side.flights["additional_s"] = additional_time.additional_s(flights, unimpeded_s) + flights.get(
-        "absorbed_s", 0
-    )
-    return additional_time.as_rows(unimpeded_s, airspace)
 
 
 def _threshold_figures(side: Side, threshold: str) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What each flight pays in all, in kilograms: its fuel, and the cost index times its delay.
 
-Delay is counted against an unimpeded time that follows from the airspace and the final alone, so that
-neither a planner nor an assumption about aircraft or wind can move it.
+Delay is counted against an unimpeded time that follows from the airspace alone, so that neither a planner,
+nor the replay's final, nor an assumption about aircraft or wind can move it.
 """
 
 import pandas as pd

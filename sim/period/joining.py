@@ -14,7 +14,6 @@ from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.engine import demand
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.jobs.days import Starts, days_of, places_in, starts_of_days
-from tmasim.sim.kpis.sides import airspace_of
 from tmasim.sim.period import archive, unimpeded
 from tmasim.sim.period.pooling import pooled_summary
 from tmasim.sim.records.run import TABLES
@@ -95,10 +94,10 @@ def on_one_reference(
     scenario: Scenario, summaries: dict[str, Any], flights: pd.DataFrame, transits: Iterable[pd.DataFrame]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The KPIs of each flight and each day's summary, with additional time against the whole period."""
-    if scenario.kpis.reference:
-        return flights, summaries
     transits = list(transits)
-    flights, reference = unimpeded.with_one_reference(flights, _stacked(transits), airspace_of(scenario))
+    ends = {summary["kpis"]["measured_to"] for summary in summaries.values()}
+    measured_to = "final point" if "final point" in ends else min(ends)
+    flights, reference = unimpeded.with_one_reference(scenario, flights, _stacked(transits), measured_to)
     by_id = flights.set_index("flight_id")
     return flights, {
         date: unimpeded.restated(summary, by_id.loc[own["flight_id"].unique()], reference)

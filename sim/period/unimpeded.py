@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from tmasim.scenarios.model.airspace import Airspace
-from tmasim.sim.kpis import Kpis, additional_time
+from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.kpis import Kpis
+from tmasim.sim.kpis.additional_time import NEEDS, additional_times
 
 _COLUMNS = {"real": "real_additional_s", "replayed": "additional_s"}
 
@@ -15,35 +16,26 @@ def transits(kpis: Kpis) -> pd.DataFrame:
     """All of a day that additional time depends on, with a row for each flight and side."""
     sides = {"real": kpis.real, "replayed": kpis.replayed}
     tables = [
-        side.flights.reindex(columns=["entry", "runway", "entry_s", "transit_s", "absorbed_s"]).assign(
-            side=name
-        )
-        for name, side in sides.items()
-        if side
+        side.flights.reindex(columns=list(NEEDS)).assign(side=name) for name, side in sides.items() if side
     ]
     return pd.concat(tables).rename_axis("flight_id").reset_index()
 
 
 def with_one_reference(
-    flights: pd.DataFrame, all_transits: pd.DataFrame, airspace: Airspace
+    scenario: Scenario, flights: pd.DataFrame, all_transits: pd.DataFrame, measured_to: str
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The table of each flight's KPIs with new additional times, and the unimpeded times of each side."""
+    """The table of each flight's KPIs with new additional times, and what the summary says of those."""
     sides = {str(name): side.set_index("flight_id") for name, side in all_transits.groupby("side")}
-    compared, unimpeded = sides["real"]["transit_s"].notna(), {}
-    for name, side in sides.items():
-        side = side[compared] if compared.any() else side
-        unimpeded_s = additional_time.unimpeded_s(side, airspace.lon)
-        additional_s = additional_time.additional_s(side, unimpeded_s) + side["absorbed_s"].fillna(0)
-        flights = flights.assign(**{_COLUMNS[name]: flights["flight_id"].map(additional_s.round(2))})
-        unimpeded[name] = additional_time.as_rows(unimpeded_s, airspace)
-    return flights, unimpeded
+    by_side, reference = additional_times(scenario, sides, measured_to)
+    columns = {_COLUMNS[name]: flights["flight_id"].map(own_s.round(2)) for name, own_s in by_side.items()}
+    return flights.assign(**columns), reference
 
 
 def restated(
-    summary: Mapping[str, Any], flights: pd.DataFrame, unimpeded: Mapping[str, Any]
+    summary: Mapping[str, Any], flights: pd.DataFrame, reference: Mapping[str, Any]
 ) -> dict[str, Any]:
     """A day's summary with the mean additional times of its `flights`."""
-    kpis = _with_means(summary["kpis"], flights) | {"unimpeded": unimpeded}
+    kpis = _with_means(summary["kpis"], flights) | dict(reference)
     kpis["by_runway"] = {
         runway: _with_means(figures, flights[flights["runway"] == runway])
         for runway, figures in kpis["by_runway"].items()

@@ -7,12 +7,16 @@ from typing import Any
 from tmasim.ingest.loading import load, refit
 from tmasim.ingest.tracks.pressure_altitudes import with_true_altitudes
 from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.model.day import (
-    Day,
-)
+from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.scenarios.settings.source import Source
 from tmasim.sim.engine.demand import with_configuration
+from tmasim.sim.results.private_paths import named_only, with_files_found
 from tmasim.sim.results.stored_day import has_departures_from_a_file, read_day
+
+_AFTER_READING = {"default_type", "thresholds", "configurations", "obstacles", "aircraft_database"}
+"""The settings under `source` that a stored day can do without its files for."""
 
 
 def load_day(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
@@ -25,25 +29,52 @@ def load_day(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
 
 def _load_day(scenario: Scenario, data: Any) -> tuple[Scenario, Day]:
     has_source = bool(scenario.source.files or scenario.source.sample)
+    source = (
+        with_files_found(scenario.source)
+        if scenario.stored_day or scenario.source.fallback
+        else scenario.source
+    )
+    lost = named_only(source.files) if scenario.stored_day else []
+    can_read = has_source and not lost
     stored = Path(scenario.stored_day) if scenario.stored_day and data is None else None
     if stored and (stored.exists() or not has_source):
         day, read_with = read_day(stored)
-        unchanged = (read_with.source, read_with.airspace) == (scenario.source, scenario.airspace)
+        unchanged = _as_read(read_with) == _as_read(scenario)
         if has_departures_from_a_file(stored) and not scenario.departures.file:
             day = replace(day, take_offs=day.take_offs.iloc[:0], climbs=day.climbs.iloc[:0])
-            unchanged = unchanged and not has_source
+            unchanged = unchanged and not can_read
         if unchanged:
             return refit(scenario, day)
-        if not has_source:
+        if not can_read and (not has_source or _reads_alike(read_with.source, scenario.source)):
             return refit(scenario, _under_new_settings(day, scenario))
-    scenario, day = load(scenario.model_copy(update={"stored_day": None}), data)
+    if lost:
+        raise InputError(
+            f"{lost[0].parents[1]}: these settings need its source files, of which it holds only the "
+            f"names ({', '.join(path.name for path in lost)}); give the files after the folder"
+        )
+    named = {*scenario.source.files, *scenario.source.fallback}
+    scenario, day = load(scenario.model_copy(update={"source": source, "stored_day": None}), data)
+    if found := [
+        Path(name).name for name in scenario.source.files if name in {*source.files, *source.fallback} - named
+    ]:
+        note = f"These files of an earlier run were found by their names, and read again: {', '.join(found)}."
+        day = replace(day, notes=(*day.notes, note))
     if data is not None:  # the files alone would give another day
         scenario = without_files(scenario)
     return scenario, day
 
 
+def _as_read(scenario: Scenario) -> tuple[Source, Airspace | None]:
+    """A day that was stored before there was an aircraft database is not read again for its sake."""
+    return scenario.source.model_copy(update={"aircraft_database": False}), scenario.airspace
+
+
+def _reads_alike(one: Source, other: Source) -> bool:
+    return one.model_dump(exclude=_AFTER_READING) == other.model_dump(exclude=_AFTER_READING)
+
+
 def without_files(scenario: Scenario) -> Scenario:
-    source = scenario.source.model_copy(update={"files": (), "sample": None})
+    source = scenario.source.model_copy(update={"files": (), "sample": None, "fallback": ()})
     return scenario.model_copy(update={"source": source})
 
 

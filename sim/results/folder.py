@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.records import run as layout
 from tmasim.sim.records.run import FORMAT_VERSION, kind_of
 from tmasim.sim.results.days import days_table, read_days
+from tmasim.sim.results.private_paths import by_name, without_folders
 from tmasim.sim.results.stored_day import read_day, write_day
 
 MARKER = "passages.csv"
@@ -69,6 +71,7 @@ def save(
 
     `pieces` gives tables that are too large to hold, a part at a time, in place of the run's own.
     """
+    run = _without_folders(run)
     tables = {name: [getattr(run, name)] for name in layout.TABLES} | dict(pieces or {})
     with replacing(path, MARKER, ours=(_DAY_WITH_DEMAND, _INPUTS, _REPORT, _DAYS, _DAYS_TABLE)) as folder:
         _write_trees(tables.pop("trees"), folder / "trees.geojson")
@@ -145,6 +148,12 @@ def _with_leading_zeros(table: pd.DataFrame, names: Mapping[str, Collection[str]
     return table
 
 
+def _without_folders(run: FlownRun) -> FlownRun:
+    """Notes and errors name files, and the folder may be passed on."""
+    summary, days, notes = without_folders([run.summary, run.days, run.day.notes], run.scenario)
+    return replace(run, summary=summary, days=days, day=replace(run.day, notes=tuple(notes)))
+
+
 def _self_contained(scenario: Scenario, folder: Path) -> Scenario:
     """Copies in the files that the settings name, but for the source's, for which the stored day stands."""
     copies: dict[str, str] = {}
@@ -158,7 +167,9 @@ def _self_contained(scenario: Scenario, folder: Path) -> Scenario:
         return copies.get(name, name)
 
     rest = scenario.spelled_out().model_copy(update={"source": Scenario().source, "stored_day": None})
-    return with_file_names(rest, copy_in).model_copy(update={"source": scenario.source, "stored_day": _DAY})
+    return with_file_names(rest, copy_in).model_copy(
+        update={"source": by_name(scenario.source), "stored_day": _DAY}
+    )
 
 
 def _write_json(document: Any, path: Path, indent: int | None) -> None:

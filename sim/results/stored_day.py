@@ -16,7 +16,9 @@ from tmasim.scenarios.model.day import (
     Day,
 )
 from tmasim.scenarios.settings.base import Settings, validated
+from tmasim.scenarios.settings.file_names import anchored
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.results.private_paths import by_name, without_folders
 
 _TABLES = {"arrivals": ARRIVAL_COLUMNS, "tracks": TRACK_COLUMNS, "set_aside": SET_ASIDE_COLUMNS}
 _DEPARTURE_TABLES = {"take_offs": TAKE_OFF_COLUMNS, "climbs": TRACK_COLUMNS}
@@ -36,8 +38,12 @@ def write_day(day: Day, scenario: Scenario, folder: Path) -> None:
     folder.mkdir()
     for name in _TABLES | (_DEPARTURE_TABLES if len(day.take_offs) else {}):
         getattr(day, name).to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
-    read_with = scenario.model_dump(mode="json", include={"source", "airspace"})
-    about = {"account": day.account, "notes": day.notes, "read_with": read_with}
+    read_with = scenario.model_copy(update={"source": by_name(scenario.source)})
+    about = {
+        "account": day.account,
+        "notes": without_folders(day.notes, scenario),
+        "read_with": read_with.model_dump(mode="json", include={"source", "airspace"}),
+    }
     if len(day.take_offs):
         about["departures"] = "file" if scenario.departures.file else "tracks"
     (folder / "day.json").write_text(json.dumps(about, ensure_ascii=False) + "\n", encoding="utf-8")
@@ -48,7 +54,7 @@ def read_day(folder: Path) -> tuple[Day, Scenario]:
     about = _about(folder)
     stored = _TABLES | ({} if about.departures == "none" else _DEPARTURE_TABLES)
     tables = {name: _read_parquet(folder / f"{name}.parquet", columns) for name, columns in stored.items()}
-    return Day(**tables, account=about.account, notes=about.notes), about.read_with
+    return Day(**tables, account=about.account, notes=about.notes), anchored(about.read_with, folder.parent)
 
 
 def _about(folder: Path) -> _About:
