@@ -6,6 +6,7 @@ from tmasim.reports.page import Page, Section, write_page
 from tmasim.reports.run import (
     delay,
     efficiency,
+    fairness,
     headline,
     indicators,
     landings,
@@ -51,6 +52,9 @@ def _sections(subject: Subject) -> list[Section]:
         Section("Sequencing", sequencing.blocks(subject)),
         Section("Entry shifts", delay.shifts(subject, run) if run else []),
         *(delay.ground_delay(run) if run else []),
+        Section(
+            "Who waits", fairness.blocks(run.flights, run.scenario.rules.max_position_shift) if run else []
+        ),
         Section("Landings", landings.blocks(subject)),
         Section("Departures", thresholds.departures(run) if run else []),
         Section("Windows", tables.windows(run) if run else []),

@@ -1,6 +1,8 @@
 """The runway times that fixed flights and closures deny to a landing or a take-off."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from math import inf
 
 import numpy as np
@@ -15,6 +17,8 @@ from tmasim.scenarios.model.window import Closure, RnavWindow, Trajectory
 
 _WAKE_LASTS_S = 600
 """Past the longest separation in time, no flight matters for longer than this after it has landed."""
+_WAKE_REACH = 6
+"""No wake gap reaches back over more take-offs than this."""
 _SLOTS_AHEAD_S = 7200
 """A day has hundreds of landing slots. Those this far beyond the last landing expected are left out."""
 
@@ -31,13 +35,11 @@ class ClosedTimes:
         shut = [
             one for one in window.closures if one.nodes and (one.start_s <= last_slot_s or not one.slot_s)
         ]
-        self._shut_s = {
-            name: np.array([(one.start_s, one.end_s) for one in shut if name in one.nodes], int).reshape(
-                -1, 2
+        self._shut_s = cache(
+            lambda name, departs: _rows_s(
+                one for one in shut if name in one.nodes and (one.stops_take_offs or not departs)
             )
-            for name in {name for flight in window.flights for name in flight.thresholds}
-            or window.terminal.finals
-        }
+        )
         self._reach_s = _WAKE_LASTS_S + max(max(row.values()) for row in window.separation_s.values())
         self._fixed: list[tuple[Movement, int]] = [
             *((FlightPath.of_trajectory(one), one.times_s[-1]) for one in window.in_flight),
@@ -62,18 +64,19 @@ class ClosedTimes:
         """The soonest that each can take off, if no landing is added."""
         if not departures:
             return {}
-        last: dict[str, Departure] = {}
+        gone: dict[str, deque[Departure]] = defaultdict(lambda: deque(maxlen=_WAKE_REACH))
         times_s: dict[Departure, int] = {}
-        starts_s, ends_s = self._barred_s(departures, [one.real_s for one in departures])
+        starts_s, ends_s = self._barred_s(departures, [one.earliest_s for one in departures])
         # Intervals with no end are ignored, since each must take off at some time.
         closed = merged(starts_s, np.where(ends_s < NEVER, ends_s, -NEVER))
         for number, departure in enumerate(departures):
-            time_s = departure.real_s
-            if ahead := last.get(departure.threshold):
+            time_s = departure.earliest_s
+            for ahead in gone[departure.threshold]:
                 time_s = max(time_s, times_s[ahead] + self.rules.take_off_gap_s(ahead, departure))
             for start_s, end_s in closed.of(number):
                 time_s = max(time_s, end_s + 1) if start_s <= time_s else time_s
-            times_s[departure], last[departure.threshold] = time_s, departure
+            times_s[departure] = time_s
+            gone[departure.threshold].append(departure)
         return times_s
 
     def fix(self, take_offs_s: Mapping[Departure, int]) -> None:
@@ -96,11 +99,15 @@ class ClosedTimes:
         return closed_s[..., 0], np.where(closed_s[..., 1] >= first_s, closed_s[..., 1], -NEVER)
 
     def _closures_s(self, movement: Movement) -> Ints:
-        """Rows of start and end, for the times at which a closed runway or area bars a landing."""
-        if isinstance(movement, Departure):
-            return np.empty((0, 2), np.int64)
-        shut_s = self._shut_s[movement.threshold]
-        return np.vstack([shut_s, *_in_areas_s(movement, self._areas)]) if self._areas else shut_s
+        """Rows of start and end, for the times at which a closed runway or area bars it."""
+        shut_s = self._shut_s(movement.threshold, isinstance(movement, Departure))
+        if self._areas and isinstance(movement, FlightPath):
+            return np.vstack([shut_s, *_in_areas_s(movement, self._areas)])
+        return shut_s
+
+
+def _rows_s(closures: Iterable[Closure]) -> Ints:
+    return np.array([(one.start_s, one.end_s) for one in closures], np.int64).reshape(-1, 2)
 
 
 def _airborne_s(movement: Movement) -> int:

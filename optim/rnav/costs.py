@@ -14,6 +14,7 @@ from tmasim.optim.rnav.routing.merge_tree import MergeTree, NamedLeg, legs_of
 from tmasim.optim.rnav.routing.router import Router
 from tmasim.optim.rnav.routing.tree_search import MergeTreeSearch, TreeDemand
 from tmasim.optim.rnav.timetable import LandingOption
+from tmasim.optim.rnav.turns import Turns
 from tmasim.scenarios.errors import InputError, NoRouteError
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.profiles import Descent
@@ -61,6 +62,12 @@ class WindowCosts:
             for flight, prices in self.prices.items()
         }
         """By flight: the fuel and the time of each mile beyond its shortest route."""
+        self.nearest = {
+            flight: min(self._expected(flight).values(), key=lambda path: path.length_nm).threshold
+            for flight in window.flights
+        }
+        """By flight: of the thresholds that it is expected on, that with the shortest route."""
+        self.turns = Turns.of(window, {flight: self._left_alone(flight) for flight in window.flights})
 
     def landings(self, trees: Trees) -> list[LandingOption] | None:
         """Every way to land on these trees, by flight. None if some flight has none."""
@@ -114,6 +121,17 @@ class WindowCosts:
             + prices.change_kg * self.changed_legs(threshold, tree)
             for threshold, tree in trees.items()
         )
+
+    def _expected(self, flight: Flight) -> dict[str, FlightPath]:
+        paths = self.shortest[flight]
+        return {name: paths[name] for name in flight.expected_on if name in paths} or paths
+
+    def _left_alone(self, flight: Flight) -> FlightPath:
+        on_fixed_trees = (
+            self.router.path(flight, self.router.shortest_tree(name)) or path
+            for name, path in self._expected(flight).items()
+        )
+        return min(on_fixed_trees, key=lambda path: path.travel_s)
 
     def _approaches_of(self, flight: Flight) -> Iterator[_Approach]:
         for threshold in self.shortest[flight]:

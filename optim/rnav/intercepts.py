@@ -36,6 +36,7 @@ def sides(terminal: Terminal, thresholds: Sequence[str]) -> dict[str, Side]:
             other: (finals[other].place_nm - finals[one].place_nm) / finals[one].heading
             for other in thresholds
             if terminal.pairs.get((one, other)) == "independent"
+            and (one, other) not in terminal.never_together
         }
         beside_nm = [offset for offset in offsets_nm.values() if abs(offset.imag) < _RADAR_NM]
         if len({offset.imag > 0 for offset in beside_nm}) == 2:

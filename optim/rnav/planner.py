@@ -56,20 +56,19 @@ class RnavPlanner:
         ]
         if not self._sequencer:
             return self._plan_far_enough(costs, last_s, ahead_s, None)
-        plan = self._plan_far_enough(costs, last_s, ahead_s, self._users_order(self._sequencer, costs))
+        unlimited = WindowCosts(replace(window, max_position_shift=None), self._router)
+        plan = self._plan_far_enough(unlimited, last_s, ahead_s, self._users_order(self._sequencer, costs))
         rival = self._plan_far_enough(costs, last_s, ahead_s, None) if self._redraws else plan
         return replace(plan, rival_cost=rival.cost)
 
     def _users_order(self, sequencer: Sequencer, costs: WindowCosts) -> list[str]:
         """It is shown the fixed trees: the time to the nearest runway, and the gaps on one runway."""
-        window, trees = costs.window, self.fixed_trees(costs.router, costs.thresholds)
-        paths = [
-            {name: costs.router.path(one, trees[name]) or path for name, path in costs.shortest[one].items()}
-            for one in window.flights
-        ]
-        on_one = [own.get(costs.thresholds[0]) or next(iter(own.values())) for own in paths]
-        gaps_s = ClosedTimes(window).rules.among(on_one, ~np.eye(len(paths), dtype=bool)).high_s + 1
-        travel_s = [min(path.travel_s for path in own.values()) for own in paths]
+        window, router, on_one = costs.window, costs.router, []
+        for flight, paths in costs.shortest.items():
+            name = costs.thresholds[0] if costs.thresholds[0] in paths else costs.nearest[flight]
+            on_one.append(router.path(flight, router.shortest_tree(name)) or paths[name])
+        gaps_s = ClosedTimes(window).rules.among(on_one, ~np.eye(len(on_one), dtype=bool)).high_s + 1
+        travel_s = [costs.turns.turn_s[one.id] - one.planned_s for one in window.flights]
         return landing_order(sequencer, window.flights, travel_s, gaps_s.clip(0))
 
     def _plan_far_enough(
@@ -132,6 +131,8 @@ def _as_plan(costs: WindowCosts, best: Candidate, bound_kg: float) -> Plan:
         relaxed.append("consistency")
     if any(time_s - one.path.travel_s > one.flight.latest_s for one, time_s in best.landings):
         relaxed.append("holding")
+    if window.max_position_shift is not None and costs.turns.limit is None:
+        relaxed.append("position")
     is_proved = best.cost_kg - bound_kg <= _PROVED_SHARE * best.cost_kg
     plan = Plan(
         "optimal" if is_proved else "feasible",
@@ -143,7 +144,8 @@ def _as_plan(costs: WindowCosts, best: Candidate, bound_kg: float) -> Plan:
         take_offs_s=best.timetable.take_offs_s(schedule),
     )
     if window.tree_prices:
-        return replace(plan, cost=best.cost_kg, cost_bound=bound_kg)
+        on_its_trees_kg = max(best.cost_kg - best.solution.cost_kg + best.solution.bound_kg, bound_kg)
+        return replace(plan, cost=best.cost_kg, cost_bound=bound_kg, trees_cost_bound=on_its_trees_kg)
     miles_nm = window.beta * sum(tree.length_nm for tree in best.trees.values())
     miles_nm += (1 - window.beta) * sum(one.path.length_nm for one, _ in best.landings)
     return replace(plan, objective_nm=miles_nm, bound_nm=max(miles_nm - (best.cost_kg - bound_kg), 0))

@@ -32,7 +32,7 @@ Movement = FlightPath | Departure
 
 _MARGIN_NM = 0.02
 """On every distance, so that a plan keeps it whatever the map projection and the rounding of positions."""
-_RADAR_NM, _DEPENDENT_NM = 3 + _MARGIN_NM, 2 + _MARGIN_NM
+_DEPENDENT_NM = 2 + _MARGIN_NM
 _VERTICAL_FT = 1_005
 _ANY_HEIGHT_FT = 1e6
 _CONVERGING_S = 60
@@ -70,11 +70,14 @@ class _Polylines(NamedTuple):
 
 
 class _Minima(NamedTuple):
-    wake_nm: Reals  # [leader, trailer]
+    radar_nm: float
+    final_nm: float
+    in_trail_nm: Reals  # [how many of the two are on the final, leader, trailer]
+    landing_s: Ints  # [leader, trailer], on one runway
     waypoint_s: Ints  # [leader, trailer]
     rule: Ints  # [threshold, threshold]
     shared: Ints  # [threshold, threshold]
-    after_landing_s: int
+    after_landing_s: Ints  # [the arrival's wake class]
     before_landing_s: int
     buffer_s: int
     slot_s: int
@@ -90,13 +93,27 @@ class SeparationRules:
         self._thresholds = names = list(terminal.finals)
         self._waypoints = {"": -1}
         self._points, self._known = lru_cache(_REMEMBERED_PATHS)(self._new_points), PairCache()
-        self._between_s = terminal.departures.between_s
+        self._between_s, self._take_off_gaps_s = terminal.departures.between_s, terminal.take_off_gaps_s
+        distances, occupancy_s = (
+            terminal.distances,
+            np.array([terminal.occupancy_s.get(one, 0) for one in wakes]),
+        )
+        wake_nm = np.array([[distances.wake_nm[a][b] for b in wakes] for a in wakes], float)
+        behind_final_nm = wake_nm * (not distances.by_time_on_final)
+        in_trail_nm = (
+            wake_nm.clip(distances.radar_nm),
+            behind_final_nm.clip(distances.radar_nm),
+            behind_final_nm.clip(distances.final_nm),
+        )
         self._minima = _Minima(
-            wake_nm=np.array([[terminal.wake_nm[a][b] + _MARGIN_NM for b in wakes] for a in wakes]),
+            radar_nm=distances.radar_nm + _MARGIN_NM,
+            final_nm=distances.final_nm + _MARGIN_NM,
+            in_trail_nm=np.array(in_trail_nm) + _MARGIN_NM,
+            landing_s=np.repeat(occupancy_s[:, None], len(wakes), axis=1),
             waypoint_s=np.array([[separation_s[a][b] - buffer_s for b in wakes] for a in wakes]),
             rule=np.array([[_RULES[terminal.pairs.get((a, b), "close")] for b in names] for a in names]),
             shared=np.array([[(a, b) in terminal.shared for b in names] for a in names], np.int64),
-            after_landing_s=terminal.departures.after_landing_s,
+            after_landing_s=occupancy_s.clip(terminal.departures.after_landing_s),
             before_landing_s=terminal.departures.before_landing_s,
             buffer_s=buffer_s,
             slot_s=slot_s,
@@ -122,8 +139,9 @@ class SeparationRules:
         return Spans(np.minimum(low_s, -high_s.T), np.maximum(high_s, -low_s.T))
 
     def take_off_gap_s(self, one: Departure, other: Departure) -> int:
-        """Between two departures from one runway. Two that really were closer may be so again."""
-        return min(self._between_s, abs(other.real_s - one.real_s))
+        """Between two departures from one runway. Two that really were closer may be so again, wake aside."""
+        wake_s = self._take_off_gaps_s.get(one.wake, {}).get(other.wake, 0)
+        return max(min(self._between_s, abs(other.real_s - one.real_s)), wake_s)
 
     def _pairs_s(
         self, first: Sequence[Movement], second: Sequence[Movement], rows: Ints, columns: Ints
@@ -144,8 +162,9 @@ class SeparationRules:
 
     def _in_order(self, one: Departure, other: Departure) -> tuple[int, int]:
         """Departures from one runway keep their real order."""
-        gap_s = self.take_off_gap_s(one, other)
-        return (-NEVER, gap_s - 1) if (one.real_s, one.id) < (other.real_s, other.id) else (1 - gap_s, NEVER)
+        if (one.real_s, one.id) < (other.real_s, other.id):
+            return -NEVER, self.take_off_gap_s(one, other) - 1
+        return 1 - self.take_off_gap_s(other, one), NEVER
 
     def _polylines(self, movements: Sequence[Movement]) -> _Polylines:
         points = [self._points(movement) for movement in movements]
@@ -208,17 +227,17 @@ def _fill(
         wakes, thresholds = (first.wake[a], second.wake[b]), (first.threshold[a], second.threshold[b])
         span[0], span[1] = inf, -inf
         if wakes[0] != _DEPARTS and wakes[1] != _DEPARTS:
-            _arrivals(
-                span, one, other, minima, wakes, minima.rule[thresholds], (first.join[a], second.join[b])
-            )
+            _arrivals(span, one, other, minima, wakes, thresholds, (first.join[a], second.join[b]))
         elif wakes[0] != wakes[1]:
             if minima.shared[thresholds] and wakes[0] == _DEPARTS:
-                _keep_apart(span, 0.0, minima.after_landing_s, minima.before_landing_s)
+                _keep_apart(span, 0.0, minima.after_landing_s[wakes[1]], minima.before_landing_s)
             elif minima.shared[thresholds]:
-                _keep_apart(span, 0.0, minima.before_landing_s, minima.after_landing_s)
+                _keep_apart(span, 0.0, minima.before_landing_s, minima.after_landing_s[wakes[0]])
             for leg in range(len(one) - 1):
                 for other_leg in range(len(other) - 1):
-                    _within_height(span, one[leg : leg + 2], other[other_leg : other_leg + 2], _RADAR_NM)
+                    _within_height(
+                        span, one[leg : leg + 2], other[other_leg : other_leg + 2], minima.radar_nm
+                    )
         spans_s[a, b, 0] = int(np.ceil(span[0])) - minima.buffer_s if span[0] <= span[1] else NEVER
         spans_s[a, b, 1] = int(np.floor(span[1])) + minima.buffer_s if span[0] <= span[1] else -NEVER
 
@@ -230,15 +249,17 @@ def _arrivals(
     other: Reals,
     minima: _Minima,
     wakes: tuple[int, int],
-    rule: int,
+    thresholds: tuple[int, int],
     joins: tuple[int, int],
 ) -> None:
-    behind_nm, ahead_nm = minima.wake_nm[wakes], minima.wake_nm[wakes[1], wakes[0]]
+    rule, one_runway = minima.rule[thresholds], thresholds[0] == thresholds[1]
     behind_s, ahead_s = minima.waypoint_s[wakes], minima.waypoint_s[wakes[1], wakes[0]]
     for point in range(len(one)):
         for other_point in range(len(other) if one[point, WAYPOINT] >= 0 else 0):
             if one[point, WAYPOINT] == other[other_point, WAYPOINT]:
                 _keep_apart(span, one[point, TIME] - other[other_point, TIME], ahead_s, behind_s)
+    if one_runway:
+        _keep_apart(span, 0.0, minima.landing_s[wakes[1], wakes[0]], minima.landing_s[wakes])
     if minima.slot_s:
         _keep_apart(span, 0.0, minima.slot_s, minima.slot_s)
     if rule == _CONVERGING:
@@ -246,17 +267,21 @@ def _arrivals(
     for leg in range(len(one) - 2, -1, -1):
         for other_leg in range(len(other) - 2, -1, -1):
             first, second = one[leg : leg + 2], other[other_leg : other_leg + 2]
+            established = leg >= joins[0] and other_leg >= joins[1]
+            one_final = established and one_runway
+            behind_nm = minima.in_trail_nm[int(leg >= joins[0]) + one_final, wakes[0], wakes[1]]
+            ahead_nm = minima.in_trail_nm[int(other_leg >= joins[1]) + one_final, wakes[1], wakes[0]]
             if are_far(first, second, max(behind_nm, ahead_nm)):
                 continue
-            established = leg >= joins[0] and other_leg >= joins[1]
             if rule == _ONE_STREAM:
                 widen(span, first, second, behind_nm, TO_GO, 0.0, _IN_TRAIL_SHARE * behind_nm)
                 widen(span, first, second, ahead_nm, TO_GO, -_IN_TRAIL_SHARE * ahead_nm, 0.0)
             if established and rule == _DEPENDENT:
                 widen(span, first, second, _DEPENDENT_NM, ALTITUDE, -_ANY_HEIGHT_FT, _ANY_HEIGHT_FT)
             elif not (established and rule == _INDEPENDENT):
-                _within_height(span, first, second, _RADAR_NM)
-                _on_one_track(span, one[leg:], other[other_leg:], behind_nm, ahead_nm, rule)
+                _within_height(span, first, second, minima.final_nm if one_final else minima.radar_nm)
+                if rule == _ONE_STREAM or max(behind_nm, ahead_nm) > minima.radar_nm:
+                    _on_one_track(span, one[leg:], other[other_leg:], behind_nm, ahead_nm, rule)
 
 
 @step
@@ -269,8 +294,6 @@ def _on_one_track(
         if abs(further_to_go_nm(first, second)) < _SAME_ROUTE_NM:
             return
         height_ft += _STEEPEST_FT_NM * max(behind_nm, ahead_nm)
-    elif max(behind_nm, ahead_nm) <= _RADAR_NM:
-        return
     if runs_along(first, second, _ON_TRACK_NM, _ON_TRACK_COSINE):
         for leg in range(len(one) - 1):
             if not are_far(one[leg : leg + 2], second, behind_nm):

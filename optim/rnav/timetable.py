@@ -1,7 +1,8 @@
 """A window's landings and take-offs on given paths, as a runway scheduling problem and back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import permutations
 from math import inf
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from tmasim.optim.rnav.separation import Movement
 from tmasim.optim.rnav.sequencing.beam_search import Precedence
 from tmasim.optim.rnav.sequencing.problem import LEAD_S, LEFT_OUT, Options, RunwayProblem, Schedule
 from tmasim.optim.rnav.sequencing.solver import in_turn
+from tmasim.optim.rnav.turns import Turns
 from tmasim.scenarios.model.prices import Prices
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.terminal import Departure
@@ -72,6 +74,7 @@ class Timetable:
     def __init__(
         self,
         window: RnavWindow,
+        turns: Turns,
         traffic: ClosedTimes,
         landings: Sequence[LandingOption],
         departures: Sequence[Departure],
@@ -79,12 +82,16 @@ class Timetable:
     ) -> None:
         """`relaxed` keeps only the rules that hold on any routes and for any step, for a lower bound."""
         self.landings, self.departures, self._window = landings, departures, window
+        self._turns = turns
         movements: list[Movement] = [
             *(one.path.final if relaxed else one.path for one in landings),
             *departures,
         ]
-        # With slots, all landings form one stream, and so count as on one runway.
-        is_one_stream = traffic.slot_s and len({one.path.threshold for one in landings}) > 1
+        # With slots, or on runways that are open in turn, all landings count as on one runway.
+        pairs = set(permutations({one.path.threshold for one in landings}, 2))
+        is_one_stream = pairs and (
+            traffic.slot_s or (turns.limit is not None and pairs <= window.terminal.never_together)
+        )
         streams = ["" if is_one_stream else one.path.threshold for one in landings]
         runways = list(dict.fromkeys([*streams, *(departure.threshold for departure in departures)]))
         wakes = list(dict.fromkeys(flight.wake for flight in window.flights))
@@ -106,7 +113,7 @@ class Timetable:
         ]
         options = Options(*map(np.array, zip(*rows, strict=True)))
         closed = traffic.closed(movements, options.earliest_s.tolist(), on_finals=relaxed)
-        self.zero_s = int(min(options.earliest_s.min(), options.target_s.min())) - LEAD_S
+        self.zero_s = int(options.earliest_s.min()) - LEAD_S
         for times_s in (options.earliest_s, options.target_s, options.free_until_s, options.holds_from_s):
             times_s -= self.zero_s
         wanted = options.job[:, None] != options.job
@@ -125,6 +132,8 @@ class Timetable:
 
     def first_come_first_served(self) -> Precedence:
         """Flights land in the order in which they would if each were left alone."""
+        if self._turns.limit is not None:
+            return in_turn(self._queue(line := self._line()), [line, *self._take_off_lines()])
         queue = np.argsort(self._by_job(self.problem.options.target_s), kind="stable")
         return in_turn(queue, [queue[queue < len(self._window.flights)], *self._take_off_lines()])
 
@@ -141,11 +150,16 @@ class Timetable:
         ordered = problem._replace(
             low_s=np.where(leads.T, -high_s.T, low_s), high_s=np.where(leads.T, NEVER, high_s)
         )
-        turns_s = self._by_job(problem.options.target_s)
-        turns_s[line] = np.maximum.accumulate(turns_s[line])
-        return ordered, in_turn(np.lexsort([place, turns_s]), [line, *self._take_off_lines()])
+        return ordered, in_turn(self._queue(line), [line, *self._take_off_lines()])
 
     def any_order(self) -> Precedence:
+        if self._turns.limit is not None:
+            place = [self._turns.place[flight.id] for flight in self._window.flights] + [-1] * len(
+                self.departures
+            )
+            return in_turn(
+                self._queue(self._line()), self._take_off_lines(), np.array(place), self._turns.limit
+            )
         problem, wanted_s = self.problem, self.problem.options.target_s.copy()
         for option in np.flatnonzero(np.diff(problem.first_closed)):
             open_s = max(wanted_s[option], problem.options.earliest_s[option])
@@ -170,13 +184,28 @@ class Timetable:
         ]
 
     def trajectories(self, schedule: Schedule) -> dict[str, Trajectory]:
+        turns, flown = (
+            self._turns,
+            (one.path.trajectory(one.flight.id, time_s) for one, time_s in self.chosen(schedule)),
+        )
         return {
-            one.flight.id: one.path.trajectory(one.flight.id, time_s) for one, time_s in self.chosen(schedule)
+            one.id: replace(one, turn_s=turns.turn_s[one.id], keeps_its_turn=turns.limit is not None)
+            for one in flown
         }
 
     def take_offs_s(self, schedule: Schedule) -> dict[Departure, int]:
         times_s = self.zero_s + schedule.time_s[len(self._window.flights) :]
         return dict(zip(self.departures, times_s.tolist(), strict=True))
+
+    def _line(self) -> Ints:
+        return np.argsort([self._turns.place[flight.id] for flight in self._window.flights])
+
+    def _queue(self, line: Ints) -> Ints:
+        """The landings in the order of `line`, with the take-offs between them by their times."""
+        options, place = self.problem.options, np.zeros(len(self.problem.leave_kg))
+        turns_s = self._by_job(np.maximum(options.target_s, options.earliest_s))
+        turns_s[line], place[line] = np.maximum.accumulate(turns_s[line]), np.arange(len(line))
+        return np.lexsort([place, turns_s])
 
     def _by_job(self, times_s: Ints) -> Ints:
         return np.minimum.reduceat(times_s, self.problem.first_option[:-1])
@@ -193,7 +222,9 @@ class Timetable:
             job,
             runway,
             kind,
-            earliest_s=flight.earliest_s + least_s,
+            earliest_s=max(
+                flight.earliest_s + least_s, self._turns.not_before_s(flight.id, option.path.threshold)
+            ),
             target_s=flight.planned_s + least_s,
             free_until_s=flight.planned_s + most_s,
             holds_from_s=max(flight.latest_s, flight.planned_s) + most_s,
@@ -205,12 +236,18 @@ class Timetable:
         )
 
     def _take_off(self, departure: Departure, job: int, runway: int, kind: int) -> _Row:
-        real_s, limit_s = departure.real_s, departure.real_s + self._window.terminal.departures.max_delay_s
+        real_s = departure.real_s
+        closed_s = sum(
+            one.end_s - one.start_s + 1
+            for one in self._window.closures
+            if one.stops_take_offs and departure.threshold in one.nodes
+        )
+        limit_s = real_s + self._window.terminal.departures.max_delay_s + closed_s
         return _Row(
             job,
             runway,
             kind,
-            real_s,
+            departure.earliest_s,
             real_s,
             real_s,
             limit_s,

@@ -15,7 +15,7 @@ from tmasim.optim.rnav.separation import SeparationRules
 from tmasim.optim.rnav.sequencing.problem import LEAD_S, Options, RunwayProblem
 from tmasim.optim.rnav.sequencing.solver import in_turn, solve
 from tmasim.scenarios.model.profiles import Descent
-from tmasim.scenarios.model.terminal import Final, Terminal
+from tmasim.scenarios.model.terminal import Distances, Final, Terminal
 from tmasim.scenarios.model.window import Flight
 from tmasim.scenarios.settings.departures import Departures
 
@@ -41,7 +41,7 @@ def compile_routing() -> None:
         min_merge_distance_nm=6,
         to_go_nm=miles,
         fastest_kt=200 * even,
-        wake_nm={"M": {"M": 3}},
+        distances=Distances(3, 3, {"M": {"M": 3}}),
         pairs={},
         shared=frozenset(),
         departures=Departures(),
@@ -60,4 +60,5 @@ def compile_sequencing() -> None:
     options = Options(jobs, zeros, zeros, *times_s, zeros + 1, *prices)
     gap_s, never_closed = np.full((2, 2), 60), (np.zeros(3, np.int64), np.empty((0, 2), np.int64))
     problem = RunwayProblem(options, np.arange(3), np.inf * ones, -gap_s, gap_s, *never_closed)
-    solve(problem, in_turn(jobs, []), effort=1)
+    for limit in (None, 1):
+        solve(problem, in_turn(jobs, [], jobs, limit), effort=1)

@@ -19,7 +19,7 @@ from tmasim.optim.rnav.costs import WindowCosts
 from tmasim.optim.rnav.routing.tree_search import TreeDemand
 from tmasim.optim.rnav.sequencing.lagrangian_bound import lagrangian_bound
 from tmasim.optim.rnav.sequencing.problem import LEFT_OUT, RunwayProblem, Schedule, job_costs_kg
-from tmasim.optim.rnav.sequencing.solver import RunwaySolution, scaled
+from tmasim.optim.rnav.sequencing.solver import RunwaySolution, in_line, scaled
 from tmasim.optim.rnav.sequencing.timing import in_order_of_targets
 from tmasim.optim.rnav.timetable import LandingOption, Timetable
 from tmasim.scenarios.model.window import RnavWindow
@@ -53,7 +53,9 @@ class WindowBound:
         self._mile_s = {one.key: _slowest_mile_s(one) for one in shortest}
         self._stretch_kg_s = np.array([costs.mile_kg[one.flight] / self._mile_s[one.key] for one in shortest])
         ranges = self._with_travel_ranges(tried)
-        self._relaxed = Timetable(costs.window, traffic, ranges, timetable.departures, relaxed=True)
+        self._relaxed = Timetable(
+            costs.window, costs.turns, traffic, ranges, timetable.departures, relaxed=True
+        )
         self._known = _carried_over(known.schedule, timetable, self._relaxed)
         problem, landings = self._relaxed.problem, len(shortest)
         self._least_kg = np.minimum.reduceat(problem.options.route_kg, problem.first_option[:-1])
@@ -98,6 +100,8 @@ class WindowBound:
             late_kg_s=np.minimum(options.late_kg_s, dearest_kg_s),
             holding_kg_s=np.minimum(options.holding_kg_s, dearest_kg_s),
         )
+        if found := in_line(problem._replace(options=cheaper), self._relaxed.any_order()):
+            return found[1]
         if _are_alike(self._costs.window, self._relaxed):
             return _alike_kg(problem._replace(options=cheaper))
         return lagrangian_bound(problem._replace(options=cheaper), self._known, aim_kg, self._rounds)[0]

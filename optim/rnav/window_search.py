@@ -66,7 +66,7 @@ class WindowSearch:
     def on_fixed_trees(self, trees: Trees, reorders: bool) -> Candidate:
         """First come, first served on these trees, and with `reorders` the best order found from there."""
         best = self._scheduled(trees, in_order=True, any_order=reorders)
-        return self._found(best or self._scheduled(self._draw(self._nearest_runways()), True, reorders))
+        return self._found(best or self._scheduled(self._draw(self._costs.nearest), True, reorders))
 
     def best(self, previous: Trees, baseline: Trees) -> tuple[Candidate, float]:
         """The best plan found, and a lower bound on any plan.
@@ -74,7 +74,7 @@ class WindowSearch:
         It starts from the baseline's plan, if those trees keep the limit on changed legs. Other trees then
         replace it only where the flights themselves pay less, whatever the prices of the trees.
         """
-        drawn = self._draw(self._nearest_runways())
+        drawn = self._draw(self._costs.nearest)
         start = self._scheduled(baseline, in_order=True) if self._is_consistent(baseline) else None
         flights_kg = start.solution.cost_kg if start else inf
         best = self._found(start or self._scheduled(drawn) or self._scheduled(baseline))
@@ -126,12 +126,6 @@ class WindowSearch:
         """A lower bound on any plan, without a search. `like` is a plan for the same flights."""
         return self._bound(like).on_any_trees_kg()
 
-    def _nearest_runways(self) -> dict[Flight, str]:
-        shortest = self._costs.shortest
-        return {
-            flight: min(paths, key=lambda name: paths[name].length_nm) for flight, paths in shortest.items()
-        }
-
     def _draw(
         self,
         runways: Mapping[Flight, str],
@@ -180,7 +174,10 @@ class WindowSearch:
         if not (landings := self._costs.landings(trees)):
             return None
         self._tried += landings
-        timetable, solution = Timetable(self._costs.window, self._traffic, landings, self._departures), None
+        timetable, solution = (
+            Timetable(self._costs.window, self._costs.turns, self._traffic, landings, self._departures),
+            None,
+        )
         if self._order:
             solution = solve(*timetable.in_order(self._order), self._effort)
         elif in_order:

@@ -48,14 +48,6 @@ def _on_the_source(subject: Subject) -> Iterator[_Caveat]:
             6,
             "Only a few hours are covered. The replay starts with an empty sky, which favours it.",
         )
-    if untyped := int(arrivals["type"].fillna("").eq("").sum()):
-        yield (
-            6.5 * untyped / len(arrivals),
-            (
-                f"The aircraft type is unknown for {untyped:,} of {len(arrivals):,} flights, so they fly "
-                f"as the {subject.scenario.source.default_type}."
-            ),
-        )
     if subject.has_fuel and subject.kpis.basis != "times":
         yield 4, "Fuel is modelled, not measured, and includes the flight before the boundary."
 

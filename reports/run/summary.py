@@ -15,7 +15,7 @@ from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.check.closures import excused
 from tmasim.sim.kpis import HEADLINE, MEASURES
 from tmasim.sim.kpis.comparison import bounds
-from tmasim.sim.results.summary_text import sequencer_score
+from tmasim.sim.results.summary_text import missing_types, sequencer_score
 
 _TONES: dict[int, Tone] = {1: "better", -1: "worse", 0: "neutral"}
 
@@ -49,6 +49,7 @@ def top(subject: Subject) -> list[Block]:
     if run := subject.run:
         checked = [checker_verdict(run), *(Verdict(sentence, "worse") for sentence in excused(run))]
         blocks += [verdict for verdict in checked if verdict.tone == "worse"]
+        blocks += map(Verdict, missing_types(run))
         blocks += causes.blocks(subject)
         blocks += [verdict for verdict in checked if verdict.tone != "worse"]
         blocks += [*_worse(subject), *_unfinished(run)]
@@ -152,6 +153,8 @@ def _unfinished(run: FlownRun) -> list[Block]:
         sentences.append(departure_delay(run))
     if redrawn := int(run.windows["relaxed"].fillna("").str.contains("consistency").sum()):
         sentences.append(f"The limit on redrawing the tree was lifted in {counted(redrawn, 'window')}.")
+    if lifted := int(run.windows["relaxed"].fillna("").str.contains("position").sum()):
+        sentences.append(f"Weather lifted the limit on position shifts in {counted(lifted, 'window')}.")
     return [Verdict(" ".join(sentences))] if sentences else []
 
 

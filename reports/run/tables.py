@@ -25,6 +25,7 @@ _WINDOWS = {
     "cost": "Cost (kg)",
     "cost_bound": "Bound (kg)",
     "gap": "Gap (%)",
+    "own_gap": "On its trees (%)",
     "changed_edges": "Changed edges",
     "relaxed": "Relaxed",
     "holding_s": "Holding (s)",
@@ -51,6 +52,7 @@ def windows(run: FlownRun) -> list[Block]:
     idle = [key for key in _ONLY_IF_ANY if not run.windows[key].dropna().astype(bool).any()]
     gaps = [bounds(run.windows.iloc[[row]])["largest_gap"] for row in range(len(run.windows))]
     shown = run.windows.drop(columns=idle).assign(gap=100 * pd.Series(gaps, run.windows.index, float))
+    shown["own_gap"] = 100 * (1 - run.windows["trees_cost_bound"] / run.windows["cost"]).clip(lower=0)
     if run.trees["threshold"].any():
         shown["runway"] = shown["window"].map(
             run.trees.groupby("window")["threshold"].unique().map(" + ".join)
@@ -59,13 +61,14 @@ def windows(run: FlownRun) -> list[Block]:
     if run.scenario.objective != "cost":  # published procedures have a cost of their own
         rows = rows.rename(columns={"Cost (kg)": "Cost", "Bound (kg)": "Cost bound"})
     aid = "An optimal plan is proved best. A feasible one keeps every rule, and no plan beats its bound."
-    aid += " The gap is the most that a better plan could gain."
+    aid += " The gap is the most that a better plan could gain: on any trees, and on the window's own."
     decimals = {
         "Objective (NM)": 1,
         "Bound (NM)": 1,
         "Cost (kg)": 0,
         "Bound (kg)": 0,
         "Gap (%)": 2,
+        "On its trees (%)": 2,
         "Solve time (s)": 2,
     }
     table = Table("Planning windows", rows, aid, decimals)

@@ -5,22 +5,34 @@ from typing import Any
 
 from tmasim.scenarios.settings.rules import LONGEST_SHIFT_S
 
-FORMAT_1_DEFAULTS: Mapping[str, Any] = {
+_FORMAT_2: Mapping[str, Any] = {
+    "rules.radar_minimum_nm": 3,
+    "rules.runway_occupancy_s": 0,
+    "rules.take_off_rules": False,
+    "rules.configuration_by": "entry",
+    "rules.max_position_shift": None,
+    "calibration.fit": False,
+}
+_FORMAT_1: Mapping[str, Any] = {
+    **_FORMAT_2,
     "rules.routes": "grid",
     "rules.objective": "distance",
     "rules.separation": "recat-eu",
     "rules.max_advance_s": LONGEST_SHIFT_S,
     "descent.wind.estimate": False,
 }
-"""What a scenario of format 1 took for granted, by dotted key."""
+TAKEN_FOR_GRANTED = {1: _FORMAT_1, 2: _FORMAT_2}
+"""By format version and dotted key: the settings that a scenario had then, and that are no default now."""
 
 
-def from_format_1(document: Mapping[str, Any]) -> dict[str, Any]:
-    """A parsed scenario file of format 1, as one of format 2."""
-    migrated = dict(document, format_version=2)
-    for key, value in FORMAT_1_DEFAULTS.items():
-        migrated = _with_default(migrated, key.split("."), value)
-    return migrated
+def migrated(document: Mapping[str, Any], present_version: int) -> dict[str, Any]:
+    """A parsed scenario file of any format, as one of the present format. No version means the first."""
+    version, result = document.get("format_version", 1), dict(document)
+    if type(version) is int and version in TAKEN_FOR_GRANTED:
+        result["format_version"] = present_version
+        for key, value in TAKEN_FOR_GRANTED[version].items():
+            result = _with_default(result, key.split("."), value)
+    return result
 
 
 def _with_default(table: Any, path: list[str], value: Any) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.io.migrations import from_format_1
+from tmasim.scenarios.io.migrations import migrated
 from tmasim.scenarios.io.text import read_text
 from tmasim.scenarios.io.toml_form import to_toml
 from tmasim.scenarios.settings.base import suggest, validated
@@ -87,8 +87,7 @@ def read_scenario(path: Path) -> Scenario:
             f"objective. For real finals and the cost objective, add format_version = {FORMAT_VERSION}",
             stacklevel=1,
         )
-    if document.get("format_version", 1) == 1:
-        document = from_format_1(document)
+    document = migrated(document, FORMAT_VERSION)
     scenario = anchored(validated(Scenario, {"name": path.stem} | document, str(path)), path.resolve().parent)
     if scenario.stored_day:  # a run folder spells out what its user left unset
         return scenario.abridged()

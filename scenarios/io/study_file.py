@@ -11,14 +11,14 @@ from typing import Any
 from pydantic import Field
 
 from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.io.migrations import FORMAT_1_DEFAULTS
+from tmasim.scenarios.io.migrations import TAKEN_FOR_GRANTED
 from tmasim.scenarios.io.scenario_file import BUNDLED, read_toml
 from tmasim.scenarios.io.toml_form import inline
 from tmasim.scenarios.settings.base import Settings, validated
 from tmasim.scenarios.settings.overrides import dotted_keys, parse_value
 from tmasim.scenarios.settings.scenario import Scenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_RUNS = 100_000
 
 _SECTIONS = {key.rpartition(".")[0] for key in dotted_keys(Scenario)}
@@ -143,12 +143,8 @@ def _read(path: Path) -> Design:
     places = {name: folder / Path(name).expanduser() for name in names}
     sources = tuple(str(at) if at.suffix or at.exists() else name for name, at in places.items())
     design = Design(sources, tuple(factors), settings(file.set), file.airport, file.columns, name=file.name)
-    return _judged_by(_from_format_1(design) if file.format_version == 1 else design, file.judge_by)
-
-
-def _from_format_1(design: Design) -> Design:
-    """Format 1, which a file without a version has too, judged by time and replayed on the grid."""
-    return replace(_judged_by(design, "time_s"), source_defaults=FORMAT_1_DEFAULTS)
+    design = replace(design, source_defaults=TAKEN_FOR_GRANTED.get(file.format_version, {}))
+    return _judged_by(design, file.judge_by or ("time_s" if file.format_version == 1 else None))
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

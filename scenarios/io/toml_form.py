@@ -41,7 +41,8 @@ def _table(settings: BaseModel, path: tuple[str, ...]) -> Iterator[str]:
             tables += ["", *_comment(field.description), *_mapping(value, place)]
         else:
             yield from _comment(field.description)
-            yield f"# {name} =" if value is None else _pair(name, value)
+            is_unset = value is None and field.default is None
+            yield f"# {name} =" if is_unset else _pair(name, "none" if value is None else value)
     yield from tables
 
 

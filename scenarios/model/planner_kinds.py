@@ -17,6 +17,8 @@ class PlannerKind:
     """The one kind of route that it can plan. The others take the scenario's, and are compiled."""
     optimises: bool = True
     """Whether it looks for the best plan, so that a window can be proved optimal."""
+    keeps_turns: bool = True
+    """Whether the limit on position shifts binds it."""
     relaxes_in_advance: bool = False
     """Whether it gives up consistency in overload before it knows that its tree needs that."""
 
@@ -25,7 +27,7 @@ PLANNERS: Mapping[str, PlannerKind] = MappingProxyType(
     {
         "tree": PlannerKind("dynamic arrival trees"),
         "fcfs": PlannerKind("first come, first served", optimises=False),
-        "own": PlannerKind("your own sequencer"),
+        "own": PlannerKind("your own sequencer", keeps_turns=False),
         "procedures": PlannerKind("published procedures", "procedures"),
         "path-model": PlannerKind("dynamic arrival trees (path model)", "grid", relaxes_in_advance=True),
         "compact-model": PlannerKind(

@@ -1,62 +1,97 @@
-"""The separation table of a scenario, and each flight's wake class in it."""
+"""What a scenario's separation settings mean in miles and seconds, and each flight's wake class."""
 
 from collections import Counter
+from collections.abc import Mapping
 from math import ceil
 
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.aircraft import aircraft
 from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.terminal import Distances
 from tmasim.scenarios.settings.rules import Rules
 from tmasim.scenarios.settings.scenario import Scenario
 
-# RECAT-EU distances by leader and trailer, A to F, with the 3 NM radar minimum where no wake rule applies.
-_RECAT_NM = {
-    "A": (3, 4, 5, 5, 6, 8),
-    "B": (3, 3, 4, 4, 5, 7),
-    "C": (3, 3, 3, 3, 4, 6),
-    "D": (3, 3, 3, 3, 3, 5),
-    "E": (3, 3, 3, 3, 3, 4),
-    "F": (3, 3, 3, 3, 3, 3),
-}
-_RADAR_NM = 3.0
-_ICAO_CLASSES = "JHML"
-# ICAO's times between landings by leader and trailer, where they are longer than the papers' two minutes.
-_ICAO_LONGER_S = {("J", "M"): 180, ("J", "L"): 240, ("H", "L"): 180, ("M", "L"): 180}
+_RECAT, _ICAO = "ABCDEF", "JHML"
 _ICAO_OF_RECAT = {"A": "J", "B": "H", "C": "H", "D": "M", "E": "M", "F": "L"}
 _RECAT_OF_ICAO = {"J": "A", "H": "B", "M": "D", "L": "F"}
+_USUAL_RADAR_NM = 3.0
+
+# Each table is by leader and trailer, and has only the pairs with a wake rule.
+_RECAT_NM = {
+    "A": {"A": 3, "B": 4, "C": 5, "D": 5, "E": 6, "F": 8},
+    "B": {"B": 3, "C": 4, "D": 4, "E": 5, "F": 7},
+    "C": {"C": 3, "D": 3, "E": 4, "F": 6},
+    "D": {"F": 5},
+    "E": {"F": 4},
+    "F": {"F": 3},
+}
+_ICAO_NM = {"J": {"H": 6, "M": 7, "L": 8}, "H": {"H": 4, "M": 5, "L": 6}, "M": {"L": 5}}
+_ICAO_LANDING_S = {"J": {"M": 180, "L": 240}, "H": {"L": 180}, "M": {"L": 180}}
+"""Where they are longer than the papers' two minutes."""
+_RECAT_TAKE_OFF_S = {
+    "A": {"B": 100, "C": 120, "D": 140, "E": 160, "F": 180},
+    "B": {"D": 100, "E": 120, "F": 140},
+    "C": {"D": 80, "E": 100, "F": 120},
+    "D": {"F": 120},
+    "E": {"F": 100},
+    "F": {"F": 80},
+}
+_ICAO_TAKE_OFF_S = {"J": {"H": 120, "M": 180, "L": 180}, "H": {"M": 120, "L": 120}, "M": {"L": 120}}
 
 
-def separation_s(rules: Rules) -> dict[str, dict[str, int]]:
-    """Seconds as [leader][trailer], without the buffer."""
+def separation_s(scenario: Scenario) -> dict[str, dict[str, int]]:
+    """Seconds at a shared point as [leader][trailer], without the buffer."""
+    rules = scenario.rules
     if isinstance(rules.separation, dict):
         return rules.separation
     if rules.separation == "icao-time":
         return {
-            leader: {trailer: _ICAO_LONGER_S.get((leader, trailer), 120) for trailer in _ICAO_CLASSES}
-            for leader in _ICAO_CLASSES
+            one: {other: _ICAO_LANDING_S.get(one, {}).get(other, 120) for other in _ICAO} for one in _ICAO
         }
     return {
         leader: {
-            trailer: ceil(3600 * miles / rules.approach_speed_kt[trailer]) for trailer, miles in row.items()
+            trailer: ceil(3600 * miles / rules.approach_speed_kt[recat_class(trailer)])
+            for trailer, miles in row.items()
         }
-        for leader, row in wake_nm(rules).items()
+        for leader, row in _in_trail_nm(rules, scenario.radar_minimum_nm).items()
     }
 
 
-def wake_nm(rules: Rules) -> dict[str, dict[str, float]]:
-    """Miles in trail as [leader][trailer], over the classes of `separation_s`.
+def distances(scenario: Scenario) -> Distances:
+    """A separation that is given in seconds has no wake distances, so only the radar minimum applies."""
+    rules, final_nm = scenario.rules, scenario.radar_minimum_nm
+    radar_nm = max(final_nm, _USUAL_RADAR_NM)
+    return Distances(
+        radar_nm, final_nm, _in_trail_nm(rules, 0), by_time_on_final=rules.separation == "time-based"
+    )
 
-    A separation that is given in seconds has no wake distances, so only the radar minimum applies.
-    """
-    if isinstance(rules.separation, dict) or rules.separation == "icao-time":
-        classes = separation_s(rules)
-        return {leader: dict.fromkeys(classes, _RADAR_NM) for leader in classes}
-    return {leader: dict(zip(_RECAT_NM, map(float, row), strict=True)) for leader, row in _RECAT_NM.items()}
+
+def occupancy_s(rules: Rules, wake: str) -> int:
+    given = rules.runway_occupancy_s
+    return given[recat_class(wake)] if isinstance(given, dict) else given
+
+
+def take_off_gaps_s(rules: Rules) -> Mapping[str, Mapping[str, int]]:
+    """By the classes that `take_off_class` gives."""
+    if not rules.take_off_rules:
+        return {}
+    return _ICAO_TAKE_OFF_S if _has_icao_classes(rules) else _RECAT_TAKE_OFF_S
+
+
+def take_off_class(scenario: Scenario, type_: str) -> str:
+    known = aircraft(type_) or aircraft(scenario.source.default_type)
+    assert known  # the setting is validated
+    return known.wake if _has_icao_classes(scenario.rules) else known.recat
+
+
+def recat_class(wake: str) -> str:
+    """The RECAT-EU class that stands for a class of any scheme. One of the user's own counts as D."""
+    return wake if wake in _ICAO_OF_RECAT else _RECAT_OF_ICAO.get(wake, "D")
 
 
 def wake_classes(scenario: Scenario, day: Day) -> tuple[dict[str, str], Counter[str]]:
     """Each flight's class in the separation table, and how many flights had what assumed."""
-    table = separation_s(scenario.rules)
+    table = separation_s(scenario)
     wakes, assumed = {}, Counter[str]()
     for flight_id, type_, given in day.arrivals[["flight_id", "type", "wake"]].itertuples(index=False):
         candidates = _candidates(type_, given, scenario.source.default_type)
@@ -72,18 +107,45 @@ def wake_classes(scenario: Scenario, day: Day) -> tuple[dict[str, str], Counter[
     return wakes, assumed
 
 
+def _has_icao_classes(rules: Rules) -> bool:
+    return rules.separation in ("icao-time", "icao-distance")
+
+
+def _in_trail_nm(rules: Rules, least_nm: float) -> dict[str, dict[str, float]]:
+    classes = (
+        rules.separation
+        if isinstance(rules.separation, dict)
+        else _ICAO
+        if _has_icao_classes(rules)
+        else _RECAT
+    )
+    in_seconds = isinstance(rules.separation, dict) or rules.separation == "icao-time"
+    wake_nm = {} if in_seconds else _ICAO_NM if _has_icao_classes(rules) else _RECAT_NM
+    return {
+        one: {other: float(max(wake_nm.get(one, {}).get(other, 0), least_nm)) for other in classes}
+        for one in classes
+    }
+
+
 def _candidates(type_: str, given: str, default_type: str) -> dict[str, str]:
-    """The classes that could stand for a flight, best first, each with what it assumes."""
+    """The classes that could stand for a flight, best first, each with what it assumes.
+
+    A known type decides, unless the source gives a class that is finer than ICAO's four.
+    """
     known = aircraft(type_) if type_ else None
-    if not given:
-        taken = known or aircraft(default_type)
-        assert taken is not None  # the setting is validated
-        return dict.fromkeys((taken.wake, taken.recat), "" if known else "have no known type or wake class")
-    candidates = {given: ""}
     if given in _ICAO_OF_RECAT:
-        candidates[_ICAO_OF_RECAT[given]] = ""
-    elif known and known.wake == given:
-        candidates[known.recat] = ""
-    elif given in _RECAT_OF_ICAO:
-        candidates[_RECAT_OF_ICAO[given]] = f"have ICAO wake class {given} and no type to match"
-    return candidates
+        return {given: "", _ICAO_OF_RECAT[given]: ""}
+    if known and given in ("", *_ICAO):
+        # Tables that have no class J call the A380 a heavy, which is no disagreement.
+        differs = given not in ("", known.wake) and (given, known.wake) != ("H", "J")
+        by_type = dict.fromkeys(
+            (known.wake, known.recat), f"have class {given} but a type of another" * differs
+        )
+        return by_type | {given: ""} if given and given not in by_type else by_type
+    if given in _RECAT_OF_ICAO:
+        return {given: "", _RECAT_OF_ICAO[given]: f"have ICAO wake class {given} and no type to match"}
+    if given:
+        return {given: ""}
+    usual = aircraft(default_type)
+    assert usual  # the setting is validated
+    return dict.fromkeys((usual.wake, usual.recat), "have no known type or wake class")

@@ -34,6 +34,19 @@ class Final:
         return self.place_nm - self.heading * self.length_nm
 
 
+@dataclass(frozen=True)
+class Distances:
+    """The least distances between two flights that are less than 1,000 ft apart, or in trail."""
+
+    radar_nm: float
+    final_nm: float
+    """In its place, once both are on one final."""
+    wake_nm: Mapping[str, Mapping[str, float]]
+    """By the leader's and then the trailer's wake class; 0 where there is no wake rule."""
+    by_time_on_final: bool = False
+    """Whether the seconds alone keep the wake gap behind a flight that is on its final."""
+
+
 @dataclass(frozen=True, eq=False)
 class Terminal:
     """All that stays the same from window to window."""
@@ -49,8 +62,7 @@ class Terminal:
     to_go_nm: Floats
     fastest_kt: Floats
     """The highest ground speed of any flight at each of `to_go_nm`, or nearer to the runway."""
-    wake_nm: Mapping[str, Mapping[str, float]]
-    """The distance in trail, by the leader's and then the trailer's wake class."""
+    distances: Distances
     pairs: Mapping[tuple[str, str], RunwayPair]
     """The rule between any two different thresholds."""
     shared: frozenset[tuple[str, str]]
@@ -58,6 +70,12 @@ class Terminal:
     departures: Departures
     flows: Mapping[str, Sequence[tuple[str, complex]]] = field(default_factory=dict)
     """By threshold: the entries and crossings of a sample of the day's flights, for drawing fixed trees."""
+    occupancy_s: Mapping[str, int] = field(default_factory=dict)
+    """By wake class: how long a flight stays on the runway."""
+    take_off_gaps_s: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    """By the leader's and the trailer's class, where a wake rule applies."""
+    never_together: frozenset[tuple[str, str]] = frozenset()
+    """The pairs of thresholds that no configuration opens at once."""
 
     def turn_radius_nm(self, to_go_nm: ArrayLike) -> Floats:
         """The radius that a turn must have room for, this far from the threshold."""
@@ -75,3 +93,10 @@ class Departure:
     delay_kg_s: float
     climb: Floats | None = None
     """Rows of seconds from take-off, miles east, miles north and feet, where arrivals must keep clear."""
+    wake: str = ""
+    ready_s: int = -1 << 40
+    """If its time was taken back: when that was."""
+
+    @property
+    def earliest_s(self) -> int:
+        return max(self.real_s, self.ready_s)

@@ -26,7 +26,7 @@ RnavTrees = Mapping[str, Mapping[str, tuple[str, ...]]]
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 Overload = Literal["refuse", "hold", "leave"]
 _BY_POINT = ("nodes", "times_s", "places_nm", "altitudes_ft")
-Relaxation = Literal["consistency", "holding"]
+Relaxation = Literal["consistency", "holding", "position"]
 
 
 class Airborne(NamedTuple):
@@ -56,6 +56,8 @@ class Flight:
     """On RNAV routes: where it crosses the boundary, east + i north. Unknown, it starts at its entry."""
     thresholds: tuple[str, ...] = ()
     """On RNAV routes: where it may land."""
+    expected_on: tuple[str, ...] = ()
+    """Those of its thresholds that are open if it meets no delay, where others open later."""
     airborne: Airborne | None = None
     """On RNAV routes: given, it starts in the air, and `crossing_nm` is where it is then."""
 
@@ -89,6 +91,10 @@ class Trajectory:
     places_nm: tuple[complex, ...] = field(default=(), kw_only=True)
     """On RNAV routes: where each node is, east + i north of the airport."""
     altitudes_ft: tuple[float, ...] = field(default=(), kw_only=True)
+    turn_s: int | None = field(default=None, kw_only=True)
+    """On RNAV routes: when it would have landed if left alone, which gives it its place in the queue."""
+    keeps_its_turn: bool = field(default=False, kw_only=True)
+    """Whether it was planned under the limit on position shifts, which then binds later flights too."""
 
     def part(self, points: slice) -> Self:
         return replace(self, **{name: getattr(self, name)[points] for name in _BY_POINT})
@@ -114,6 +120,7 @@ class Closure:
     """On RNAV routes: no flight is on a leg that touches this."""
     slot_s: int = 0
     """Where this closure lies between landing slots: their width. Each takes one landing, on any runway."""
+    stops_take_offs: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,6 +166,9 @@ class RnavWindow(Window):
 
     terminal: Terminal
     previous_trees: RnavTrees = field(default_factory=dict)
+    max_position_shift: int | None = None
+    issued_turns_s: tuple[int, ...] = ()
+    """In order, the `turn_s` of all flights with a plan, from the first that is still in flight on."""
     departures: tuple[Departure, ...] = ()
     """Those that have no time yet, in their real order. A plan gives times to the ones near its landings."""
     take_offs_s: Mapping[Departure, int] = field(default_factory=dict)
@@ -193,6 +203,8 @@ class Plan:
     places_nm: Mapping[str, complex] = field(default_factory=dict)
     """Of the points of `trees`."""
     take_offs_s: Mapping[Departure, int] = field(default_factory=dict)
+    trees_cost_bound: float | None = None
+    """No plan on the same trees costs less."""
     rival_cost: float | None = None
     """With a user's sequencer: what the tree planner's own plan for the window costs."""
 

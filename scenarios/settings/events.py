@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from tmasim.scenarios.settings.base import Settings
 
@@ -28,7 +28,7 @@ class Event(Settings):
     """A weather cell, a no-fly zone or a runway closure."""
 
     kind: Literal["weather", "no-fly", "runway-closure"]
-    """`weather` and `no-fly` close a polygon; `runway-closure` stops all landings."""
+    """`weather` and `no-fly` close a polygon; `runway-closure` stops landings and take-offs."""
     name: str = ""
     """What to call it in reports."""
     start: UtcTime
@@ -37,8 +37,17 @@ class Event(Settings):
     """When it is over."""
     polygon: tuple[_Corner, ...] = ()
     """The closed area, as [lat, lon] corners."""
+    runways: tuple[str, ...] = ()
+    """Those that a `runway-closure` closes, each at both ends, such as ["27L"]. Left out: all."""
     notice_min: float = Field(default=60, ge=0, le=10**6)
     """How long before its start the planner learns of it. Flights that have entered by then fly on."""
+
+    @field_validator("runways", mode="before")
+    @classmethod
+    def _as_names(cls, given: Any) -> Any:
+        """One name may stand for a list of one, and the number 9 for "09"."""
+        names = given if isinstance(given, list | tuple) else [given]
+        return [f"{name:02d}" if type(name) is int else str(name).strip().upper() for name in names]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,6 +55,8 @@ class Event(Settings):
             raise ValueError("end must be after start")
         if self.kind == "runway-closure" and self.polygon:
             raise ValueError("a runway closure has no polygon")
+        if self.kind != "runway-closure" and self.runways:
+            raise ValueError(f"a {self.kind} event closes a polygon, and names no runways")
         if self.kind != "runway-closure" and len(set(self.polygon)) < 3:
             raise ValueError(f"a {self.kind} event needs a polygon of at least three [lat, lon] corners")
         return self

@@ -1,8 +1,8 @@
 """What every plan of a scenario must keep."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
+from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
 from tmasim.scenarios.settings.base import Settings, suggest
 
@@ -10,7 +10,10 @@ LONGEST_SHIFT_S = 7200
 
 RunwayPair = Literal["independent", "dependent", "close", "converging"]
 
-_PRESETS = ("recat-eu", "observed", "icao-time")
+Preset = Literal["recat-eu", "observed", "icao-distance", "time-based", "icao-time"]
+_PRESETS = get_args(Preset)
+_OCCUPANCY_S = {"A": 70, "B": 60, "C": 55, "D": 50, "E": 48, "F": 45}
+_Occupancy = Annotated[int, Field(ge=0, le=600)]
 _APPROACH_SPEED_KT = {"A": 140.0, "B": 150.0, "C": 140.0, "D": 140.0, "E": 130.0, "F": 110.0}
 _LONGEST_SEPARATION_S = 3600
 
@@ -43,10 +46,25 @@ class Rules(Settings):
     be. It keeps sensible routes ready for entries that have no flight in a window."""
     change_price_kg: float = Field(default=1, ge=0, le=10_000)
     """With `cost`: the price of each leg that is in only one of two consecutive trees."""
-    separation: Literal["recat-eu", "observed", "icao-time"] | dict[str, dict[str, int]] | None = None
+    separation: Preset | dict[str, dict[str, int]] | None = None
     """A preset, or a table of seconds by the leader's and then the trailer's wake class. `observed` is
-    `recat-eu` with no more landings in an hour than the real day had while flights queued. Unset, it is
-    `observed` where types are mostly missing and there are landing times, and otherwise `recat-eu`."""
+    `recat-eu` with no more landings in an hour than the real day had while flights queued. `time-based`
+    keeps its seconds on the final, where a headwind then shortens the miles. `icao-distance` and `icao-time`
+    have ICAO's four classes. Unset, it is `recat-eu`; or `observed` where there is no calibration, types
+    are mostly missing and there are landing times."""
+    radar_minimum_nm: float | None = Field(default=None, ge=2, le=5)
+    """The least distance between two flights on one final, such as 2.5. Elsewhere it is 3, or this if it is
+    more. Unset, it is the calibration's, or else 3."""
+    runway_occupancy_s: _Occupancy | dict[str, _Occupancy] = _OCCUPANCY_S
+    """How long a flight stays on the runway, by RECAT-EU class or as one figure. None may land or take off
+    there meanwhile."""
+    take_off_rules: bool = True
+    """Keep the wake gaps between take-offs from one runway, and stop take-offs from a closed one."""
+    configuration_by: Literal["landing", "entry"] = "landing"
+    """Which of a flight's times decides the runways that are open to it."""
+    max_position_shift: int | None = Field(default=3, ge=0, le=1000)
+    """On RNAV routes, no flight lands ahead of one on its runway that is more than this many places before
+    it in the order of unimpeded landings. `none` lifts the limit."""
     approach_speed_kt: dict[str, Annotated[float, Field(ge=40, le=300)]] = _APPROACH_SPEED_KT
     """For each RECAT-EU class, the speed that turns the miles of `recat-eu` into seconds."""
     separation_buffer_s: int = Field(default=0, ge=0, le=600)
@@ -90,10 +108,19 @@ class Rules(Settings):
                     )
         return validate(given)
 
-    @field_validator("approach_speed_kt")
+    @field_validator("approach_speed_kt", "runway_occupancy_s")
     @classmethod
-    def _complete_speeds(cls, given: dict[str, float]) -> dict[str, float]:
+    def _for_every_class(cls, given: Any, about: ValidationInfo) -> Any:
+        if not isinstance(given, dict):
+            return given
+        usual = cls.model_fields[str(about.field_name)].default
         for name in given:
-            if name not in _APPROACH_SPEED_KT:
-                raise ValueError(f"unknown class {name!r}; {suggest(name, _APPROACH_SPEED_KT)}")
-        return _APPROACH_SPEED_KT | given
+            if name not in usual:
+                raise ValueError(f"unknown class {name!r}; {suggest(name, usual)}")
+        return usual | given
+
+    @field_validator("max_position_shift", mode="before")
+    @classmethod
+    def _none_in_words(cls, given: Any) -> Any:
+        """TOML has no null."""
+        return None if given == "none" else given

@@ -23,7 +23,7 @@ from tmasim.scenarios.settings.search import Search
 from tmasim.scenarios.settings.source import Source
 from tmasim.scenarios.settings.uncertainty import Uncertainty
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Scenario(Settings):
@@ -79,6 +79,11 @@ class Scenario(Settings):
     def final_nm(self) -> float:
         assert self.airspace is not None
         return self.rules.final_nm or self.airspace.final_nm
+
+    @property
+    def radar_minimum_nm(self) -> float:
+        """On the final."""
+        return self.rules.radar_minimum_nm or 3.0
 
     def spelled_out(self) -> Self:
         """With the settings that follow from others filled in, as a run folder records them."""

@@ -82,6 +82,13 @@ def _thresholds(run: RunRecord) -> Iterator[Violation]:
 def _open_to(run: RunRecord, flight: Any) -> set[str]:
     """The thresholds of its configuration, or those of its direction where the configuration has none."""
     airspace = run.airspace
+    if run.scenario.rules.configuration_by == "landing":
+        begun = (
+            one
+            for one in airspace.configurations[:0:-1]
+            if one.landings_from_s <= flight.landing_time.timestamp()
+        )
+        return set(next(begun, airspace.configurations[0]).landing)
     of_its_direction = {name for name in airspace.thresholds if airspace.direction_of(name) == flight.runway}
     allowed = set()
     # The planned time is rounded to the step, and a ground delay moves it.

@@ -36,9 +36,29 @@ def excused(run: RunRecord) -> Iterator[str]:
             )
 
 
+def that_stop_take_offs(run: RunRecord) -> list[Event]:
+    return [
+        one
+        for one in run.scenario.events
+        if one.kind == "runway-closure" and run.scenario.rules.take_off_rules
+    ]
+
+
+def closes(event: Event, threshold: str, run: RunRecord) -> bool:
+    """A runway is closed at both ends."""
+    known = run.airspace.thresholds
+    ends = [known[name] for name in event.runways if name in known and threshold in known]
+    return (
+        not event.runways
+        or threshold in event.runways
+        or any(one.is_other_end_of(known[threshold]) for one in ends)
+    )
+
+
 def _caught(event: Event, passages: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
     if event.kind == "runway-closure":
-        return passages[passages.next_s.isna() & passages.time_s.between(event.start_s, event.end_s)]
+        landings = passages[passages.next_s.isna() & passages.time_s.between(event.start_s, event.end_s)]
+        return landings.loc[[closes(event, name, run) for name in landings.node]]
     return _inside(event, passages, run)
 
 

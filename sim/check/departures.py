@@ -7,12 +7,18 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from tmasim.sim.check.encounters import RADAR_NM, encounters, too_close, worst_of_each_pair
+from tmasim.scenarios.model.separation import occupancy_s, take_off_class
+from tmasim.sim.check import closures
+from tmasim.sim.check.encounters import encounters, radar_nm, too_close, worst_of_each_pair
 from tmasim.sim.check.legs import FlownLegs, places_nm, seconds, spread
 from tmasim.sim.check.model import Violation
 from tmasim.sim.check.runways import share_pavement
 from tmasim.sim.records.run import RunRecord
 
+# The seconds between take-offs that wake asks for, as leader and follower: RECAT-EU's, and then ICAO's.
+_WAKE_S = {"AB": 100, "AC": 120, "AD": 140, "AE": 160, "AF": 180, "BD": 100, "BE": 120, "BF": 140}
+_WAKE_S |= {"CD": 80, "CE": 100, "CF": 120, "DF": 120, "EF": 100, "FF": 80}
+_WAKE_S |= {"JH": 120, "JM": 180, "JL": 180, "HM": 120, "HL": 120, "ML": 120}
 _CLIMB_FROM_NM = 3
 """Nearer the airport's centre than this, the runway's own gaps do the separating."""
 
@@ -24,7 +30,12 @@ def violations(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
         return
     listed = run.departures.assign(time_s=seconds(run.departures.time).astype(int))
     real = pd.DataFrame(
-        {"flight_id": real.flight_id, "real_threshold": real.threshold, "real_s": seconds(real.time)}
+        {
+            "flight_id": real.flight_id,
+            "real_threshold": real.threshold,
+            "real_s": seconds(real.time),
+            "type": real.type,
+        }
     )
     take_offs = listed.merge(real, on="flight_id").sort_values("time_s", ignore_index=True)
     yield from _delays(run, take_offs)
@@ -46,9 +57,16 @@ def _lost_or_repeated(run: RunRecord, real: pd.DataFrame) -> Iterator[Violation]
 
 
 def _delays(run: RunRecord, take_offs: pd.DataFrame) -> Iterator[Violation]:
-    most_s = run.scenario.departures.max_delay_s
+    """The time for which its runway was closed does not count against the limit."""
+    events = closures.that_stop_take_offs(run)
     for row, listed_s in zip(take_offs.itertuples(), seconds(take_offs.real_time), strict=True):
         where = row.time_s, row.threshold, row.flight_id
+        closed = [
+            one for one in events if one.start_s <= row.time_s and closures.closes(one, row.threshold, run)
+        ]
+        most_s = run.scenario.departures.max_delay_s + sum(one.end_s - one.start_s + 1 for one in closed)
+        for event in (one for one in closed if one.announced_s < row.time_s <= one.end_s):
+            yield Violation("closure", *where, detail=f"it takes off from a runway closed by {event.label}")
         if not 0 <= (delay_s := row.time_s - row.real_s) <= most_s:
             detail = f"it takes off {delay_s:+.0f} s from its real time, outside 0 to {most_s:+d} s"
             yield Violation("departure", *where, detail=detail)
@@ -62,9 +80,14 @@ def _between_take_offs(run: RunRecord, take_offs: pd.DataFrame) -> Iterator[Viol
     between_s = run.scenario.departures.between_s
     for threshold, rows in take_offs.groupby("threshold"):
         names, times_s, real_s = (rows[name].to_numpy() for name in ("flight_id", "time_s", "real_s"))
-        earlier, later = spread(np.arange(len(rows)) + 1, np.searchsorted(times_s, times_s + between_s))
+        wakes = [take_off_class(run.scenario, name) for name in rows.type]
+        reach_s = max(between_s, *_WAKE_S.values())
+        earlier, later = spread(np.arange(len(rows)) + 1, np.searchsorted(times_s, times_s + reach_s))
         for one, other in zip(earlier, later, strict=True):
             gap_s, needed_s = times_s[other] - times_s[one], min(between_s, abs(real_s[other] - real_s[one]))
+            needed_s = max(
+                needed_s, run.scenario.rules.take_off_rules * _WAKE_S.get(wakes[one] + wakes[other], 0)
+            )
             if gap_s < needed_s:
                 detail = f"it takes off {gap_s} s after the other, of {needed_s:.0f} s needed"
                 yield Violation("departure", times_s[other], threshold, names[other], names[one], detail)
@@ -75,14 +98,18 @@ def _between_landings(run: RunRecord, take_offs: pd.DataFrame, landings: FlownLe
     conflict = cache(partial(share_pavement, run.airspace))
     landings = landings[np.argsort(landings.end_s)]
     names, thresholds, times_s = (take_offs[name].to_numpy() for name in ("flight_id", "threshold", "time_s"))
-    first = np.searchsorted(landings.end_s, times_s - settings.after_landing_s, "right")
+    occupied_s = landings.lookup(
+        run.flights.set_index("flight_id").wake.map(partial(occupancy_s, run.scenario.rules))
+    )
+    after_s = np.fmax(occupied_s.astype(float), settings.after_landing_s)
+    first = np.searchsorted(landings.end_s, times_s - after_s.max(initial=0), "right")
     stop = np.searchsorted(landings.end_s, times_s + settings.before_landing_s)
     for take_off, landing in zip(*spread(first, stop), strict=True):
         used = thresholds[take_off], landings.end_node[landing]
-        if all(name in known for name in used) and conflict(*used):
-            gap_s = times_s[take_off] - landings.end_s[landing]
+        gap_s = times_s[take_off] - landings.end_s[landing]
+        if gap_s < after_s[landing] and all(name in known for name in used) and conflict(*used):
             side, needed_s = (
-                ("after", settings.after_landing_s) if gap_s > 0 else ("before", settings.before_landing_s)
+                ("after", int(after_s[landing])) if gap_s > 0 else ("before", settings.before_landing_s)
             )
             detail = f"it takes off {abs(gap_s):.0f} s {side} a landing on {used[1]}, of {needed_s} s needed"
             yield Violation(
@@ -109,8 +136,8 @@ def _climbs(run: RunRecord, take_offs: pd.DataFrame) -> Iterator[Violation]:
     legs = FlownLegs.of(pd.concat(marked[::-1], ignore_index=True), run.airspace)
     climbing = legs.flight >= run.passages.flight_id.nunique()
     found: list[tuple[float, Violation]] = []
-    for met in encounters(legs, RADAR_NM):
+    for met in encounters(legs, radar_nm(run)):
         mixed = met.where(climbing[met.one] != climbing[met.other])
-        found += too_close(legs, mixed, np.full(len(mixed.one), RADAR_NM), "climb")
+        found += too_close(legs, mixed, np.full(len(mixed.one), radar_nm(run)), "climb")
     for violation in worst_of_each_pair(found):
         yield violation._replace(flight_id=violation.flight_id[1:], other_id=violation.other_id[1:])

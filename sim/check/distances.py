@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tmasim.scenarios.model.separation import occupancy_s
 from tmasim.sim.check import approaches, runways
 from tmasim.sim.check.encounters import (
-    RADAR_NM,
     VERTICAL_FT,
     Encounters,
     closest,
     encounters,
+    radar_nm,
     too_close,
     worst_of_each_pair,
 )
@@ -43,7 +44,8 @@ _RECAT_NM = {
     "EF": 4,
     "FF": 3,
 }
-_ON_FINALS_NM = {"independent": 0, "dependent": 2, "close": RADAR_NM, "converging": RADAR_NM}
+_ICAO_NM = {"JH": 6, "JM": 7, "JL": 8, "HH": 4, "HM": 5, "HL": 6, "ML": 5}
+_ON_FINALS_NM = {"independent": 0, "dependent": 2}
 _CONVERGING_S = 60
 _IN_TRAIL_NM, _IN_TRAIL_DEG = 0.5, 30
 _TRAIL_LENGTHS = 2
@@ -53,13 +55,14 @@ _TRAIL_LENGTHS = 2
 def violations(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
     traffic = _Traffic(run, legs)
     found: list[tuple[float, Violation]] = []
-    for met in encounters(legs, max(RADAR_NM, traffic.wake_nm.max())):
+    for met in encounters(legs, max(traffic.least_nm, traffic.wake_nm.max())):
         found += too_close(legs, met, traffic.radar_nm(met), "distance")
         distance_nm = closest(legs, met)[0]
         for ordered in (met, met._replace(one=met.other, other=met.one)):
             found += traffic.in_wake(ordered.where(distance_nm < traffic.behind_nm(ordered) - ROUNDING_NM))
     yield from worst_of_each_pair(found)
     yield from traffic.converging_landings()
+    yield from _on_occupied_runways(run, legs[legs.is_last])
 
 
 class _Traffic:
@@ -67,6 +70,7 @@ class _Traffic:
 
     def __init__(self, run: RunRecord, legs: FlownLegs) -> None:
         self.legs, flights = legs, run.flights.set_index("flight_id")
+        self.least_nm = radar_nm(run)
         self.on_final = approaches.established(run, legs)
         self.flown_nm = np.cumsum(np.abs(legs.step_nm)) - np.abs(legs.step_nm)
         self.first_leg = np.flatnonzero(legs.is_first)[np.cumsum(legs.is_first) - 1]
@@ -75,32 +79,37 @@ class _Traffic:
         names = sorted(set(flights.threshold) & set(run.airspace.thresholds))
         self.threshold = pd.Index(names, dtype=object).get_indexer(legs.lookup(flights.threshold))
         self.rule = np.full((len(names) + 1,) * 2, "", object)
-        self.on_finals_nm = np.full(self.rule.shape, float(RADAR_NM))
+        self.on_finals_nm = np.full(self.rule.shape, self.least_nm)
         self.trail_width_nm = np.full(self.rule.shape, _IN_TRAIL_NM)
         for (row, one), (column, other) in product(enumerate(names), repeat=2):
             self.rule[row, column] = rule = runways.pair_rule(run, one, other)
-            self.on_finals_nm[row, column] = _ON_FINALS_NM[rule]
+            self.on_finals_nm[row, column] = (
+                run.scenario.radar_minimum_nm if one == other else _ON_FINALS_NM.get(rule, self.least_nm)
+            )
             if rule == "close":  # also where the user says so of runways that are further apart
                 apart_nm = runways.centrelines_apart_nm(run.airspace, one, other)
                 self.trail_width_nm[row, column] = max(_IN_TRAIL_NM, apart_nm + ROUNDING_NM)
 
-        self.wake = pd.Index(list(_RECAT_CLASSES)).get_indexer(legs.lookup(flights.wake))
-        self.wake_nm = np.zeros((len(_RECAT_CLASSES) + 1,) * 2)
-        if run.scenario.rules.separation in (None, "recat-eu", "observed"):
+        scheme = run.scenario.rules.separation
+        self.classes, miles = ("JHML", _ICAO_NM) if scheme == "icao-distance" else (_RECAT_CLASSES, _RECAT_NM)
+        self.by_time = scheme == "time-based"
+        self.wake = pd.Index(list(self.classes)).get_indexer(legs.lookup(flights.wake))
+        self.wake_nm = np.zeros((len(self.classes) + 1,) * 2)
+        if scheme != "icao-time" and not isinstance(scheme, dict):
             self.wake_nm[:-1, :-1] = [
-                [_RECAT_NM.get(leader + follower, RADAR_NM) for follower in _RECAT_CLASSES]
-                for leader in _RECAT_CLASSES
+                [miles.get(one + other, 0) for other in self.classes] for one in self.classes
             ]
 
     def radar_nm(self, met: Encounters) -> NDArray:
         on_finals = self.on_final[met.one] & self.on_final[met.other]
-        return np.where(on_finals, self._by_runways(self.on_finals_nm, met), RADAR_NM)
+        return np.where(on_finals, self._by_runways(self.on_finals_nm, met), self.least_nm)
 
     def behind_nm(self, met: Encounters) -> NDArray:
-        """The wake distance, should the other be in trail. There is none between two parallel finals."""
-        return np.where(
-            self.radar_nm(met) < RADAR_NM, 0, self.wake_nm[self.wake[met.one], self.wake[met.other]]
-        )
+        """The distance to keep, should the other be in trail. There is none between two parallel finals."""
+        radar_nm, wake_nm = self.radar_nm(met), self.wake_nm[self.wake[met.one], self.wake[met.other]]
+        side_by_side = (radar_nm < self.least_nm) & (self.threshold[met.one] != self.threshold[met.other])
+        in_trail_nm = np.maximum(wake_nm * ~(self.by_time & self.on_final[met.one]), radar_nm)
+        return np.where(side_by_side | ~self.wake_nm.any(), 0, in_trail_nm)
 
     def in_wake(self, met: Encounters) -> Iterator[tuple[float, Violation]]:
         """At every second of each encounter, the follower is held against each leg that the leader flew."""
@@ -125,7 +134,7 @@ class _Traffic:
         in_trail &= since_nm < _TRAIL_LENGTHS * needed_nm
         for index in np.flatnonzero(in_trail & (distance_nm < needed_nm - ROUNDING_NM)):
             leader, follower = met.one[index], met.other[index]
-            classes = " behind ".join(_RECAT_CLASSES[self.wake[leg]] for leg in (follower, leader))
+            classes = " behind ".join(self.classes[self.wake[leg]] for leg in (follower, leader))
             detail = f"{distance_nm[index]:.2f} NM in trail, where {classes} needs {needed_nm[index]:g} NM"
             where = int(time_s[index]), legs.start_node[follower]
             names = legs.flight_id[follower], legs.flight_id[leader]
@@ -165,3 +174,18 @@ class _Traffic:
 
     def _by_runways(self, table: NDArray, met: Encounters) -> NDArray:
         return table[self.threshold[met.one], self.threshold[met.other]]
+
+
+def _on_occupied_runways(run: RunRecord, landings: FlownLegs) -> Iterator[Violation]:
+    wakes, last = (
+        dict(zip(run.flights.flight_id, run.flights.wake, strict=True)),
+        dict[str, tuple[float, str]](),
+    )
+    for time_s, name, threshold in sorted(
+        zip(landings.end_s, landings.flight_id, landings.end_node, strict=True)
+    ):
+        before_s, leader = last.get(threshold, (-np.inf, ""))
+        if time_s - before_s < (needed_s := occupancy_s(run.scenario.rules, wakes.get(leader, ""))):
+            detail = f"it lands {time_s - before_s:.0f} s after the other, which needs {needed_s} s to leave"
+            yield Violation("occupancy", int(time_s), threshold, name, leader, detail)
+        last[threshold] = time_s, name

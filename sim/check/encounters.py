@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from tmasim.sim.check.legs import ROUNDING_NM, FlownLegs, spread
 from tmasim.sim.check.model import Violation
+from tmasim.sim.records.run import RunRecord
 
-RADAR_NM = 3
 VERTICAL_FT = 999
 """A thousand, less the rounding of two altitudes to whole feet."""
 
@@ -26,6 +26,11 @@ class Encounters(NamedTuple):
 
     def where(self, which: NDArray) -> "Encounters":
         return Encounters(*(column[which] for column in self))
+
+
+def radar_nm(run: RunRecord) -> float:
+    """Off the final."""
+    return max(run.scenario.radar_minimum_nm, 3.0)
 
 
 def encounters(legs: FlownLegs, within_nm: float) -> Iterator[Encounters]:

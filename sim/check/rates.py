@@ -26,7 +26,7 @@ def exceeded(run: RunRecord) -> Iterator[Violation]:
 def _cuts(run: RunRecord, landings: pd.DataFrame) -> Iterator[Violation]:
     """No run of landings is faster than the rate, but for where each falls within its slot."""
     scenario = run.scenario
-    slot_s = max(min(min(row.values()) for row in separation_s(scenario.rules).values()), scenario.step_s)
+    slot_s = max(min(min(row.values()) for row in separation_s(scenario).values()), scenario.step_s)
     spare = _SPARE_LANDINGS if scenario.rules.separation == "observed" else 0
     for cut in scenario.flow.cuts:
         start_s, end_s, gap_s = cut.start.timestamp(), cut.end.timestamp(), 3600 / cut.landings_per_hour

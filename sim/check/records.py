@@ -21,7 +21,7 @@ def inconsistencies(run: RunRecord) -> Iterator[Violation]:
 
 def separation_of_its_day_s(run: RunRecord) -> dict[str, dict[str, int]]:
     """The scenario's table. A run of format 1 may have `icao-time` with a super-heavy taken as a heavy."""
-    table = separation_s(run.scenario.rules)
+    table = separation_s(run.scenario)
     if run.scenario.rules.separation == "icao-time" and run.summary.get("format_version") == 1:
         earlier = table | {"J": table["H"]}
         if run.summary["separation_s"] == earlier:

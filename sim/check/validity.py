@@ -2,7 +2,17 @@
 
 from collections.abc import Iterator
 
-from tmasim.sim.check import accounts, approaches, closures, performance, procedures, rates, routes, trees
+from tmasim.sim.check import (
+    accounts,
+    approaches,
+    closures,
+    performance,
+    positions,
+    procedures,
+    rates,
+    routes,
+    trees,
+)
 from tmasim.sim.check.model import Violation, grid_node
 from tmasim.sim.check.traffic import CheckedTraffic
 from tmasim.sim.records.run import RunRecord
@@ -23,6 +33,7 @@ def _on_waypoints(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation
     yield from trees.violations(
         run, [track for track in traffic.at_named_points if track.nodes], traffic.legs
     )
+    yield from positions.violations(run)
     if len(traffic.legs):
         yield from performance.in_space(run, traffic.legs)
         yield from approaches.violations(run, traffic.legs)

@@ -31,7 +31,8 @@ class Arrival(FlightLog):
     """Of a prediction made far ahead."""
     crossing_nm: complex | None = None
     thresholds: tuple[str, ...] = ()
-    """As in Flight."""
+    """As in Flight, under the configuration at its entry time."""
+    real_threshold: str = ""
     predicted_s: int = field(init=False)
     left_in_window: int | None = None
     """The window that left it to the controller."""

@@ -4,20 +4,24 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from math import inf
 from typing import NamedTuple
 
 from tmasim.optim.sequencer import SequencerError
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.prices import TreePrices
 from tmasim.scenarios.model.separation import separation_s
-from tmasim.scenarios.model.window import Closure, Flight, Plan, Planner, Trajectory, Window
+from tmasim.scenarios.model.window import Closure, Flight, Plan, Planner, RnavWindow, Trajectory, Window
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.engine.arrival import Arrival
 from tmasim.sim.engine.rolling_horizon import Batch
 from tmasim.sim.engine.take_offs import TakeOffs
 from tmasim.sim.networks.base import RouteNetwork
+from tmasim.sim.networks.runway_hours import RunwayHours
 from tmasim.sim.records.trajectories import Clearance, delayed
+
+_LEAST_TRANSIT_S, _USUAL_TRANSIT_S, _FIRST_REACH_S = 300, 900, 1500
 
 
 class Notice(NamedTuple):
@@ -77,7 +81,7 @@ class ArrivalManager:
             else None
         )
         self._scenario, self._planner, self._fleet, self._notices = scenario, planner, fleet, notices
-        self._separation_s = separation_s(scenario.rules)
+        self._separation_s = separation_s(scenario)
         self._buffered_s = {
             leader: {
                 trailer: seconds + scenario.rules.separation_buffer_s for trailer, seconds in row.items()
@@ -90,14 +94,18 @@ class ArrivalManager:
         self._fixed: dict[str, Arrival] = {}
         self._last: PlannedWindow | None = None
         self._last_entered = -1
+        self._hours, self._reach_s = RunwayHours(scenario), _FIRST_REACH_S
+        self._turns_s: dict[str, int] = {}
         self.windows: list[PlannedWindow] = []
 
-    def plan(self, batch: Batch, now_s: int, cause: str) -> None:
-        """Issue plans to the batch's committed flights: one window for each runway direction among them."""
+    def plan(self, batch: Batch, now_s: int, cause: str) -> list[Arrival]:
+        """Issue plans, in one window for each runway direction. Returns the flights that were committed."""
+        committed: list[Arrival] = []
         for runway in dict.fromkeys(arrival.runway for arrival in batch.commit):
             parts = (batch.commit, batch.ahead, batch.beyond if self._tree_prices else ())
             own = ([arrival for arrival in part if arrival.runway == runway] for part in parts)
-            self._plan_direction(Batch(batch.start_s, batch.end_s, *own), runway, now_s, cause)
+            committed += self._plan_direction(Batch(batch.start_s, batch.end_s, *own), runway, now_s, cause)
+        return committed
 
     def finish(self, now_s: int) -> None:
         """Give times to the departures that no landing came after."""
@@ -110,7 +118,12 @@ class ArrivalManager:
         """Take back all plans not yet begun. The next tree then follows the last one that is being flown."""
         for arrival in arrivals:
             del self._fixed[arrival.id]
+            self._turns_s.pop(arrival.id, None)
         self._last = self.windows[self._last_entered] if self._last_entered >= 0 else None
+
+    def learn_of(self, notice: Notice, now_s: int) -> None:
+        if notice.closure.stops_take_offs:
+            self._take_offs.withdraw(now_s)
 
     def admit(self, arrival: Arrival, now_s: int) -> bool:
         """Whether a flight may enter. One that is behind its time may, unless that is unsafe."""
@@ -120,23 +133,16 @@ class ArrivalManager:
         self._last_entered = max(self._last_entered, arrival.clearances[-1].window)
         return True
 
-    def _plan_direction(self, batch: Batch, runway: str, now_s: int, cause: str) -> None:
+    def _plan_direction(self, batch: Batch, runway: str, now_s: int, cause: str) -> Sequence[Arrival]:
         since_s = self._take_offs.since_s(now_s) - self._longest_s
         self._fixed = {name: one for name, one in self._fixed.items() if one.predicted.times_s[-1] >= since_s}
         previous = self._last if self._last and self._last.runway == runway else None
-        flights = tuple(self._flight(arrival, now_s) for arrival in (*batch.commit, *batch.ahead))
-        counted = (*flights, *(self._flight(arrival, now_s) for arrival in batch.beyond))
-        first_s, number = min(flight.earliest_s for flight in counted), len(self.windows)
-        window = self._window(counted, runway, now_s, first_s, previous.plan if previous else None)
-        started_s = time.perf_counter()
-        try:
-            plan = self._planner.plan(window)
-        except SequencerError as error:
-            start = datetime.fromtimestamp(batch.start_s, UTC)
-            raise InputError(
-                f"window {number}, from {start:%Y-%m-%d %H:%M} UTC: {error}"
-            ) from error.__cause__
-        solve_s = time.perf_counter() - started_s
+        started_s, number = time.perf_counter(), len(self.windows)
+        window, plan = self._solve(batch, runway, now_s, previous.plan if previous else None)
+        solve_s, first_s = time.perf_counter() - started_s, min(one.earliest_s for one in window.flights)
+        batch = self._with_those_in_turn(batch, window, plan)
+        names = {arrival.id for arrival in (*batch.commit, *batch.ahead)}
+        flights = [flight for flight in window.flights if flight.id in names]
         if not plan.found:
             raise InputError(
                 f"planner {self._scenario.planner!r} found no plan for window {number}, of {len(flights)} "
@@ -169,12 +175,63 @@ class ArrivalManager:
             solve_s=solve_s,
         )
         self.windows.append(self._last)
+        return batch.commit
+
+    def _solve(self, batch: Batch, runway: str, now_s: int, previous: Plan | None) -> tuple[Window, Plan]:
+        """Flights may use the runways that open within `_reach_s` of their entry. If that is too near for
+        the queue that the plan shows, the window is planned again.
+        """
+        while True:
+            flights = tuple(
+                self._flight(arrival, now_s) for arrival in (*batch.commit, *batch.ahead, *batch.beyond)
+            )
+            window = self._window(flights, runway, now_s, min(one.earliest_s for one in flights), previous)
+            try:
+                plan = self._planner.plan(window)
+            except SequencerError as error:
+                start = datetime.fromtimestamp(batch.start_s, UTC)
+                raise InputError(
+                    f"window {len(self.windows)}, from {start:%Y-%m-%d %H:%M} UTC: {error}"
+                ) from error.__cause__
+            landed = [
+                (one.planned_s, plan.trajectories[one.id].times_s[-1])
+                for one in flights
+                if one.id in plan.trajectories
+            ]
+            is_too_near = any(
+                self._hours.changes_between(due_s + self._reach_s, at_s) for due_s, at_s in landed
+            )
+            reach_s = max([_FIRST_REACH_S, *(at_s - due_s + _LEAST_TRANSIT_S for due_s, at_s in landed)])
+            self._reach_s = min(reach_s, 2 * self._reach_s) if is_too_near else reach_s
+            if not is_too_near:
+                return window, plan
+
+    def _with_those_in_turn(self, batch: Batch, window: Window, plan: Plan) -> Batch:
+        """A flight that the committed ones may not pass is committed too, or it could lose its place."""
+        turns_s = {name: one.turn_s or 0 for name, one in plan.trajectories.items() if one.keeps_its_turn}
+        last_s = max((turns_s[one.id] for one in batch.commit if one.id in turns_s), default=None)
+        if last_s is None or not isinstance(window, RnavWindow):
+            return batch
+        before_s = sorted(at_s for at_s in (*turns_s.values(), *window.issued_turns_s) if at_s < last_s)
+        bound_s = before_s[: max(len(before_s) - (window.max_position_shift or 0), 0)][-1:]
+        due = [
+            one for one in (*batch.ahead, *batch.beyond) if bound_s and turns_s.get(one.id, inf) <= bound_s[0]
+        ]
+        return replace(
+            batch, commit=[*batch.commit, *due], ahead=[one for one in batch.ahead if one not in due]
+        )
 
     def _flight(self, arrival: Arrival, now_s: int) -> Flight:
         earliest_s, latest_s = arrival.entry_window_s(now_s)
         start_nm = arrival.crossing_nm or complex(*self._network.entry_nm(arrival.entry))
         prices = (
             self._fleet.prices(arrival.id, arrival.predicted_s, abs(start_nm)) if self._tree_prices else None
+        )
+        usual_s = arrival.predicted_s + _USUAL_TRANSIT_S
+        later = self._hours.thresholds(
+            earliest_s + _LEAST_TRANSIT_S,
+            max(earliest_s, arrival.predicted_s) + self._reach_s,
+            arrival.real_threshold,
         )
         return Flight(
             id=arrival.id,
@@ -187,7 +244,8 @@ class ArrivalManager:
             max_route_nm=self._fleet.max_route_nm(arrival.id),
             prices=prices,
             crossing_nm=arrival.crossing_nm,
-            thresholds=arrival.thresholds,
+            thresholds=later or arrival.thresholds,
+            expected_on=self._hours.thresholds(usual_s, usual_s, arrival.real_threshold),
         )
 
     def _window(
@@ -197,7 +255,11 @@ class ArrivalManager:
         rules = self._scenario.rules
         horizon = self._scenario.horizon
         carried = (one.predicted for one in self._fixed.values() if horizon.carry_over)
-        known = (notice.closure for notice in self._notices if notice.announced_s <= now_s)
+        known = [notice.closure for notice in self._notices if notice.announced_s <= now_s]
+        if flights:
+            known += self._hours.closures(
+                first_s, max(max(one.planned_s, one.earliest_s) for one in flights) + self._reach_s
+            )
         since_s = self._take_offs.since_s(first_s)
         window = Window(
             runway=runway,
@@ -212,8 +274,14 @@ class ArrivalManager:
             tree_prices=self._tree_prices,
             separation_buffer_s=rules.separation_buffer_s,
         )
-        return self._take_offs.added_to(
+        window = self._take_offs.added_to(
             self._on_its_routes(window, previous if horizon.consistency else None), first_s
+        )
+        if not isinstance(window, RnavWindow):
+            return window
+        oldest_s = min([first_s, *(one.turn_s for one in window.in_flight if one.turn_s is not None)])
+        return replace(
+            window, issued_turns_s=tuple(sorted(at_s for at_s in self._turns_s.values() if at_s >= oldest_s))
         )
 
     def _issue(
@@ -227,6 +295,8 @@ class ArrivalManager:
         else:
             arrival.clearances.append(Clearance(window, now_s, arrival.predicted_s, trajectory))
             self._fixed[arrival.id] = arrival
+            if trajectory.turn_s is not None:
+                self._turns_s[arrival.id] = trajectory.turn_s
         return changed
 
     def _is_clear(self, trajectory: Trajectory, runway: str, now_s: int) -> bool:

@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.separation import separation_s, wake_classes
+from tmasim.scenarios.model.times import unix_s
 from tmasim.scenarios.settings.rules import Rules
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.demand import with_configuration
 from tmasim.sim.flow.observed_capacity import settled_separation
 from tmasim.sim.networks import network_for
 
+_LONGEST_QUEUE_H = 18
 _COST_KEYS = ("tree_price_kg_nm", "detour_price_kg_nm", "change_price_kg")
 _RNAV_KEYS = ("final_nm", "runway_choice", "runway_pairs")
 
@@ -34,6 +39,22 @@ def settled(scenario: Scenario, day: Day) -> Scenario:
             )
         scenario = on_the_grid(scenario) if scenario.routes == "rnav" else scenario
     return settled_separation(network_for(scenario).pinned(), day)
+
+
+def require_bearable(scenario: Scenario, day: Day) -> None:
+    """Refuse traffic that would queue for days, and take hours to plan. It is judged at the least gaps."""
+    airspace = scenario.airspace
+    if scenario.routes != "rnav" or scenario.rules.overload == "leave" or airspace is None:
+        return
+    table, wakes = separation_s(scenario), wake_classes(scenario, day)[0].values()
+    runways = max(len(one.landing) for one in airspace.configurations)
+    needed_s = np.cumsum([min(table[wake].values()) / runways for wake in wakes])
+    behind_s = needed_s - unix_s(day.arrivals.entry_time).to_numpy()
+    if (queue_h := (behind_s - np.minimum.accumulate(behind_s)).max() / 3600) > _LONGEST_QUEUE_H:
+        raise InputError(
+            f"{scenario.name}: the runways cannot land these {len(wakes):,} flights. Some would wait for "
+            f"{queue_h:.0f} hours or more, and the limit is {_LONGEST_QUEUE_H}; lower the traffic"
+        )
 
 
 def on_the_grid(scenario: Scenario) -> Scenario:

@@ -225,7 +225,7 @@ def _with_light_share(day: Day, share: float, random: Generator) -> Day:
     new_type, new_wake = (_LIGHT_TYPE, "L") if missing > 0 else (_MEDIUM_TYPE, "M")
     # A flight with leg times of its own keeps them and changes class only, as in Hajizadeh et al.
     own_legs = arrivals.profile[changed] != ""
-    arrivals.loc[changed[own_legs], "wake"] = new_wake
+    arrivals.loc[changed[own_legs], ["type", "wake"]] = ["", new_wake]
     arrivals.loc[changed[~own_legs], ["type", "wake"]] = [new_type, ""]
     became = f"light ({_LIGHT_TYPE})" if missing > 0 else f"medium ({_MEDIUM_TYPE})"
     note = Note(

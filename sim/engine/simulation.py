@@ -119,18 +119,22 @@ class Simulation:
 
     def _next_review(self) -> simpy.Event:
         """A call from an aircraft, the next window, an announcement or new predictions: the first."""
-        times_s = [notice.announced_s for notice in self._unannounced[-1:] if self._cleared]
+        times_s = [
+            notice.announced_s
+            for notice in self._unannounced[-1:]
+            if self._cleared or notice.closure.stops_take_offs
+        ]
         if self._waiting:
             times_s.append(self._next_batch().start_s - self._lead_s)
         if self._predictions_change and (self._waiting or self._cleared):
             times_s.append(self._last_update_s + self._update_s)
-        return self._attention | self._until(min(times_s)) if times_s else self._attention
+        return self._attention | self._until(max(min(times_s), self._now_s)) if times_s else self._attention
 
     def _cause_to_replan(self) -> str:
         """Why the plans issued can no longer stand, or nothing."""
         causes = []
         while self._unannounced and self._unannounced[-1].announced_s <= self._now_s:
-            notice = self._unannounced.pop()
+            self._manager.learn_of(notice := self._unannounced.pop(), self._now_s)
             if any(self._flies_during(arrival, notice) for arrival in self._cleared.values()):
                 causes.append(f"{notice.label} announced")
         if self._predictions_change or self._refused:
@@ -176,8 +180,7 @@ class Simulation:
         return Batch(min(times_s), max(times_s), owed) if owed else None
 
     def _commit(self, batch: Batch, cause: str) -> None:
-        self._manager.plan(batch, self._now_s, cause)
-        for arrival in batch.commit:
+        for arrival in self._manager.plan(batch, self._now_s, cause):
             del self._waiting[arrival.id]
             if arrival.left_in_window is None:
                 self._cleared[arrival.id] = arrival

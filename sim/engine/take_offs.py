@@ -8,6 +8,7 @@ import numpy as np
 
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.separation import take_off_class
 from tmasim.scenarios.model.terminal import Departure
 from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.scenarios.model.window import RnavWindow, Window
@@ -42,6 +43,13 @@ class TakeOffs:
         recent_s = {one: time_s for one, time_s in self._recent_s.items() if time_s >= oldest_s}
         return replace(window, departures=tuple(self._pending), take_offs_s=recent_s)
 
+    def withdraw(self, now_s: int) -> None:
+        """Take back the times of those that have not left yet."""
+        later = [one for one, time_s in self.times_s.items() if time_s > now_s]
+        for one in later:
+            del self.times_s[one], self._recent_s[one]
+        self._pending = _in_order([*self._pending, *(replace(one, ready_s=now_s) for one in later)])
+
     def finish(self, window: Window, now_s: int) -> None:
         """Give times to the departures that no landing came after."""
         if isinstance(window, RnavWindow) and window.departures:
@@ -71,9 +79,14 @@ def _departures(scenario: Scenario, day: Day) -> list[Departure]:
             real_s,
             departure_price_kg_s(row.type, scenario),
             _climb(climbs.get(row.flight_id), real_s),
+            take_off_class(scenario, row.type),
         )
         for row, real_s in zip(day.take_offs.itertuples(), whole_unix_s(day.take_offs.time), strict=True)
     ]
+    return _in_order(departures)
+
+
+def _in_order(departures: list[Departure]) -> list[Departure]:
     return sorted(departures, key=lambda departure: (departure.real_s, departure.id))
 
 

@@ -189,7 +189,7 @@ def _planned_landings_s(scenario: Scenario, day: Day) -> list[int]:
 
 def _usual_rate(scenario: Scenario, day: Day) -> float:
     """Landings an hour: as set, or else what separation allows in the day's own order of flights."""
-    table, wakes = separation_s(scenario.rules), list(wake_classes(scenario, day)[0].values())
+    table, wakes = separation_s(scenario), list(wake_classes(scenario, day)[0].values())
     mean_s = fmean(table[leader][trailer] for leader, trailer in pairwise([*wakes, wakes[0]]))
     runways = 1.0
     if (
@@ -209,6 +209,6 @@ def _exempt(scenario: Scenario, day: Day) -> set[str]:
     wakes = wake_classes(scenario, day)[0]
     names = day.arrivals[["flight_id", "callsign", "type"]].assign(wake=day.arrivals.flight_id.map(wakes))
     for name in scenario.flow.exempt:
-        if name not in separation_s(scenario.rules) and not names.eq(name).any(axis=None):
+        if name not in separation_s(scenario) and not names.eq(name).any(axis=None):
             raise InputError(f"flow.exempt: {name!r} is no flight, callsign, type or wake class of this day")
     return set(names.flight_id[names.isin(scenario.flow.exempt).any(axis=1)])

@@ -71,7 +71,7 @@ def slots_s(limit: Cut) -> list[int]:
 
 def slot_width_s(scenario: Scenario) -> int:
     """As wide as can be, so that a longer gap behind a heavy aircraft need not cost a slot."""
-    width_s = min(min(row.values()) for row in separation_s(scenario.rules).values())
+    width_s = min(min(row.values()) for row in separation_s(scenario).values())
     if not network_for(scenario).has_real_runways and scenario.rules.separation != "observed":
         width_s = min(width_s, _GRID_SLOT_S)
     return max(width_s, scenario.step_s)

@@ -111,14 +111,18 @@ def measure_real(scenario: Scenario, day: Day) -> Kpis:
 
 
 def bounds(windows: pd.DataFrame) -> dict[str, float | None]:
-    """The largest gap to a lower bound, as a share of the window's cost, and the windows within 1 %."""
+    """The gaps to the lower bounds over all trees and on each window's own, as shares of its cost."""
     cost = windows["cost"].fillna(windows["objective_nm"])
     bound = windows["cost_bound"].where(windows["cost"].notna(), windows["bound_nm"])
     gap = ((cost - bound) / cost.abs()).mask((cost <= bound) | (windows["status"] == "optimal"), 0)
     # On the grid the bound is on miles alone, so it cannot vouch for a window that holds flights.
     vouched = windows["cost"].notna() | (windows["status"] == "optimal") | (windows["window_holding_s"] == 0)
+    own_gap = (1 - windows["trees_cost_bound"] / cost).clip(lower=0).fillna(gap)
     return {
         "largest_gap": None if gap.isna().all() else round(float(gap.max()), 5),
+        "largest_gap_on_own_trees": None if own_gap.isna().all() else round(float(own_gap.max()), 5),
+        "within_2_percent": int(((gap <= 2 * _NEAR_BOUND) & vouched).sum()),
+        "near_on_own_trees": int(((own_gap <= _NEAR_BOUND / 2) & vouched).sum()),
         "within_1_percent": int(((gap <= _NEAR_BOUND) & vouched).sum()),
     }
 

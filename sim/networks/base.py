@@ -149,10 +149,17 @@ class RouteNetwork(ABC):
         """Where an entry is, in miles east and north of the airport."""
         return self.airspace.node_nm(self.airspace.entries[entry].node)
 
+    def runways_named(self, event: Event) -> frozenset[Waypoint]:
+        """The thresholds at both ends of the runways that a closure names."""
+        raise InputError(f"events: {event.label} names its runways, but only RNAV routes tell runways apart")
+
     def closure_of(self, event: Event) -> Closure:
         """What an event closes."""
         if event.kind == "runway-closure":
-            return Closure(event.start_s, event.end_s, self.thresholds)
+            closed = self.runways_named(event) if event.runways else self.thresholds
+            return Closure(
+                event.start_s, event.end_s, closed, stops_take_offs=self.scenario.rules.take_off_rules
+            )
         area_nm = shapely.make_valid(self.airspace.polygon_nm(event.polygon))
         if area_nm.distance(shapely.box(*self.airspace.boundary_nm().bounds)) > _FAR_NM:
             raise InputError(

@@ -96,7 +96,7 @@ class ProcedureNetwork(RouteNetwork):
 
     def planner(self) -> Planner:
         scenario = self.scenario
-        matched, classes = self.matched, separation_s(scenario.rules)
+        matched, classes = self.matched, separation_s(scenario)
         for wake in scenario.procedures.wake_weights:
             if wake not in classes and wake not in Procedures().wake_weights:
                 raise InputError(f"procedures.wake_weights: no wake class {wake!r}; {suggest(wake, classes)}")
@@ -115,7 +115,7 @@ class ProcedureNetwork(RouteNetwork):
             "On procedures, speeds are over the ground and alike for all types; altitudes are the fixes'.",
         ]
         if unlisted := [
-            wake for wake in separation_s(scenario.rules) if wake not in scenario.procedures.wake_weights
+            wake for wake in separation_s(scenario) if wake not in scenario.procedures.wake_weights
         ]:
             said.append(
                 f"Wake classes that procedures.wake_weights does not list weigh 1: {', '.join(unlisted)}."

@@ -13,7 +13,7 @@ import shapely
 from tmasim.optim.descent.windows import RouteLengths
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.profiles import Descent
-from tmasim.scenarios.model.separation import wake_nm
+from tmasim.scenarios.model.separation import distances, occupancy_s, separation_s, take_off_gaps_s
 from tmasim.scenarios.model.terminal import Final, Terminal
 from tmasim.scenarios.model.units import FT_PER_NM, M_PER_NM
 from tmasim.scenarios.model.window import (
@@ -26,8 +26,10 @@ from tmasim.scenarios.model.window import (
     Window,
 )
 from tmasim.scenarios.settings.base import suggest
+from tmasim.scenarios.settings.events import Event
 from tmasim.scenarios.settings.rules import RunwayPair
 from tmasim.sim.networks.base import Altitudes, Passage, RouteNetwork, WindowMaker
+from tmasim.sim.networks.runway_hours import chosen
 from tmasim.sim.records.notes import Note
 
 _PARALLEL_DEG = 15
@@ -78,6 +80,19 @@ class RnavNetwork(RouteNetwork):
         lat, lon = self.airspace.to_lat_lon(np.real(flown.places_nm), np.imag(flown.places_nm))
         return map(Passage, map(str, flown.nodes), flown.times_s, lat, lon, flown.altitudes_ft)
 
+    def runways_named(self, event: Event) -> frozenset[Waypoint]:
+        known = self.airspace.thresholds
+        for name in event.runways:
+            if name not in known:
+                raise InputError(
+                    f"events: {event.label} names {name!r}, which is no runway here; {suggest(name, known)}"
+                )
+        return frozenset(
+            name
+            for name, one in known.items()
+            if any(name == end or one.is_other_end_of(known[end]) for end in event.runways)
+        )
+
     def area_closure(self, start_s: int, end_s: int, area_nm: shapely.Geometry) -> Closure:
         is_near = area_nm.distance(self.airspace.boundary_nm()) < _BASE_TURN_NM
         return Closure(start_s, end_s, area_nm=area_nm if is_near else None)
@@ -85,7 +100,10 @@ class RnavNetwork(RouteNetwork):
     def window_maker(self, flights: Sequence[Flight]) -> WindowMaker:
         terminal = self.terminal(flights)
         return lambda window, previous: RnavWindow(
-            **vars(window), terminal=terminal, previous_trees=previous.trees if previous else {}
+            **vars(window),
+            terminal=terminal,
+            previous_trees=previous.trees if previous else {},
+            max_position_shift=self.scenario.rules.max_position_shift,
         )
 
     def require_routes(self, runway: str) -> None:
@@ -109,10 +127,7 @@ class RnavNetwork(RouteNetwork):
             )
             aligned = tuple(name for name in self.airspace.thresholds if self._is_along(name, runway))
             landing = next(others, aligned[:1] or landing)
-        choice = self.scenario.rules.runway_choice
-        if choice == "single-stream":
-            return landing[:1]
-        return (real,) if choice == "real" and real in landing else landing
+        return chosen(landing, self.scenario.rules.runway_choice, real)
 
     def terminal(self, flights: Sequence[Flight]) -> Terminal:
         """Drawn for the day's flights. Their times play no part."""
@@ -136,11 +151,14 @@ class RnavNetwork(RouteNetwork):
             min_merge_distance_nm=rules.min_merge_distance_nm,
             to_go_nm=to_go_nm,
             fastest_kt=_SPEED_MARGIN * np.maximum.accumulate(fastest_kt),
-            wake_nm=wake_nm(rules),
+            distances=distances(self.scenario),
             pairs=self._pairs,
             shared=self._shared_runways(),
             departures=self.scenario.departures,
             flows={name: flow[:: 1 + len(flow) // _FLOW_SAMPLE] for name, flow in flows.items()},
+            occupancy_s={wake: occupancy_s(rules, wake) for wake in separation_s(self.scenario)},
+            take_off_gaps_s=take_off_gaps_s(rules),
+            never_together=frozenset(self._pairs.keys() - self._together),
         )
 
     def is_clear(self, window: Window, trajectory: Trajectory) -> bool:
@@ -150,7 +168,7 @@ class RnavNetwork(RouteNetwork):
         return ClosedTimes(window, trajectory.times_s[-1] + _SLOT_AHEAD_S).is_clear(trajectory)
 
     def notes(self) -> list[str]:
-        together = {pair for one in self.airspace.configurations for pair in permutations(one.landing, 2)}
+        together = self._together
         said: list[str] = []
         if together and self.scenario.rules.runway_choice != "single-stream":
             rules = ", ".join(f"{a}/{b} as {self._pairs[a, b]}" for a, b in sorted(together) if a < b)
@@ -162,6 +180,10 @@ class RnavNetwork(RouteNetwork):
                 )
             )
         return said
+
+    @cached_property
+    def _together(self) -> set[tuple[str, str]]:
+        return {pair for one in self.airspace.configurations for pair in permutations(one.landing, 2)}
 
     @cached_property
     def _entries_nm(self) -> dict[str, complex]:

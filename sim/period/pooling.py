@@ -45,6 +45,7 @@ def pooled_summary(days: Mapping[str, Summary]) -> dict[str, Any]:
     summary |= {
         "notes": list(pooled_notes(days, "notes")),
         "substitutions": _merged_rows(parts, "substitutions", ("type", "flown_as", "reason")),
+        "delay_by_class": _merged_rows(parts, "delay_by_class", ("wake",)),
         "attribution": pooled(parts),
         "attribution_flights": _sums([part["attribution_flights"] for part in parts], ATTRIBUTED),
         "attribution_notes": list(pooled_notes(days, "attribution_notes")),

@@ -104,10 +104,16 @@ EVERY_FIGURE = {
     "snap_nm": Measure("Distance added by moving the entry to the grid", "NM"),
     "real_s": Measure("Real time of the flights that met no queue", "s"),
     "replayed_s": Measure("Replayed time of the flights that met no queue", "s"),
-    "mean_delay_s": Measure("Mean delay of a departure", "s"),
+    "mean_delay_s": Measure("Mean delay", "s"),
     "total_delay_s": Measure("Delay of all departures", "s", pooling="sum"),
-    "greatest_delay_s": Measure("Greatest delay of a departure", "s", pooling="max"),
+    "greatest_delay_s": Measure("Greatest delay", "s", pooling="max"),
     "departures.cost_kg": Measure("Cost of all departures' delay", "kg", pooling="sum"),
+    "most_places_lost": Measure("Most places that a flight lost", "", decimals=0, pooling="max"),
+    "largest_gap_on_own_trees": Measure(
+        "Largest gap to the bound on a window's own trees", "%", scale=100, pooling="max"
+    ),
+    "within_2_percent": Measure("Windows within 2 % of their bound", "", pooling="sum"),
+    "near_on_own_trees": Measure("Windows within 0.5 % of the bound on their own trees", "", pooling="sum"),
     "largest_gap": Measure("Largest gap to a lower bound", "%", scale=100, pooling="max"),
     "within_1_percent": Measure("Windows within 1 % of their bound", "", pooling="sum"),
     "plans_cost_kg": Measure("Cost of a sequencer's plans", "kg", pooling="sum"),

@@ -13,7 +13,7 @@ from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.times import utc_times
 from tmasim.scenarios.settings.scenario import Scenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 FLIGHT_COLUMNS = (
     "flight_id",
@@ -38,6 +38,7 @@ FLIGHT_COLUMNS = (
     "latest_shift_s",
     "late_s",  # how long after its issued time it entered, within the separation buffer
     "plans",  # how many different plans it was issued
+    "unimpeded_landing_time",  # on RNAV routes: when it would have landed if left alone
 )
 PASSAGE_COLUMNS = ("flight_id", "wake", "node", "time", "lat", "lon", "altitude_ft")
 WINDOW_COLUMNS = (
@@ -58,7 +59,7 @@ WINDOW_COLUMNS = (
     "holding_s",
     "changed_edges",
     "previous_window",  # the window with whose tree changed_edges compares
-    "relaxed",  # "consistency", "holding", both joined by "+", or empty
+    "relaxed",  # "consistency", "holding" and "position", joined by "+"
     "window_holding_s",  # of all its flights, also those only looked ahead to; the bound is on this
     "holding_bound_s",
     "least_shift_s",
@@ -68,6 +69,7 @@ WINDOW_COLUMNS = (
     "cause",  # why issued plans were withdrawn; empty for a regular window
     "changed_plans",
     "solve_s",
+    "trees_cost_bound",  # no plan on the same trees costs less
 )
 TREE_COLUMNS = ("window", "entry", "node", "lat", "lon", "threshold")  # each route entry first
 INSTRUCTION_COLUMNS = ("flight_id", "time", "instruction")
@@ -85,7 +87,7 @@ TABLES = (
 _NAMES = ("flight_id", "callsign", "type", "wake", "entry", "runway", "threshold", "node")
 _CODES = ("status", "relaxed", "cause")
 _PROSE = ("instruction", "route", "leg_times", "kind", "place", "other_id", "detail")
-_FRACTIONAL = ("lat", "lon", "altitude_ft", "cost", "cost_bound", "solve_s")
+_FRACTIONAL = ("lat", "lon", "altitude_ft", "cost", "cost_bound", "trees_cost_bound", "solve_s")
 _OPTIONAL_COUNTS = ("changed_edges", "previous_window", "holding_bound_s", "least_shift_s", "left_out_bound")
 
 

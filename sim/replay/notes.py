@@ -1,10 +1,16 @@
 """What a replay assumed, in sentences for the reader of its report."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
+from math import ceil
 
+import numpy as np
 import pandas as pd
 
+from tmasim.scenarios.model.profiles import Descent
+from tmasim.scenarios.model.separation import occupancy_s, recat_class
 from tmasim.scenarios.model.times import whole_unix_s
+from tmasim.scenarios.model.window import Separation
 from tmasim.scenarios.settings.events import Event
 from tmasim.scenarios.settings.horizon import Horizon
 from tmasim.sim.aircraft.fleet import FlownRun
@@ -21,18 +27,10 @@ _CLOSED = {
 
 
 def notes_on(run: FlownRun, notices: Sequence[Notice]) -> Iterator[str]:
-    scenario, rules, uncertainty = run.scenario, run.scenario.rules, run.scenario.uncertainty
+    scenario, uncertainty = run.scenario, run.scenario.uncertainty
     if any(time_s % scenario.step_s for time_s in whole_unix_s(run.day.arrivals.entry_time)):
         yield f"Planned entry times are the real ones, rounded to the nearest {scenario.step_s} s."
-    if rules.separation in (None, "recat-eu", "observed"):
-        speeds = ", ".join(
-            f"{name} {rules.approach_speed_kt[name]:g}" for name in sorted(set(run.flights.wake))
-        )
-        yield Note(
-            "approach speeds",
-            "Separation is the RECAT-EU distance at one approach speed for each class ({speeds} kt).",
-            speeds=speeds,
-        )
+    yield from _on_separation(run)
     if not scenario.horizon.carry_over:
         yield "Carry-over is off: each window was planned blind to the flights of earlier ones."
     if uncertainty.entry_error_s:
@@ -61,6 +59,43 @@ def notes_on(run: FlownRun, notices: Sequence[Notice]) -> Iterator[str]:
     yield from acceptance_rate.notes(scenario, run.day)
 
 
+def _on_separation(run: FlownRun) -> Iterator[str]:
+    scenario, rules, classes = run.scenario, run.scenario.rules, sorted(set(run.flights.wake))
+    if rules.separation != "icao-time" and not isinstance(rules.separation, dict):
+        speeds = ", ".join(f"{name} {rules.approach_speed_kt[recat_class(name)]:g}" for name in classes)
+        scheme = "ICAO" if rules.separation == "icao-distance" else "RECAT-EU"
+        wording = "Separation is the {scheme} distance at one approach speed for each class ({speeds} kt)."
+        yield Note("approach speeds", wording, scheme=scheme, speeds=speeds)
+    if rules.separation == "time-based":
+        yield "On the final only the seconds of each wake gap count, so a headwind shortens its miles."
+    if isinstance(rules.separation, dict) and scenario.routes == "rnav":
+        yield from _on_overridden_gaps(run, rules.separation, classes)
+
+
+def _on_overridden_gaps(run: FlownRun, given_s: Separation, classes: Sequence[str]) -> Iterator[str]:
+    """The user's seconds, against those that the other rules leave between two landings on one runway."""
+    scenario, miles, longer = run.scenario, run.scenario.radar_minimum_nm, []
+    last_miles_s = dict.fromkeys(classes, np.inf)
+    for flight in run.flights.drop_duplicates(["type", "wake"]).itertuples():
+        descent = run.fleet.profile(flight.flight_id, flight.planned_time.timestamp())
+        assert isinstance(descent, Descent)
+        speeds_kt = descent.ground_speed_kt(run.airspace.thresholds[flight.threshold].track_deg)
+        own_s = 3600 * miles * np.mean(1 / np.interp(np.linspace(0, miles), descent.to_go_nm, speeds_kt))
+        last_miles_s[flight.wake] = min(last_miles_s[flight.wake], float(own_s))
+    for leader, trailer in product(classes, repeat=2):
+        needs_s = {
+            f"the radar minimum of {miles:g} NM": last_miles_s[trailer],
+            "runway occupancy": occupancy_s(scenario.rules, leader),
+        }
+        if needs_s[rule := max(needs_s, key=needs_s.__getitem__)] > (own_s := given_s[leader][trailer]):
+            longer.append(
+                f"{trailer} behind {leader} from {own_s} to about {ceil(needs_s[rule])} s, by {rule}"
+            )
+    if longer:
+        wording = "Other rules override some gaps of rules.separation, and lengthen them: {pairs}."
+        yield Note("overridden gaps", wording, pairs="; ".join(longer))
+
+
 def _on_unused(horizon: Horizon) -> Iterator[str]:
     usual = Horizon(policy=horizon.policy)
     if horizon.policy == "count":
@@ -76,6 +111,7 @@ def _on_unused(horizon: Horizon) -> Iterator[str]:
 def _on_event(event: Event, flights: pd.DataFrame) -> Iterator[str]:
     name = f" ({event.name})" if event.name else ""
     end = f"{event.end:%H:%M}" if event.end.date() == event.start.date() else f"{event.end:%Y-%m-%d %H:%M}"
-    yield f"{_CLOSED[event.kind]}{name} from {event.start:%Y-%m-%d %H:%M} to {end} UTC."
+    what = f"Runway {' and '.join(event.runways)} is closed" if event.runways else _CLOSED[event.kind]
+    yield f"{what}{name} from {event.start:%Y-%m-%d %H:%M} to {end} UTC."
     if not (flights.landing_time >= event.start).any() or not (flights.planned_time <= event.end).any():
         yield f"The event {event.label!r} lies outside the time of the traffic, and so has no effect."

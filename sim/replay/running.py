@@ -20,7 +20,7 @@ from tmasim.sim.engine import demand
 from tmasim.sim.engine.arrival import Arrival, draw, on_step
 from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
 from tmasim.sim.engine.controller import Controller
-from tmasim.sim.engine.defaults import on_the_grid, settled, unused_settings
+from tmasim.sim.engine.defaults import on_the_grid, require_bearable, settled, unused_settings
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.engine.planners import planner_for
 from tmasim.sim.engine.simulation import Progress, Simulation
@@ -28,6 +28,7 @@ from tmasim.sim.engine.take_offs import TakeOffs
 from tmasim.sim.flow import acceptance_rate
 from tmasim.sim.flow.landing_slots import landing_closures
 from tmasim.sim.kpis import Kpis, measure
+from tmasim.sim.kpis.fairness import delay_by_class
 from tmasim.sim.networks import network_for
 from tmasim.sim.networks.base import RouteNetwork
 from tmasim.sim.records.notes import Note
@@ -83,7 +84,11 @@ def _measured(
         run = fly(scenario, traffic, progress, day, sequencer)
         run.summary["notes"].insert(0, note)
     kpis = measure(run)
-    summary = run.summary | {"headline": kpis.headline, "kpis": kpis.summary}
+    summary = run.summary | {
+        "headline": kpis.headline,
+        "kpis": kpis.summary,
+        "delay_by_class": delay_by_class(run.flights),
+    }
     if scenario.flow.enabled:
         without = scenario.model_copy(update={"flow": scenario.flow.model_copy(update={"enabled": False})})
         summary["flow"] = acceptance_rate.comparison(run, fly(without, traffic, progress, day, sequencer))
@@ -101,6 +106,7 @@ def fly(
     airspace = scenario.airspace
     if airspace is None or day.arrivals.empty:
         raise InputError(f"{scenario.name}: there are no arrivals to replay")
+    require_bearable(scenario, day)
     fleet, network = load_fleet(scenario, day), network_for(scenario)
     arrivals, manager, take_offs, notices, replans = _simulate(
         scenario, day, day_as_read or day, fleet, planner_for(scenario, sequencer), progress
@@ -123,7 +129,7 @@ def fly(
         left_out=tables.left_out(arrivals),
         departures=tables.departures(take_offs.times_s),
         violations=table((), VIOLATION_COLUMNS),
-        summary={"separation_s": separation_s(scenario.rules)},
+        summary={"separation_s": separation_s(scenario)},
     )
     run = replace(run, violations=check(run))
     notes = [
@@ -197,6 +203,7 @@ def _arrivals(network: RouteNetwork, day: Day, fleet: Fleet, wakes: dict[str, st
                 error_s=error_s,
                 crossing_nm=complex(crossing_nm) if thresholds and isfinite(crossing_nm) else None,
                 thresholds=thresholds,
+                real_threshold=row.threshold,
             )
         )
     return arrivals

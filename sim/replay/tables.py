@@ -30,7 +30,7 @@ from tmasim.sim.records.run import (
 )
 
 _DECIMALS = {"lat": 6, "lon": 6, "altitude_ft": 0, "distance_nm": 3, "solve_s": 4}
-_DECIMALS |= dict.fromkeys(("objective_nm", "bound_nm", "cost", "cost_bound"), 4)
+_DECIMALS |= dict.fromkeys(("objective_nm", "bound_nm", "cost", "cost_bound", "trees_cost_bound"), 4)
 
 
 def passages(landed: Sequence[Arrival], network: RouteNetwork, fleet: Fleet) -> pd.DataFrame:
@@ -69,6 +69,7 @@ def flights(landed: Sequence[Arrival], day: Day, passages: pd.DataFrame, airspac
             "earliest_shift_s": arrival.earliest_shift_s,
             "latest_shift_s": arrival.latest_shift_s,
             "late_s": _late_s(arrival),
+            "unimpeded_landing_time": arrival.cleared.turn_s,
             "plans": sum(1 for _ in groupby(clearance.trajectory for clearance in arrival.clearances)),
         }
         for arrival in landed

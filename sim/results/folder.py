@@ -40,8 +40,10 @@ _TABLES = {
     "departures": layout.DEPARTURE_COLUMNS,
 }
 _MAY_BE_EMPTY = {"real_landing_time", "altitude_ft", "objective_nm", "bound_nm", "cost", "cost_bound"}
-_SINCE_FORMAT_2 = {"threshold", "departures"}
-"""The columns and tables that a folder of format 1 lacks."""
+_MAY_BE_EMPTY |= {"unimpeded_landing_time", "trees_cost_bound"}
+_TABLES_SINCE = {"departures": 2}
+_COLUMNS_SINCE_FORMAT_1 = {"threshold": "", "unimpeded_landing_time": "", "trees_cost_bound": np.nan}
+"""With the value that each has in a folder that was written before it."""
 _LARGEST = 2**53
 _DAY, _DAY_WITH_DEMAND, _INPUTS, _REPORT = "day", "day-with-demand", "inputs", "report.html"
 _DAYS, _DAYS_TABLE = "days.json", "days.csv"
@@ -121,7 +123,7 @@ def load(path: Path) -> FlownRun:
     names = {"flight_id": (with_demand or day).arrivals.flight_id}
     names |= {"entry": list(scenario.airspace.entries), "runway": list(scenario.airspace.runways)}
     names["threshold"] = list(scenario.airspace.thresholds)
-    stored = [name for name in _TABLES if summary["format_version"] > 1 or name not in _SINCE_FORMAT_2]
+    stored = [name for name in _TABLES if summary["format_version"] >= _TABLES_SINCE.get(name, 1)]
     tables = {name: _read_table(path / f"{name}.csv", _TABLES[name]) for name in stored}
     tables["kpis"] = _read_csv(path / "kpis.csv", text=("flight_id", "callsign", "type", "entry", "runway"))
     days = read_days(path / _DAYS) if "days" in summary else {}
@@ -242,8 +244,8 @@ def _read_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
         raise InputError(f"{path}: its columns must be separated by commas")
     table = table[(table.notna() & (table != "")).any(axis="columns")].copy()
     for name in columns:
-        if name in _SINCE_FORMAT_2 and name not in table:
-            table[name] = ""
+        if name in _COLUMNS_SINCE_FORMAT_1 and name not in table:
+            table[name] = _COLUMNS_SINCE_FORMAT_1[name]
         if name not in table:
             raise InputError(f"{path}: has no column {name!r}")
         if kind_of(name) != "text":

@@ -7,6 +7,7 @@ from tmasim.sim.kpis import HEADLINE, MEASURES
 from tmasim.sim.kpis.comparison import bounds
 from tmasim.sim.kpis.spans import SHORT_NM
 
+_MANY = 0.25
 _ALSO_SHOWN = ("route_excess", "cost_kg", "wide_sequence_pressure", "landing_gap_s")
 
 
@@ -35,6 +36,10 @@ def verdict(run: FlownRun) -> list[str]:
             f"{near['within_1_percent']} of {counted(len(windows), 'window')} proved or within 1 % of the "
             f"lower bound; the largest gap is {100 * gap:.2f} %"
         )
+        if windows.trees_cost_bound.notna().any():
+            sentences[-1] += (
+                f", or {100 * (near['largest_gap_on_own_trees'] or 0):.2f} % on a window's own trees"
+            )
     sentences += sequencer_score(run)
     if departures := run.summary.get("kpis", {}).get("departures"):
         sentences.append(
@@ -96,9 +101,23 @@ def figures(run: FlownRun) -> list[tuple[str, str, str]]:
     return [(label, shown(key, "real_"), shown(key)) for key, label in labels.items() if shown(key)]
 
 
+def missing_types(run: FlownRun) -> list[str]:
+    """A sentence on what it hides that many flights have no type. Empty where few lack one."""
+    arrivals = run.day.arrivals
+    untyped = int(((arrivals.type == "") & (arrivals.wake == "") & (arrivals.profile == "")).sum())
+    if untyped < _MANY * len(arrivals) or run.scenario.demand.generates:
+        return []
+    return [
+        f"{untyped:,} of {len(arrivals):,} flights have no type, and fly as the "
+        f"{run.scenario.source.default_type}. That hides the wake gaps behind heavy aircraft, and so most of "
+        "what a better order can save. Give an aircraft database as one more file."
+    ]
+
+
 def scope(run: FlownRun) -> list[str]:
     """Sentences: what the figures are means of."""
     sentences = ["Figures are means per flight, and times include any delay before entry."]
+    sentences += missing_types(run)
     counts, landed = run.summary.get("kpis", {}).get("flights", {}), len(run.flights)
     if 0 < (compared := counts.get("time_s", 0)) < landed:
         sentences.append(f"They cover the {compared} of {landed} flights that can be compared.")

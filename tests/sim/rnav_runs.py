@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 
+from tmasim.scenarios.io.migrations import TAKEN_FOR_GRANTED
 from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.scenarios.model.airspace import Airport, Airspace
 from tmasim.scenarios.model.day import ARRIVAL_COLUMNS, Day
@@ -57,7 +59,11 @@ def _scenario():
         thresholds={name: lat_lon(place) | {"track_deg": deg} for name, (place, deg) in THRESHOLDS.items()},
         configurations=[{"landing": ["36L", "36R", "09"]}],
     )
-    return Scenario(airspace=airspace, rules={"separation": "recat-eu"})
+    return with_settings(Scenario(airspace=airspace, rules={"separation": "recat-eu"}), TAKEN_FOR_GRANTED[2])
+
+
+TODAY = {key: attrgetter(key)(Scenario()) for key in TAKEN_FOR_GRANTED[2] if key.startswith("rules.")}
+"""The rules of a new scenario. Without them, `scenario` has the plainer ones of format 2."""
 
 
 def scenario(settings=None):
@@ -144,6 +150,7 @@ def drawn(*flights, settings=None):
         real_entry_time=listed.planned_time,
         real_landing_time=arrivals.landing_time,
         distance_nm=[sum(abs(b - a) for a, b in pairwise(one.route.values())) for one in flights],
+        unimpeded_landing_time=last.time.array,
     ).reindex(columns=list(layout.FLIGHT_COLUMNS), fill_value=0)
     window = dict.fromkeys(layout.WINDOW_COLUMNS, 0) | {"runway": "36", "relaxed": "", "cause": ""}
     used, day = scenario(settings), Day(arrivals[list(ARRIVAL_COLUMNS)])
@@ -157,5 +164,5 @@ def drawn(*flights, settings=None):
         trees_of(flights),
         layout.table((), layout.INSTRUCTION_COLUMNS),
         layout.table((), layout.VIOLATION_COLUMNS),
-        summary={"separation_s": separation_s(used.rules)},
+        summary={"separation_s": separation_s(used)},
     )

@@ -3,8 +3,9 @@
 from itertools import product
 from math import ceil
 
-from tmasim.scenarios.model.separation import separation_s, wake_nm
+from tmasim.scenarios.model.separation import distances, separation_s
 from tmasim.scenarios.settings.rules import Rules
+from tmasim.scenarios.settings.scenario import Scenario
 
 # By leader and trailer. The pairs that are not listed have only the radar minimum of 3 NM.
 WAKE_MINIMA_NM = {
@@ -21,5 +22,9 @@ def test_all_36_pairs_have_their_distance_and_its_time():
     rules = Rules(separation="recat-eu")
     for leader, trailer in product("ABCDEF", repeat=2):
         miles = WAKE_MINIMA_NM[leader].get(trailer, 3)
-        assert wake_nm(rules)[leader][trailer] == miles
-        assert separation_s(rules)[leader][trailer] == ceil(3600 * miles / rules.approach_speed_kt[trailer])
+        assert distances(Scenario(rules=rules)).wake_nm[leader][trailer] == WAKE_MINIMA_NM[leader].get(
+            trailer, 0
+        )
+        assert separation_s(Scenario(rules=rules))[leader][trailer] == ceil(
+            3600 * miles / rules.approach_speed_kt[trailer]
+        )

@@ -2,29 +2,29 @@ import pytest
 
 from tests.sim.replays import day_of
 from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.model.separation import separation_s, wake_classes, wake_nm
+from tmasim.scenarios.model.separation import distances, separation_s, wake_classes
 from tmasim.scenarios.settings.rules import Rules
 from tmasim.scenarios.settings.scenario import Scenario
 
 
 def test_icao_time_is_two_minutes_but_for_a_light_aircraft_or_behind_a_super_heavy():
-    table = separation_s(Rules(separation="icao-time"))
+    table = separation_s(Scenario(rules=Rules(separation="icao-time")))
     longer = {leader + trailer: s for leader, row in table.items() for trailer, s in row.items() if s != 120}
     assert longer == {"JM": 180, "JL": 240, "HL": 180, "ML": 180}
 
 
 @pytest.mark.parametrize("separation", [None, "recat-eu", "observed", "icao-time", {"big": {"big": 90}}])
 def test_wake_distances_have_the_classes_of_the_times(separation):
-    rules = Rules(separation=separation)
-    miles = wake_nm(rules)
+    rules = Scenario(rules=Rules(separation=separation))
+    miles = distances(rules).wake_nm
     assert {name: set(row) for name, row in miles.items()} == {
         name: set(row) for name, row in separation_s(rules).items()
     }
-    assert max(max(row.values()) for row in miles.values()) == (8 if "A" in miles else 3)
+    assert max(max(row.values()) for row in miles.values()) == (8 if "A" in miles else 0)
 
 
 def test_recat_is_miles_over_the_trailers_speed_rounded_up():
-    table = separation_s(Rules(approach_speed_kt={"F": 120}))
+    table = separation_s(Scenario(rules=Rules(approach_speed_kt={"F": 120})))
     assert (table["A"]["F"], table["B"]["D"], table["D"]["D"], table["F"]["A"]) == (240, 103, 78, 78)
 
 
@@ -33,7 +33,7 @@ def test_recat_is_miles_over_the_trailers_speed_rounded_up():
     [
         ("recat-eu", "A388", "", "A", False),
         ("recat-eu", "AT76", "M", "E", False),
-        ("recat-eu", "A320", "L", "F", True),
+        ("recat-eu", "A320", "L", "D", True),
         ("recat-eu", "", "H", "B", True),
         ("recat-eu", "", "", "D", True),
         ("icao-time", "B77W", "", "H", False),

@@ -23,6 +23,8 @@ _TIMES = 3
 class Precedence(NamedTuple):
     queue: Ints  # the jobs, in about the order in which they should go
     after: Ints  # [job]: one that must be scheduled before it, or -1
+    place: Ints  # [job]: a landing's place in the order of unimpeded landings, as in the queue; else -1
+    limit: int  # no landing goes before one whose place is more than this before its own
 
 
 class _Layer(NamedTuple):
@@ -88,14 +90,16 @@ def _search(
 @small_step
 def _find_heads(precedence: Precedence, chosen: Ints, heads: Ints) -> int:
     """Write the jobs that may go next, and return their number."""
-    waiting = overtaken = 0
+    waiting, overtaken, last_place = 0, 0, NEVER
     for job in precedence.queue:
         overtaken += waiting > 0
         if overtaken > _MOST_OVERTAKING or waiting == len(heads):
             break
-        if chosen[job] == _WAITING and (
-            precedence.after[job] < 0 or chosen[precedence.after[job]] != _WAITING
-        ):
+        if chosen[job] != _WAITING or precedence.place[job] > last_place:
+            continue
+        if precedence.place[job] >= 0:
+            last_place = min(last_place, precedence.place[job] + precedence.limit)
+        if precedence.after[job] < 0 or chosen[precedence.after[job]] != _WAITING:
             heads[waiting], waiting = job, waiting + 1
     return waiting
 

@@ -112,3 +112,9 @@ def job_costs_kg(problem: RunwayProblem, schedule: Schedule) -> Reals:
         + np.where(holding_s > 0, options.holding_kg_s[chosen], 0) * holding_s
     )
     return np.where(chosen == LEFT_OUT, problem.leave_kg, costs_kg)
+
+
+def is_separated(problem: RunwayProblem, schedule: Schedule) -> bool:
+    """Whether every two jobs keep their gap. None may be left out."""
+    pairs, offsets_s = np.ix_(schedule.option, schedule.option), schedule.time_s - schedule.time_s[:, None]
+    return not ((problem.low_s[pairs] <= offsets_s) & (offsets_s <= problem.high_s[pairs])).any()

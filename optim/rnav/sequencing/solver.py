@@ -1,18 +1,21 @@
-"""Solving a runway scheduling problem: a first schedule, then bounds and beams in turn."""
+"""Solving a runway scheduling problem: exactly where that is quick, and else by bounds and beams in turn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tmasim.optim.jit import Ints, Reals
+from tmasim.optim.jit import NEVER, Ints, Reals
 from tmasim.optim.rnav.sequencing.beam_search import Precedence, beam_search
 from tmasim.optim.rnav.sequencing.lagrangian_bound import lagrangian_bound, no_outlook
-from tmasim.optim.rnav.sequencing.problem import RunwayProblem, Schedule, job_costs_kg
+from tmasim.optim.rnav.sequencing.position_program import MOST_SHIFT, best_in_line
+from tmasim.optim.rnav.sequencing.problem import RunwayProblem, Schedule, is_separated, job_costs_kg
 from tmasim.optim.rnav.sequencing.timing import best_timing
 
 _STAGES = ((40, 12, 0.0), (60, 60, 0.003))
 """Subgradient steps, the width of the beam, and the gap to the bound above which the stage is worth it."""
 _FIRST_WIDTH = 4
+_CLOSE_ENOUGH = 0.001
+"""Within this share of the dynamic program's bound, no beam is tried."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class RunwaySolution:
     cost_kg: float
     multiplier_kg: Reals | None = None
     """Where the bound of a like problem may start from."""
+    bound_kg: float = 0
+    """No schedule of this problem costs less."""
 
 
 def solve(
@@ -32,6 +37,18 @@ def solve(
         schedule = best_timing(problem, schedule)
         return RunwaySolution(schedule, float(job_costs_kg(problem, schedule).sum()))
 
+    in_line_kg = 0.0
+    if found_in_line := in_line(problem, precedence):
+        schedule, in_line_kg = found_in_line
+        if not is_separated(problem, schedule):  # a gap that reaches past a neighbour
+            order = np.argsort(schedule.time_s, kind="stable")
+            schedule = timed(
+                beam_search(problem, no_outlook(problem), in_turn(order, [order]), _FIRST_WIDTH)
+            ).schedule
+        own = RunwaySolution(schedule, float(job_costs_kg(problem, schedule).sum()))
+        start = min(start or own, own, key=lambda solution: solution.cost_kg)
+        if start.cost_kg - in_line_kg <= _CLOSE_ENOUGH * start.cost_kg:
+            return replace(start, bound_kg=in_line_kg)
     best = start or timed(beam_search(problem, no_outlook(problem), precedence, _FIRST_WIDTH))
     if len(problem.options.job) == len(precedence.after) and (precedence.after < 0).sum() == 1:
         return best  # there is one order and no choice of runway, so the timing is all there is to it
@@ -47,16 +64,34 @@ def solve(
         if best.cost_kg - bound_kg > 1e-7:
             found = timed(beam_search(problem, outlook, precedence, scaled(width, effort)))
             best = min(best, found, key=lambda solution: solution.cost_kg)
-    return RunwaySolution(best.schedule, best.cost_kg, multiplier_kg)
+    return RunwaySolution(best.schedule, best.cost_kg, multiplier_kg, max(bound_kg, in_line_kg))
+
+
+def in_line(problem: RunwayProblem, precedence: Precedence) -> tuple[Schedule, float] | None:
+    """The dynamic program's answer, if the jobs are landings in one stream under a small limit."""
+    is_plain = (
+        (precedence.place >= 0).all()
+        and np.isinf(problem.leave_kg).all()
+        and not problem.options.runway.any()
+    )
+    return (
+        best_in_line(problem, precedence.place, precedence.limit)
+        if is_plain and precedence.limit <= MOST_SHIFT
+        else None
+    )
 
 
 def scaled(count: int, effort: float) -> int:
     return max(round(count * effort), 1)
 
 
-def in_turn(queue: Ints, lines: list[Ints]) -> Precedence:
+def in_turn(
+    queue: Ints, lines: list[Ints], place: Ints | None = None, limit: int | None = None
+) -> Precedence:
     """The precedence under which the jobs of each of `lines` go in the order given."""
     after = np.full(len(queue), -1)
     for line in lines:
         after[line[1:]] = line[:-1]
-    return Precedence(queue, after)
+    if place is None or limit is None:
+        return Precedence(queue, after, np.full(len(queue), -1), NEVER)
+    return Precedence(queue, after, place, limit)

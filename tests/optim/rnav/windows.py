@@ -9,7 +9,7 @@ import shapely
 
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.profiles import Descent
-from tmasim.scenarios.model.terminal import Departure, Final, Terminal
+from tmasim.scenarios.model.terminal import Departure, Distances, Final, Terminal
 from tmasim.scenarios.model.window import Flight, RnavWindow
 from tmasim.scenarios.settings.departures import Departures
 
@@ -43,7 +43,7 @@ def terminal(bearings_deg=(10, 170, 280), rule="independent", apart_nm=1.2, fina
         "min_merge_distance_nm": 6,
         "to_go_nm": MILES,
         "fastest_kt": DESCENTS["H"].tas_kt,
-        "wake_nm": WAKE_NM,
+        "distances": Distances(3, 3, WAKE_NM),
         "pairs": {("09L", "09R"): rule, ("09R", "09L"): rule},
         "shared": frozenset((name, name) for name in finals),
         "departures": Departures(),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.sim.replays import arlanda
-from tmasim.scenarios.io.migrations import FORMAT_1_DEFAULTS
+from tmasim.scenarios.io.migrations import TAKEN_FOR_GRANTED
 from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.scenarios.io.study_file import design_of
 from tmasim.scenarios.settings.overrides import dotted_keys
@@ -34,7 +34,7 @@ def study_of(folder, source, head=""):
 
 
 def format_1_settings(scenario):
-    return {key: attrgetter(key)(scenario) for key in FORMAT_1_DEFAULTS}
+    return {key: attrgetter(key)(scenario) for key in TAKEN_FOR_GRANTED[1]}
 
 
 @pytest.mark.parametrize("head", ["", "format_version = 1"])
@@ -42,7 +42,7 @@ def format_1_settings(scenario):
 def test_a_study_of_format_1_keeps_its_meaning(tmp_path, source, head):
     design = study_of(tmp_path, source, head)
     assert design.judge_by == "time_s"
-    assert format_1_settings(scenarios_of(design)[0][0]) == FORMAT_1_DEFAULTS
+    assert format_1_settings(scenarios_of(design)[0][0]) == TAKEN_FOR_GRANTED[1]
 
 
 @pytest.mark.parametrize(

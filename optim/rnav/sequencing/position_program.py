@@ -1,0 +1,211 @@
+"""The best order and times on one runway under a limit on position shifts, by dynamic programming.
+
+With a limit of k places, the flights that have landed are all those before the first that still waits, and
+some of the k after it. So there are few sets of landed flights. A node is such a set with the option that
+landed last, and holds the least cost of getting there by each second.
+
+Only the gaps between neighbours in the order are kept, so the result is a lower bound. It is nearly always
+a valid schedule too, and then the best one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tmasim.optim.jit import NEVER, Ints, Reals, Record, fill, kernel, lesser, small_step, step
+from tmasim.optim.records import new_record, record_type, workspace
+from tmasim.optim.rnav.sequencing.problem import RunwayProblem, Schedule, fill_costs, first_free_s
+
+MOST_SHIFT = 5
+"""The work doubles with each further place."""
+_CELLS = 1 << 23
+_NODE = record_type(
+    waiting=int,  # the place in the line of the first job that has not landed
+    landed=int,  # a bit for each of the jobs after it
+    option=int,
+    first_s=int,
+    last_s=int,  # no later time is cheaper
+    cell=int,  # where its costs start
+)
+_COUNTS = record_type(nodes=int, cells=int)
+
+
+class _Table(NamedTuple):
+    line: Ints  # the jobs by their places in the queue
+    reach: Ints  # [place in the line]: how many of the jobs after it may land first
+    node: Any  # of _NODE, layer after layer
+    layer: Ints  # [flights landed + 1]: the first node of each layer
+    node_of: Ints  # [landed, option]: the node, if it is in the layer that is being made
+    cost_kg: Reals
+    counts: Record
+
+
+def best_in_line(problem: RunwayProblem, place: Ints, limit: int) -> tuple[Schedule, float] | None:
+    """The schedule and its cost. None if the times are too spread out for the table."""
+    line, options = np.argsort(place), len(problem.options.job)
+    reach = np.searchsorted(place[line], place[line] + limit, "right") - np.arange(len(line)) - 1
+    room = 1 + options * (1 << limit) * (2 * limit + 2)
+    table = _Table(
+        line,
+        reach,
+        workspace(room, _NODE),
+        np.zeros(len(line) + 2, np.int64),
+        np.zeros((1 << limit, options), np.int64),
+        workspace(_CELLS),
+        new_record(_COUNTS),
+    )
+    schedule = Schedule(*np.zeros((2, len(line)), np.int64))
+    cost_kg = _solve(problem, table, schedule)
+    return (schedule, cost_kg) if cost_kg < np.inf else None
+
+
+@kernel
+def _solve(problem: RunwayProblem, table: _Table, schedule: Schedule) -> float:
+    root, counts = table.node[0], table.counts
+    root["option"], root["first_s"], root["last_s"] = -1, -NEVER, -NEVER
+    counts.nodes = counts.cells = table.layer[1] = 1
+    for landed in range(len(table.line)):
+        _visit_children(problem, table, landed, False)
+        table.layer[landed + 2] = counts.nodes
+        for number in range(table.layer[landed + 1], counts.nodes):
+            child = table.node[number]
+            child["cell"] = counts.cells
+            counts.cells += child["last_s"] - child["first_s"] + 1
+            if 2 * counts.cells > len(table.cost_kg):
+                return np.inf
+            fill(table.cost_kg[_cells(child)], np.inf)
+        _visit_children(problem, table, landed, True)
+        for number in range(table.layer[landed + 1], counts.nodes):
+            _add_own_cost(problem, table, table.node[number])
+    return _trace_back(problem, table, schedule)
+
+
+@step
+def _visit_children(problem: RunwayProblem, table: _Table, landed: int, are_made: bool) -> None:
+    """First make each way to land one more flight after a layer. Then give each its parents' costs."""
+    for number in range(table.layer[landed], table.layer[landed + 1]):
+        parent = table.node[number]
+        if table.cost_kg[_cells(parent)][-1] == np.inf:
+            continue
+        for ahead in range(table.reach[parent["waiting"]] + 1):
+            if parent["landed"] << 1 >> ahead & 1:
+                continue
+            job, (waiting, others) = table.line[parent["waiting"] + ahead], _after(parent, ahead)
+            for option in range(problem.first_option[job], problem.first_option[job + 1]):
+                is_known = table.node_of[others, option] >= table.layer[landed + 1]
+                if not are_made:
+                    _make(problem, table, parent, option, waiting, others, is_known)
+                elif is_known:
+                    _inherit(
+                        table,
+                        parent,
+                        table.node[table.node_of[others, option]],
+                        _gap_s(problem, parent, option),
+                    )
+
+
+@small_step
+def _after(node: Record, ahead: int) -> tuple[int, int]:
+    """A node's `waiting` and `landed` once the job so many places after its first waiting one has landed."""
+    waiting, landed = node["waiting"], node["landed"] << 1 | 1 << ahead
+    while landed & 1:
+        waiting, landed = waiting + 1, landed >> 1
+    return waiting, landed >> 1
+
+
+@small_step
+def _gap_s(problem: RunwayProblem, parent: Record, option: int) -> int:
+    return max(problem.high_s[parent["option"], option] + 1, 0) if parent["option"] >= 0 else 0
+
+
+@small_step
+def _cells(node: Record) -> slice:
+    return slice(node["cell"], node["cell"] + node["last_s"] - node["first_s"] + 1)
+
+
+@step
+def _make(
+    problem: RunwayProblem,
+    table: _Table,
+    parent: Record,
+    option: int,
+    waiting: int,
+    landed: int,
+    is_known: bool,
+) -> None:
+    """Widen the child's range of times to all that can be of use after this parent."""
+    options, gap_s, nobody = problem.options, _gap_s(problem, parent, option), table.line[:0]
+    latest_s = options.holds_from_s[option] if options.holding_kg_s[option] == np.inf else NEVER // 2
+    first_s = first_free_s(problem, option, parent["first_s"] + gap_s, nobody, nobody)
+    if first_s > latest_s:
+        return
+    wanted_s = max(parent["last_s"] + gap_s, options.target_s[option])
+    last_s = first_free_s(problem, option, wanted_s, nobody, nobody)
+    last_s = last_s if last_s <= latest_s else max(min(wanted_s, latest_s), first_s)
+    if not is_known:
+        table.node_of[landed, option] = table.counts.nodes
+        table.counts.nodes += 1
+    child = table.node[table.node_of[landed, option]]
+    child["first_s"] = min(child["first_s"], first_s) if is_known else first_s
+    child["last_s"] = max(child["last_s"], last_s) if is_known else last_s
+    child["waiting"], child["landed"], child["option"] = waiting, landed, option
+
+
+@small_step
+def _inherit(table: _Table, parent: Record, child: Record, gap_s: int) -> None:
+    before_kg, own_kg = table.cost_kg[_cells(parent)], table.cost_kg[_cells(child)]
+    offset = child["first_s"] - gap_s - parent["first_s"]
+    for second in range(max(-offset, 0), len(own_kg)):
+        own_kg[second] = lesser(before_kg[min(second + offset, len(before_kg) - 1)], own_kg[second])
+
+
+@step
+def _add_own_cost(problem: RunwayProblem, table: _Table, node: Record) -> None:
+    """Then keep the least cost by each second, and drop the seconds after the cheapest."""
+    costs_kg = table.cost_kg[_cells(node)]
+    own_kg = table.cost_kg[table.counts.cells : table.counts.cells + len(costs_kg)]
+    fill_costs(problem, node["option"], node["first_s"], own_kg)
+    least_kg, cheapest = np.inf, 0
+    for second in range(len(costs_kg)):
+        if costs_kg[second] + own_kg[second] < least_kg:
+            least_kg, cheapest = costs_kg[second] + own_kg[second], second
+        costs_kg[second] = least_kg
+    node["last_s"] = node["first_s"] + cheapest
+
+
+@step
+def _trace_back(problem: RunwayProblem, table: _Table, schedule: Schedule) -> float:
+    """From the cheapest whole schedule back to its first landing."""
+    total_kg, child, child_s = np.inf, -1, NEVER
+    for landed in range(len(table.line), 0, -1):
+        best, best_kg, best_s = -1, np.inf, 0
+        for number in range(table.layer[landed], table.layer[landed + 1]):
+            node, time_s = table.node[number], NEVER
+            if child >= 0:
+                time_s = child_s - _gap_s(problem, node, table.node[child]["option"])
+                if time_s < node["first_s"] or not _leads_to(problem, table, node, table.node[child]):
+                    continue
+            second = min(time_s, node["last_s"]) - node["first_s"]
+            costs_kg = table.cost_kg[_cells(node)]
+            if costs_kg[second] < best_kg - 1e-9:
+                while second and costs_kg[second - 1] == costs_kg[second]:
+                    second -= 1
+                best, best_kg, best_s = number, costs_kg[second], node["first_s"] + second
+        if best < 0:
+            return np.inf
+        total_kg, child, child_s = best_kg if child < 0 else total_kg, best, best_s
+        option = table.node[best]["option"]
+        schedule.option[problem.options.job[option]], schedule.time_s[problem.options.job[option]] = (
+            option,
+            best_s,
+        )
+    return total_kg
+
+
+@small_step
+def _leads_to(problem: RunwayProblem, table: _Table, parent: Record, child: Record) -> bool:
+    for ahead in range(table.reach[parent["waiting"]] + 1):
+        if table.line[parent["waiting"] + ahead] == problem.options.job[child["option"]]:
+            is_waiting = not parent["landed"] << 1 >> ahead & 1
+            return is_waiting and _after(parent, ahead) == (child["waiting"], child["landed"])
+    return False
