@@ -40,7 +40,7 @@ class Run:
 
     @property
     def passages(self) -> pd.DataFrame:
-        """A row for each flight at each turn and at some points between, from its entry to the threshold."""
+        """A row for each flight at each turn and at some points between, as flown, holds included."""
         return self._run.passages.copy()
 
     @property
@@ -65,7 +65,7 @@ class Run:
 
     @property
     def instructions(self) -> pd.DataFrame:
-        """What controllers tell flights on published procedures."""
+        """What controllers tell flights: corrections, go-arounds, and the clearances of procedures."""
         return self._run.instructions.copy()
 
     @property
@@ -87,6 +87,11 @@ class Run:
     def violations(self) -> pd.DataFrame:
         """What the checker found. Empty for a safe run."""
         return self._run.violations.copy()
+
+    @property
+    def infringements(self) -> pd.DataFrame:
+        """The pairs that lost separation in flight. Unlike violations, they are a result and no fault."""
+        return self._run.infringements.copy()
 
     @property
     def replayed_traffic(self) -> "Traffic | None":

@@ -18,7 +18,8 @@ from tmasim.optim.rnav.turns import Turns
 from tmasim.scenarios.errors import InputError, NoRouteError
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.profiles import Descent
-from tmasim.scenarios.model.window import Flight, RnavWindow
+from tmasim.scenarios.model.terminal import LAP_S
+from tmasim.scenarios.model.window import Airborne, Flight, RnavWindow
 
 Trees = Mapping[str, MergeTree]
 """By threshold."""
@@ -37,10 +38,14 @@ class _Approach(NamedTuple):
     """None on a continuous descent, with no step before the final."""
     flying: Flight
     """With the descent that it flies there."""
+    from_stack: Flight | None = None
+    """The same, as it enters from its stack. Given, this is a way to land after holding."""
 
 
 class WindowCosts:
-    def __init__(self, window: RnavWindow, router: Router) -> None:
+    def __init__(self, window: RnavWindow, router: Router, with_stacks: bool = False) -> None:
+        """`with_stacks`, a flight has two ways to each runway: without holding, and from its stack."""
+        self.with_stacks = with_stacks
         self.window, self.router = window, router
         choices = {flight.thresholds for flight in window.flights}
         self._sides = {choice: sides(router.terminal, choice) for choice in choices}
@@ -51,7 +56,7 @@ class WindowCosts:
         }
         self.shortest = {flight: self._shortest_paths(flight) for flight in window.flights}
         """By flight and threshold: the shortest path there, on no tree."""
-        self._approaches = {flight: list(self._approaches_of(flight)) for flight in window.flights}
+        self._approaches = {flight: list(self._with_holding(flight)) for flight in window.flights}
         self.thresholds = list(dict.fromkeys(name for paths in self.shortest.values() for name in paths))
         self.prices = {flight: self._prices(flight) for flight in window.flights}
         self._least_nm = {
@@ -74,9 +79,9 @@ class WindowCosts:
         options = []
         for flight, approaches in self._approaches.items():
             own = [
-                self._landing(flight, approach, path)
+                option
                 for approach in approaches
-                if (path := self.router.path(approach.flying, trees[approach.threshold]))
+                if (option := self._on_tree(flight, approach, trees[approach.threshold]))
             ]
             if not own:
                 return None
@@ -141,19 +146,54 @@ class WindowCosts:
                 if added_nm:
                     yield _Approach(threshold, side, replace(flight, profile=descent))
 
+    def _with_holding(self, flight: Flight) -> Iterator[_Approach]:
+        stack = self.router.terminal.stacks.get(flight.entry) if self.with_stacks else None
+        for approach in self._approaches_of(flight):
+            if not (stack and flight.is_holding):
+                yield approach
+            if stack:
+                gate = Airborne(stack.floor_ft - 1000, stack.inbound, f"{stack.name}-GATE")
+                yield approach._replace(
+                    from_stack=replace(approach.flying, crossing_nm=stack.gate_nm, airborne=gate)
+                )
+
+    def _on_tree(self, flight: Flight, approach: _Approach, tree: MergeTree) -> LandingOption | None:
+        """A flight that has no route from its stack waits further out, and enters at its own crossing."""
+        if approach.from_stack and (path := self.router.path(approach.from_stack, tree)):
+            return replace(
+                self._landing(flight, approach, path), stack=self.router.terminal.stacks[flight.entry]
+            )
+        path = self.router.path(approach.flying, tree)
+        return self._landing(flight, approach, path) if path else None
+
     def _stepped(self, flight: Flight, side: Side) -> tuple[Descent, float, float]:
         assert isinstance(flight.profile, Descent)
-        return stepped(flight.profile, side, self.router.terminal.finals[flight.thresholds[0]].length_nm)
+        terminal = self.router.terminal
+        return stepped(
+            flight.profile,
+            side,
+            terminal.finals[flight.thresholds[0]].length_nm,
+            terminal.distances.between_runways_ft,
+        )
 
     def _landing(self, flight: Flight, approach: _Approach, path: FlightPath) -> LandingOption:
         prices, least_nm, descent = self.prices[flight], self._least_nm[flight], approach.flying.profile
         assert isinstance(descent, Descent)
-        route_kg = (
-            prices.base_kg + prices.mile_kg * least_nm + self.mile_kg[flight] * (path.length_nm - least_nm)
-        )
+        length_nm, travel_s = path.length_nm, path.travel_s
+        if (
+            approach.from_stack
+        ):  # a gate may be nearer than the flight's own crossing, but that gains it nothing
+            own = self.router.shortest_path(approach.flying, approach.threshold) or path
+            length_nm, travel_s = max(length_nm, own.length_nm), max(travel_s, own.travel_s)
+        elif self.with_stacks:
+            prices = replace(prices, holding_kg_s=inf)
+        route_kg = prices.base_kg + prices.mile_kg * least_nm + self.mile_kg[flight] * (length_nm - least_nm)
         route_kg += self._step_kg(flight, approach.side) if approach.side else 0
-        travel_s = path.travel_s, path.travel_s
-        return LandingOption(flight, path, route_kg, prices, travel_s, approach.side, descent)
+        holds = bool(approach.from_stack)
+        route_kg += LAP_S * (prices.holding_kg_s - prices.late_kg_s) if holds else 0
+        return LandingOption(
+            flight, path, route_kg, prices, (travel_s, travel_s), approach.side, descent, holds
+        )
 
     def _step_kg(self, flight: Flight, side: Side) -> float:
         if not (prices := flight.prices if self.window.tree_prices else None):

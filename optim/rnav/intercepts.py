@@ -49,14 +49,16 @@ def sides(terminal: Terminal, thresholds: Sequence[str]) -> dict[str, Side]:
 
 
 @lru_cache(maxsize=1024)
-def stepped(descent: Descent, side: Side, final_nm: float) -> tuple[Descent, float, float]:
+def stepped(
+    descent: Descent, side: Side, final_nm: float, margin_ft: float = 0
+) -> tuple[Descent, float, float]:
     """The descent with a stretch put in at the intercept height; and that stretch's miles and seconds."""
     miles, height_ft = descent.to_go_nm, descent.altitude_ft - descent.altitude_ft[0]
     meets = int(np.searchsorted(height_ft, _INTERCEPT_FT, side="right")) - 1
     if side == "high":
         added_nm, slope_ft_nm = final_nm - miles[meets], _GLIDE_FT_NM
     else:
-        ceiling_ft = max(_GLIDE_FT_NM * final_nm - _STEP_FT, height_ft[meets])
+        ceiling_ft = max(_GLIDE_FT_NM * final_nm - _STEP_FT - margin_ft, height_ft[meets])
         added_nm, slope_ft_nm = final_nm + _RADAR_NM - np.interp(ceiling_ft, height_ft, miles), 0.0
     if added_nm <= 0:
         return descent, 0.0, 0.0

@@ -62,7 +62,8 @@ class FlightPath:
     @cached_property
     def join(self) -> int:
         """The number of the point at which the final begins."""
-        return max(number for number, name in enumerate(self.names[:-1]) if name)
+        joins = [number for number, name in enumerate(self.names[:-1]) if name]
+        return joins[-1] if joins else 0
 
     @cached_property
     def final(self) -> "FlightPath":
@@ -73,9 +74,7 @@ class FlightPath:
         )
 
     def from_altitude(self, start_ft: float) -> "FlightPath | None":
-        """For a flight that starts in the air. Below the path it flies level until it meets it. Above it,
-        it descends more steeply as far as the final, and gets None if that would be too steep.
-        """
+        """For a flight that starts above the path: steeper as far as the final. None if that is too steep."""
         to_final_nm, above_ft = (
             (self.to_go_nm - self.to_go_nm[self.join]).clip(0),
             start_ft - self.altitudes_ft[0],

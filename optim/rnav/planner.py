@@ -37,6 +37,7 @@ class RnavPlanner:
         self._effort = min(sqrt(search.work_limit / Search().work_limit), _MOST_EFFORT)
         self._redraws, self._reorders = redraws, reorders
         self._router: Router | None = None
+        self._was_holding = False
 
     def plan(self, window: RnavWindow) -> Plan:
         if len(window.flights) > _MOST_FLIGHTS:
@@ -46,7 +47,19 @@ class RnavPlanner:
             )
         if self._router is None or self._router.terminal is not window.terminal:
             self._router = Router(window.terminal)
-        costs = WindowCosts(window, self._router)
+        # Ways from the stacks double the work, so they are left out until a flight would hold without them.
+        has_stacks = bool(window.terminal.stacks) and window.overload != "leave"
+        with_stacks = has_stacks and (self._was_holding or any(one.is_holding for one in window.flights))
+        costs = WindowCosts(window, self._router, with_stacks)
+        order = self._users_order(self._sequencer, costs) if self._sequencer else None
+        plan = self._plan_in(order, costs)
+        if has_stacks and not with_stacks and "holding" in plan.relaxed:
+            plan = self._plan_in(order, WindowCosts(window, self._router, with_stacks=True))
+        self._was_holding = "holding" in plan.relaxed
+        return plan
+
+    def _plan_in(self, order: list[str] | None, costs: WindowCosts) -> Plan:
+        window = costs.window
         last_s = max(
             one.latest_s + path.travel_s for one, paths in costs.shortest.items() for path in paths.values()
         )
@@ -54,10 +67,10 @@ class RnavPlanner:
         ahead_s = [one.real_s for one in window.departures] + [
             one.start_s for one in window.closures if one.slot_s
         ]
-        if not self._sequencer:
+        if not order:
             return self._plan_far_enough(costs, last_s, ahead_s, None)
-        unlimited = WindowCosts(replace(window, max_position_shift=None), self._router)
-        plan = self._plan_far_enough(unlimited, last_s, ahead_s, self._users_order(self._sequencer, costs))
+        unlimited = WindowCosts(replace(window, max_position_shift=None), costs.router, costs.with_stacks)
+        plan = self._plan_far_enough(unlimited, last_s, ahead_s, order)
         rival = self._plan_far_enough(costs, last_s, ahead_s, None) if self._redraws else plan
         return replace(plan, rival_cost=rival.cost)
 
@@ -129,7 +142,7 @@ def _as_plan(costs: WindowCosts, best: Candidate, bound_kg: float) -> Plan:
     relaxed: list[Relaxation] = []
     if not all(costs.is_consistent(threshold, tree) for threshold, tree in best.trees.items()):
         relaxed.append("consistency")
-    if any(time_s - one.path.travel_s > one.flight.latest_s for one, time_s in best.landings):
+    if any(one.holds or time_s - one.path.travel_s > one.flight.latest_s for one, time_s in best.landings):
         relaxed.append("holding")
     if window.max_position_shift is not None and costs.turns.limit is None:
         relaxed.append("position")

@@ -72,6 +72,7 @@ class _Polylines(NamedTuple):
 class _Minima(NamedTuple):
     radar_nm: float
     final_nm: float
+    between_runways_ft: float
     in_trail_nm: Reals  # [how many of the two are on the final, leader, trailer]
     landing_s: Ints  # [leader, trailer], on one runway
     waypoint_s: Ints  # [leader, trailer]
@@ -108,6 +109,7 @@ class SeparationRules:
         self._minima = _Minima(
             radar_nm=distances.radar_nm + _MARGIN_NM,
             final_nm=distances.final_nm + _MARGIN_NM,
+            between_runways_ft=float(distances.between_runways_ft),
             in_trail_nm=np.array(in_trail_nm) + _MARGIN_NM,
             landing_s=np.repeat(occupancy_s[:, None], len(wakes), axis=1),
             waypoint_s=np.array([[separation_s[a][b] - buffer_s for b in wakes] for a in wakes]),
@@ -236,7 +238,7 @@ def _fill(
             for leg in range(len(one) - 1):
                 for other_leg in range(len(other) - 1):
                     _within_height(
-                        span, one[leg : leg + 2], other[other_leg : other_leg + 2], minima.radar_nm
+                        span, one[leg : leg + 2], other[other_leg : other_leg + 2], minima.radar_nm, 0.0
                     )
         spans_s[a, b, 0] = int(np.ceil(span[0])) - minima.buffer_s if span[0] <= span[1] else NEVER
         spans_s[a, b, 1] = int(np.floor(span[1])) + minima.buffer_s if span[0] <= span[1] else -NEVER
@@ -279,7 +281,13 @@ def _arrivals(
             if established and rule == _DEPENDENT:
                 widen(span, first, second, _DEPENDENT_NM, ALTITUDE, -_ANY_HEIGHT_FT, _ANY_HEIGHT_FT)
             elif not (established and rule == _INDEPENDENT):
-                _within_height(span, first, second, minima.final_nm if one_final else minima.radar_nm)
+                _within_height(
+                    span,
+                    first,
+                    second,
+                    minima.final_nm if one_final else minima.radar_nm,
+                    0.0 if one_runway else minima.between_runways_ft,
+                )
                 if rule == _ONE_STREAM or max(behind_nm, ahead_nm) > minima.radar_nm:
                     _on_one_track(span, one[leg:], other[other_leg:], behind_nm, ahead_nm, rule)
 
@@ -304,9 +312,9 @@ def _on_one_track(
 
 
 @step
-def _within_height(span: Reals, one: Reals, other: Reals, radius_nm: float) -> None:
+def _within_height(span: Reals, one: Reals, other: Reals, radius_nm: float, margin_ft: float) -> None:
     if not are_far(one, other, radius_nm):
-        widen(span, one, other, radius_nm, ALTITUDE, -float(_VERTICAL_FT), float(_VERTICAL_FT))
+        widen(span, one, other, radius_nm, ALTITUDE, -_VERTICAL_FT - margin_ft, _VERTICAL_FT + margin_ft)
 
 
 @step

@@ -19,7 +19,7 @@ from tmasim.optim.rnav.sequencing.solver import in_turn
 from tmasim.optim.rnav.turns import Turns
 from tmasim.scenarios.model.prices import Prices
 from tmasim.scenarios.model.profiles import Descent
-from tmasim.scenarios.model.terminal import Departure
+from tmasim.scenarios.model.terminal import LAP_S, Departure, Stack
 from tmasim.scenarios.model.window import Flight, RnavWindow, Trajectory
 
 LEAVE_KG = 100_000.0
@@ -44,11 +44,14 @@ class LandingOption:
     """Where its intercept is stepped."""
     descent: Descent
     """With that step."""
+    holds: bool = False
+    """Whether it flies at least one lap first, whose fuel `route_kg` includes."""
+    stack: Stack | None = None
 
     @property
-    def key(self) -> tuple[str, str, Side | None]:
+    def key(self) -> tuple[str, str, Side | None, bool]:
         """The same for this way to land on any tree."""
-        return self.flight.id, self.path.threshold, self.side
+        return self.flight.id, self.path.threshold, self.side, self.holds
 
 
 class _Row(NamedTuple):
@@ -184,13 +187,15 @@ class Timetable:
         ]
 
     def trajectories(self, schedule: Schedule) -> dict[str, Trajectory]:
-        turns, flown = (
-            self._turns,
-            (one.path.trajectory(one.flight.id, time_s) for one, time_s in self.chosen(schedule)),
-        )
+        turns = self._turns
         return {
-            one.id: replace(one, turn_s=turns.turn_s[one.id], keeps_its_turn=turns.limit is not None)
-            for one in flown
+            one.flight.id: replace(
+                one.path.trajectory(one.flight.id, time_s),
+                turn_s=turns.turn_s[one.flight.id],
+                keeps_its_turn=turns.limit is not None,
+                stack=one.stack,
+            )
+            for one, time_s in self.chosen(schedule)
         }
 
     def take_offs_s(self, schedule: Schedule) -> dict[Departure, int]:
@@ -218,16 +223,17 @@ class Timetable:
 
     def _landing(self, option: LandingOption, job: int, runway: int, kind: int, step_s: int) -> _Row:
         flight, prices, (least_s, most_s) = option.flight, option.prices, option.travel_s
+        first_s = flight.earliest_s
+        if option.holds:
+            first_s = max(first_s, flight.planned_s + LAP_S, flight.latest_s + (not flight.is_holding))
         return _Row(
             job,
             runway,
             kind,
-            earliest_s=max(
-                flight.earliest_s + least_s, self._turns.not_before_s(flight.id, option.path.threshold)
-            ),
+            earliest_s=max(first_s + least_s, self._turns.not_before_s(flight.id, option.path.threshold)),
             target_s=flight.planned_s + least_s,
             free_until_s=flight.planned_s + most_s,
-            holds_from_s=max(flight.latest_s, flight.planned_s) + most_s,
+            holds_from_s=max(flight.latest_s, flight.planned_s) + most_s + LAP_S * option.holds,
             step_s=step_s,
             route_kg=float(option.route_kg),
             early_kg_s=float(prices.early_kg_s),

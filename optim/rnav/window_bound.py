@@ -22,7 +22,7 @@ from tmasim.optim.rnav.sequencing.problem import LEFT_OUT, RunwayProblem, Schedu
 from tmasim.optim.rnav.sequencing.solver import RunwaySolution, in_line, scaled
 from tmasim.optim.rnav.sequencing.timing import in_order_of_targets
 from tmasim.optim.rnav.timetable import LandingOption, Timetable
-from tmasim.scenarios.model.window import RnavWindow
+from tmasim.scenarios.model.window import Flight, RnavWindow
 
 _ROUNDS = 80
 _ROUNDING_S = 1
@@ -59,7 +59,7 @@ class WindowBound:
         self._known = _carried_over(known.schedule, timetable, self._relaxed)
         problem, landings = self._relaxed.problem, len(shortest)
         self._least_kg = np.minimum.reduceat(problem.options.route_kg, problem.first_option[:-1])
-        self._has_choice = landings > len(costs.window.flights)
+        self._has_choice = len({one.key[:3] for one in shortest}) > len(costs.window.flights)
         self._splits = [_Split(1.0, self._has_choice, float(self._least_kg.sum()))]
         extra_kg = max(self._extra_miles_kg(one for one, _ in timetable.chosen(known.schedule)), 0)
         if known.cost_kg - extra_kg <= self._least_kg.sum() + 1e-7:
@@ -70,6 +70,7 @@ class WindowBound:
         )
         option, time_s = self._known
         holds = ((time_s > problem.options.holds_from_s[option]) | (option == LEFT_OUT)).any()
+        holds |= any(one.holds for one, _ in timetable.chosen(known.schedule))
         for split in {(share, False), (share, self._has_choice), (0.0 if holds else share, False)}:
             self._splits.append(
                 _Split(*split, self._schedule_kg(*split, known.cost_kg - split[0] * extra_kg))
@@ -114,7 +115,7 @@ class WindowBound:
         costs, total_kg = self._costs, 0.0
         demand: dict[str, list[TreeDemand]] = {threshold: [] for threshold in costs.thresholds}
         for flight, paths in costs.shortest.items():
-            ways = sorted((self._shortest[flight.id, name, None].route_kg, name) for name in paths)
+            ways = sorted((self._plain(flight, name).route_kg, name) for name in paths)
             (own_kg, threshold), other_kg = ways[0], ways[1][0] if ways[1:] else inf
             graph, mile_kg = costs.router.graph(threshold), costs.mile_kg[flight]
             lead_in = costs.router.lead_in(graph, flight)
@@ -126,6 +127,9 @@ class WindowBound:
                 costs.router.graph(threshold), flights, costs.near_previous(threshold)
             )[1]
         return total_kg
+
+    def _plain(self, flight: Flight, threshold: str) -> LandingOption:
+        return self._shortest[flight.id, threshold, None, flight.is_holding and self._costs.with_stacks]
 
     def _extra_miles_kg(self, landings: Iterable[LandingOption]) -> float:
         """The least that the flights pay for these paths, beyond their shortest ones to the same runways."""
@@ -141,8 +145,8 @@ class WindowBound:
             key: (one.path.travel_s, one.path.travel_s + _ROUNDING_S) for key, one in self._shortest.items()
         }
         for other in tried:
-            key, travel_s = other.key, other.path.travel_s
-            extra_nm = other.path.length_nm - self._shortest[key].path.length_nm
+            key, travel_s = other.key, other.travel_s[0]
+            extra_nm = max(other.path.length_nm - self._shortest[key].path.length_nm, 0)
             least_s, most_s = ranges_s[key]
             ranges_s[key] = min(least_s, travel_s), max(most_s, ceil(travel_s - extra_nm * self._mile_s[key]))
         return [replace(one, travel_s=ranges_s[key]) for key, one in self._shortest.items()]

@@ -11,6 +11,7 @@ _FORMAT_2: Mapping[str, Any] = {
     "rules.take_off_rules": False,
     "rules.configuration_by": "entry",
     "rules.max_position_shift": None,
+    "flying.accuracy": "exact",
     "calibration.fit": False,
 }
 _FORMAT_1: Mapping[str, Any] = {

@@ -1,7 +1,7 @@
 """How long a flight takes over each edge of a route."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -49,6 +49,22 @@ class Descent:
         along = self.wind_east_kt * east + self.wind_north_kt * north
         across = self.wind_east_kt * north - self.wind_north_kt * east
         return np.sqrt(self.tas_kt**2 - across**2) + along
+
+    def below(self, ceiling_ft: float) -> "Descent":
+        """Level at this altitude until it meets the descent, at the speed that the descent has there."""
+        if ceiling_ft not in self._below:
+            meets_nm = np.interp(ceiling_ft, self.altitude_ft, self.to_go_nm)
+            names = ("altitude_ft", "tas_kt", "wind_east_kt", "wind_north_kt")
+            level = {
+                name: np.interp(np.minimum(self.to_go_nm, meets_nm), self.to_go_nm, getattr(self, name))
+                for name in names
+            }
+            self._below[ceiling_ft] = replace(self, name=self.name, **level)
+        return self._below[ceiling_ft]
+
+    @cached_property
+    def _below(self) -> dict[float, "Descent"]:
+        return {}
 
     @cached_property
     def _straight_in_s(self) -> list[Floats]:

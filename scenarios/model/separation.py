@@ -15,6 +15,7 @@ _RECAT, _ICAO = "ABCDEF", "JHML"
 _ICAO_OF_RECAT = {"A": "J", "B": "H", "C": "H", "D": "M", "E": "M", "F": "L"}
 _RECAT_OF_ICAO = {"J": "A", "H": "B", "M": "D", "L": "F"}
 _USUAL_RADAR_NM = 3.0
+_JOINING_MARGIN_FT = 150
 
 # Each table is by leader and trailer, and has only the pairs with a wake rule.
 _RECAT_NM = {
@@ -62,8 +63,17 @@ def distances(scenario: Scenario) -> Distances:
     rules, final_nm = scenario.rules, scenario.radar_minimum_nm
     radar_nm = max(final_nm, _USUAL_RADAR_NM)
     return Distances(
-        radar_nm, final_nm, _in_trail_nm(rules, 0), by_time_on_final=rules.separation == "time-based"
+        radar_nm,
+        final_nm,
+        _in_trail_nm(rules, 0),
+        by_time_on_final=rules.separation == "time-based",
+        between_runways_ft=_JOINING_MARGIN_FT * (scenario.accuracy != "exact" and scenario.buffer_s > 0),
     )
+
+
+def is_in_seconds(rules: Rules) -> bool:
+    """Whether the seconds are the rule itself. Otherwise they only help to plan for the miles."""
+    return isinstance(rules.separation, dict) or rules.separation in ("icao-time", "time-based")
 
 
 def occupancy_s(rules: Rules, wake: str) -> int:

@@ -14,6 +14,8 @@ from tmasim.scenarios.settings.departures import Departures
 from tmasim.scenarios.settings.rules import RunwayPair
 
 LEAST_TURN_RADIUS_NM = 2.5
+LAP_S = 240
+"""The shortest lap of a stack, and so the least time for which a flight holds."""
 _BANK_DEG = 25
 _GRAVITY_KT2_PER_NM = round(GRAVITY_M_S2 * M_PER_NM / M_S_PER_KT**2)
 
@@ -45,6 +47,23 @@ class Distances:
     """By the leader's and then the trailer's wake class; 0 where there is no wake rule."""
     by_time_on_final: bool = False
     """Whether the seconds alone keep the wake gap behind a flight that is on its final."""
+    between_runways_ft: float = 0
+    """A margin on the 1,000 ft between flights to different runways, which join their finals side by side."""
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Flights leave it over its fix at the floor, and cross the boundary at its gate, 1,000 ft lower."""
+
+    name: str
+    fix_nm: complex
+    gate_nm: complex
+    floor_ft: int
+    levels: int
+
+    @property
+    def inbound(self) -> complex:
+        return (self.gate_nm - self.fix_nm) / abs(self.gate_nm - self.fix_nm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +95,22 @@ class Terminal:
     """By the leader's and the trailer's class, where a wake rule applies."""
     never_together: frozenset[tuple[str, str]] = frozenset()
     """The pairs of thresholds that no configuration opens at once."""
+    stacks: Mapping[str, Stack] = field(default_factory=dict)
+    """By entry. Without any, a flight holds wherever it is and enters at its own crossing."""
 
     def turn_radius_nm(self, to_go_nm: ArrayLike) -> Floats:
         """The radius that a turn must have room for, this far from the threshold."""
         speed_kt = np.interp(np.asarray(to_go_nm, float), self.to_go_nm, self.fastest_kt)
-        return np.maximum(speed_kt**2 / (_GRAVITY_KT2_PER_NM * tan(radians(_BANK_DEG))), LEAST_TURN_RADIUS_NM)
+        return np.maximum(turn_radius_nm(speed_kt), LEAST_TURN_RADIUS_NM)
+
+    def is_open(self, places_nm: ArrayLike, altitudes_ft: ArrayLike) -> bool:
+        """Whether a way that no planner drew, such as a go-around, stays where flights may be."""
+        line = shapely.linestrings(np.real(places_nm), np.imag(places_nm))
+        return bool(self.boundary_nm.covers(line) and not shapely.intersects(line, self.obstacles_nm).any())
+
+
+def turn_radius_nm(speed_kt: ArrayLike) -> Floats:
+    return np.square(speed_kt) / (_GRAVITY_KT2_PER_NM * tan(radians(_BANK_DEG)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from tmasim.scenarios.model.grid import Grid, Node, Route, Tree, edges_of
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.procedure_scheme import TURN_MARK
 from tmasim.scenarios.model.profiles import Profile
-from tmasim.scenarios.model.terminal import Departure, Terminal
+from tmasim.scenarios.model.terminal import Departure, Stack, Terminal
 
 Waypoint = Node | str
 """A grid node, or the name of a point on an RNAV route or a published procedure."""
@@ -29,12 +29,26 @@ _BY_POINT = ("nodes", "times_s", "places_nm", "altitudes_ft")
 Relaxation = Literal["consistency", "holding", "position"]
 
 
+HOLDING, MISSED = "hold", "missed"
+"""The kinds of a flight's own points: in a stack, and in the climb of a go-around. Others have no kind."""
+
+
+def own_point(flight_id: str, number: int, kind: str = "") -> str:
+    return f"{flight_id}{TURN_MARK}{kind}{number}"
+
+
+def kind_of_point(node: Waypoint) -> str:
+    return str(node).rpartition(TURN_MARK)[2].rstrip("0123456789") if TURN_MARK in node else ""
+
+
 class Airborne(NamedTuple):
     """How a flight is flying at the point from which it is planned again."""
 
     altitude_ft: float
     heading: complex
     """A unit vector, east + i north."""
+    point: str = ""
+    """The name of where it is, if other flights pass there too."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,8 @@ class Flight:
     """On RNAV routes: where it may land."""
     expected_on: tuple[str, ...] = ()
     """Those of its thresholds that are open if it meets no delay, where others open later."""
+    is_holding: bool = False
+    """Whether it has joined a stack already."""
     airborne: Airborne | None = None
     """On RNAV routes: given, it starts in the air, and `crossing_nm` is where it is then."""
 
@@ -95,6 +111,8 @@ class Trajectory:
     """On RNAV routes: when it would have landed if left alone, which gives it its place in the queue."""
     keeps_its_turn: bool = field(default=False, kw_only=True)
     """Whether it was planned under the limit on position shifts, which then binds later flights too."""
+    stack: Stack | None = field(default=None, kw_only=True)
+    """Where it holds, before it enters by that stack's gate."""
 
     def part(self, points: slice) -> Self:
         return replace(self, **{name: getattr(self, name)[points] for name in _BY_POINT})
@@ -103,7 +121,8 @@ class Trajectory:
         """This followed by `rest`, to the latter's runway. Its own points are numbered through."""
         whole = replace(rest, **{name: getattr(self, name) + getattr(rest, name) for name in _BY_POINT})
         nodes = (
-            f"{self.id}{TURN_MARK}{n}" if TURN_MARK in node else node for n, node in enumerate(whole.nodes)
+            own_point(self.id, n, kind_of_point(node)) if TURN_MARK in node else node
+            for n, node in enumerate(whole.nodes)
         )
         return replace(whole, nodes=tuple(nodes))
 

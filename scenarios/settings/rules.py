@@ -67,8 +67,9 @@ class Rules(Settings):
     it in the order of unimpeded landings. `none` lifts the limit."""
     approach_speed_kt: dict[str, Annotated[float, Field(ge=40, le=300)]] = _APPROACH_SPEED_KT
     """For each RECAT-EU class, the speed that turns the miles of `recat-eu` into seconds."""
-    separation_buffer_s: int = Field(default=0, ge=0, le=600)
-    """Planned on top of every separation. A flight may then enter this much late without a re-plan."""
+    separation_buffer_s: int | None = Field(default=None, ge=0, le=600)
+    """Planned on top of every separation. A flight may then enter this much late without a re-plan.
+    Unset, it follows from `flying.accuracy`, but is no more than the calibration's gaps leave."""
     max_changed_edges: int = Field(default=12, ge=0)
     """The most edges that may be in one of two consecutive trees and not in the other."""
     min_merge_distance_nm: float = Field(default=6, ge=0)

@@ -15,6 +15,7 @@ from tmasim.scenarios.settings.descent import Performance
 from tmasim.scenarios.settings.events import Event
 from tmasim.scenarios.settings.file_names import FileName
 from tmasim.scenarios.settings.flow import Flow
+from tmasim.scenarios.settings.flying import USUAL_GO_AROUND_SHARE, Accuracy, FlyingSettings
 from tmasim.scenarios.settings.horizon import Horizon
 from tmasim.scenarios.settings.kpis import KpiSettings
 from tmasim.scenarios.settings.procedures import Procedures
@@ -38,7 +39,7 @@ class Scenario(Settings):
     `own` lands flights in the order of your sequencer; `procedures` sequences on published routes;
     the other two are the published models, for reference."""
     seed: int = Field(default=0, ge=0)
-    """For everything random: prediction errors and generated traffic."""
+    """For everything random: errors of prediction and in flight, go-arounds and generated traffic."""
     stored_day: FileName | None = None
     """The traffic as a run folder keeps it. It is used in place of the source files for as long as
     `source` and `airspace` are what they were."""
@@ -48,6 +49,7 @@ class Scenario(Settings):
     rules: Rules = Rules()
     horizon: Horizon = Horizon()
     uncertainty: Uncertainty = Uncertainty()
+    flying: FlyingSettings = FlyingSettings()
     search: Search = Search()
     descent: Performance = Performance()
     procedures: Procedures = Procedures()
@@ -84,6 +86,25 @@ class Scenario(Settings):
     def radar_minimum_nm(self) -> float:
         """On the final."""
         return self.rules.radar_minimum_nm or 3.0
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return (self.flying.accuracy or "managed") if self.routes == "rnav" else "exact"
+
+    @property
+    def go_around_share(self) -> float:
+        share = self.flying.go_around_share if self.routes == "rnav" else 0
+        return USUAL_GO_AROUND_SHARE * (self.accuracy != "exact") if share is None else share
+
+    @property
+    def flies_as_cleared(self) -> bool:
+        """Whether nothing can happen in flight, so that the plan is all there is."""
+        return self.accuracy == "exact" and not self.go_around_share
+
+    @property
+    def buffer_s(self) -> int:
+        given_s = self.rules.separation_buffer_s
+        return self.flying.buffer_s(self.accuracy) if given_s is None else given_s
 
     def spelled_out(self) -> Self:
         """With the settings that follow from others filled in, as a run folder records them."""

@@ -28,6 +28,7 @@ from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.descent import Flying, Performance
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.day_wind import DayWind, day_wind
+from tmasim.sim.aircraft.leg_limits import LegLimits
 from tmasim.sim.records.notes import Note
 from tmasim.sim.records.run import RunRecord
 
@@ -158,6 +159,9 @@ class Fleet:
         """The optimal descent of the flight's type, straight in, also where it flies the user's profile."""
         conditions = self._conditions(flight_id, at_s)
         return _nominal(self.envelope(flight_id), conditions.wind, conditions.track_deg, conditions.final_deg)
+
+    def leg_limits(self, flight_id: str, at_s: float) -> LegLimits:
+        return LegLimits(self.airframe(flight_id), self.winds.at(at_s), self._settings.limit_250_kt)
 
     def airframe(self, flight_id: str) -> Airframe:
         return self.envelope(flight_id).airframe

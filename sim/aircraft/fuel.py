@@ -46,7 +46,7 @@ _Thresholds = Mapping[str, tuple[complex, complex]]
 def fuel_kg(run: FlownRun) -> pd.DataFrame:
     """A row for each flight, with COLUMNS. Compare only flights that have both figures."""
     fleet, thresholds = run.fleet, _thresholds(run.airspace)
-    real, replayed = _tracks(run.day.tracks, run.airspace), _tracks(run.passages, run.airspace)
+    real, replayed = _tracks(run.day.tracks, run.airspace), _tracks(run.passages_inside, run.airspace)
     arrivals = run.day.arrivals
     real_thresholds = dict(zip(arrivals["flight_id"], arrivals.get("threshold", ()), strict=False))
     rows = []

@@ -80,7 +80,7 @@ def _other_separations(run: FlownRun, extra: ExtraReplays) -> Iterator[Case]:
     """
     rules, words = run.scenario.rules, f"{_HALF_A_MILE_S} s more between flights"
     is_limited = limits_landings(run)
-    wider = {"separation_buffer_s": rules.separation_buffer_s + _HALF_A_MILE_S}
+    wider = {"separation_buffer_s": run.scenario.buffer_s + _HALF_A_MILE_S}
     other = rules.model_copy(update={"separation": "recat-eu"} if is_limited else wider)
     changes = extra.in_order(run.scenario.model_copy(update={"rules": other})) - extra.first_come
     if rules.separation == "observed":

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tmasim.scenarios.model.terminal import LAP_S
 from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.sim.check.model import FlownRoute, Violation
 from tmasim.sim.records.run import RunRecord
@@ -66,7 +67,8 @@ def shifts(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[Violation]:
             yield Violation(
                 "record", *where, detail=f"shifted by {shift_s:+d} s, but listed with {row.shift_s:+d}"
             )
-        if row.holding_s > max(0, shift_s - limit_s):
+        # A flight in a stack flies a whole lap, though speed could have absorbed some of that time.
+        if row.holding_s > max(0, shift_s - limit_s, min(shift_s, LAP_S) * (scenario.accuracy != "exact")):
             yield Violation("record", *where, detail="it is listed with more holding than it had")
         if 2 * abs(planned_s - real_s[track.id]) > scenario.step_s:
             yield Violation("record", *where, detail="its planned time is not that of the arrivals")

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from tmasim.scenarios.model.stacks import stacks_by_entry
 from tmasim.sim.check.legs import ROUNDING_NM, SAME_PLACE_NM, FlownLegs, angle_deg, lines, places_nm
 from tmasim.sim.check.model import Violation
 from tmasim.sim.check.performance import has_own_profiles
@@ -25,6 +26,14 @@ def violations(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
     yield from _starts(run, legs)
     yield from _thresholds(run)
     yield from _finals(run, legs)
+    yield from _airspace(run, legs)
+
+
+def as_flown(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
+    """Of each flight's last approach. Which runways are open binds only the plan."""
+    last = legs[legs.approach == legs.approach[legs.is_last][np.cumsum(legs.is_first) - 1]]
+    yield from _starts(run, legs)
+    yield from _finals(run, last)
     yield from _airspace(run, legs)
 
 
@@ -48,8 +57,8 @@ def _aligned(legs: FlownLegs, direction: NDArray) -> NDArray:
 
 
 def _to_the_end(legs: FlownLegs, holds: NDArray) -> NDArray:
-    """Where something holds on a leg and on all later legs of its flight."""
-    return pd.Series(holds[::-1]).groupby(legs.flight[::-1]).cummin().to_numpy(bool)[::-1]
+    """Where something holds on a leg and on all later legs of its approach."""
+    return pd.Series(holds[::-1]).groupby(legs.approach[::-1]).cummin().to_numpy(bool)[::-1]
 
 
 def _starts(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
@@ -65,6 +74,9 @@ def _starts(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
     off_nm = np.abs(
         legs.start_nm - legs.lookup(pd.Series(places_nm(crossings, run.airspace), arrivals.flight_id))
     )
+    has_held = legs.lookup(run.flights.set_index("flight_id").holding_s) > 0
+    for stack in set(stacks_by_entry(run.scenario).values()):
+        off_nm = np.where(has_held, np.fmin(off_nm, np.abs(legs.start_nm - stack.gate_nm)), off_nm)
     for leg in legs.first_of_each_flight(legs.is_first & (off_nm > SAME_PLACE_NM)):
         yield legs.violation(
             "route", leg, f"it starts {off_nm[leg]:.2f} NM from where it crossed the boundary"

@@ -32,7 +32,7 @@ def excused(run: RunRecord) -> Iterator[str]:
             listed = ", ".join(names[:_NAMED]) + (", ..." if names[_NAMED:] else "")
             yield (
                 f"{len(names)} of the flights had entered before {event.label!r} was announced, and {did} "
-                f"({listed}). A flight keeps its plan once inside, so that is not counted as a violation."
+                f"({listed}). No other way was open to them by then, so that is not counted as a violation."
             )
 
 
@@ -63,8 +63,10 @@ def _caught(event: Event, passages: pd.DataFrame, run: RunRecord) -> pd.DataFram
 
 
 def _with_next(run: RunRecord) -> pd.DataFrame:
-    east, north = run.airspace.to_nm(run.passages.lat.to_numpy(), run.passages.lon.to_numpy())
-    passages = run.passages.assign(time_s=whole_unix_s(run.passages.time), east=east, north=north)
+    east, north = run.airspace.to_nm(run.passages_inside.lat.to_numpy(), run.passages_inside.lon.to_numpy())
+    passages = run.passages_inside.assign(
+        time_s=whole_unix_s(run.passages_inside.time), east=east, north=north
+    )
     passages = passages.sort_values("time_s", kind="stable")
     flights = passages.groupby("flight_id")
     late_s = passages.flight_id.map(dict(zip(run.flights.flight_id, run.flights.late_s, strict=True)))
@@ -72,8 +74,7 @@ def _with_next(run: RunRecord) -> pd.DataFrame:
         next_s=flights.time_s.shift(-1),
         next_east=flights.east.shift(-1),
         next_north=flights.north.shift(-1),
-        let_in_s=flights.time_s.transform("min")
-        - late_s.fillna(0).clip(0, run.scenario.rules.separation_buffer_s),
+        let_in_s=flights.time_s.transform("min") - late_s.fillna(0).clip(0, run.scenario.buffer_s),
     )
 
 

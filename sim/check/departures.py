@@ -90,7 +90,9 @@ def _between_take_offs(run: RunRecord, take_offs: pd.DataFrame) -> Iterator[Viol
             )
             if gap_s < needed_s:
                 detail = f"it takes off {gap_s} s after the other, of {needed_s:.0f} s needed"
-                yield Violation("departure", times_s[other], threshold, names[other], names[one], detail)
+                yield Violation(
+                    "departure", times_s[other], threshold, names[other], names[one], detail, gap_s / needed_s
+                )
 
 
 def _between_landings(run: RunRecord, take_offs: pd.DataFrame, landings: FlownLegs) -> Iterator[Violation]:
@@ -113,7 +115,13 @@ def _between_landings(run: RunRecord, take_offs: pd.DataFrame, landings: FlownLe
             )
             detail = f"it takes off {abs(gap_s):.0f} s {side} a landing on {used[1]}, of {needed_s} s needed"
             yield Violation(
-                "departure", times_s[take_off], used[0], names[take_off], landings.flight_id[landing], detail
+                "departure",
+                times_s[take_off],
+                used[0],
+                names[take_off],
+                landings.flight_id[landing],
+                detail,
+                abs(gap_s) / needed_s,
             )
 
 

@@ -109,7 +109,8 @@ class _Traffic:
         radar_nm, wake_nm = self.radar_nm(met), self.wake_nm[self.wake[met.one], self.wake[met.other]]
         side_by_side = (radar_nm < self.least_nm) & (self.threshold[met.one] != self.threshold[met.other])
         in_trail_nm = np.maximum(wake_nm * ~(self.by_time & self.on_final[met.one]), radar_nm)
-        return np.where(side_by_side | ~self.wake_nm.any(), 0, in_trail_nm)
+        is_climbing_away = self.legs.is_missed[met.other] | self.legs.is_missed[met.one]
+        return np.where(side_by_side | is_climbing_away | ~self.wake_nm.any(), 0, in_trail_nm)
 
     def in_wake(self, met: Encounters) -> Iterator[tuple[float, Violation]]:
         """At every second of each encounter, the follower is held against each leg that the leader flew."""
@@ -125,7 +126,8 @@ class _Traffic:
         passed_s = np.minimum(legs.start_s[flown] + share * legs.duration_s[flown], time_s)
         there_nm, there_ft = legs.at(flown, passed_s)
 
-        one_runway = self._by_runways(self.rule == "close", met)
+        # In a stack, a flight takes the level that the one below has just left, and 1,000 ft is all it needs.
+        one_runway = self._by_runways(self.rule == "close", met) & ~legs.is_holding[met.other]
         level = np.abs(follower_ft - leader_ft) < VERTICAL_FT
         level |= one_runway & (np.abs(follower_ft - there_ft) < VERTICAL_FT)
         in_trail = level & (np.abs(follower_nm - there_nm) <= self._by_runways(self.trail_width_nm, met))
@@ -138,7 +140,10 @@ class _Traffic:
             detail = f"{distance_nm[index]:.2f} NM in trail, where {classes} needs {needed_nm[index]:g} NM"
             where = int(time_s[index]), legs.start_node[follower]
             names = legs.flight_id[follower], legs.flight_id[leader]
-            yield distance_nm[index], Violation("wake", *where, *names, detail)
+            yield (
+                distance_nm[index],
+                Violation("wake", *where, *names, detail, distance_nm[index] / needed_nm[index]),
+            )
 
     def converging_landings(self) -> Iterator[Violation]:
         legs = self.legs
@@ -153,7 +158,14 @@ class _Traffic:
                     f"{legs.end_node[one]}, where converging runways need {_CONVERGING_S} s"
                 )
                 where = int(legs.end_s[other]), legs.end_node[other]
-                yield Violation("converging", *where, legs.flight_id[other], legs.flight_id[one], detail)
+                yield Violation(
+                    "converging",
+                    *where,
+                    legs.flight_id[other],
+                    legs.flight_id[one],
+                    detail,
+                    (legs.end_s[other] - legs.end_s[one]) / _CONVERGING_S,
+                )
 
     def _along_flown_legs(self, met: Encounters) -> tuple[Encounters, NDArray]:
         """Each encounter once for each leg of the leader so far that the follower's leg runs along."""
@@ -187,5 +199,7 @@ def _on_occupied_runways(run: RunRecord, landings: FlownLegs) -> Iterator[Violat
         before_s, leader = last.get(threshold, (-np.inf, ""))
         if time_s - before_s < (needed_s := occupancy_s(run.scenario.rules, wakes.get(leader, ""))):
             detail = f"it lands {time_s - before_s:.0f} s after the other, which needs {needed_s} s to leave"
-            yield Violation("occupancy", int(time_s), threshold, name, leader, detail)
+            yield Violation(
+                "occupancy", int(time_s), threshold, name, leader, detail, (time_s - before_s) / needed_s
+            )
         last[threshold] = time_s, name

@@ -78,7 +78,7 @@ def too_close(
         leg, other_leg = max(one, other), min(one, other)
         detail = f"{miles:.2f} NM and {feet:.0f} ft apart, where {least_nm:g} NM or 1,000 ft are needed"
         names = legs.flight_id[leg], legs.flight_id[other_leg]
-        yield miles, Violation(kind, round(at_s), legs.start_node[leg], *names, detail)
+        yield miles, Violation(kind, round(at_s), legs.start_node[leg], *names, detail, miles / least_nm)
 
 
 def worst_of_each_pair(found: list[tuple[float, Violation]]) -> Iterator[Violation]:

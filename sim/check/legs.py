@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from tmasim.scenarios.model.airspace import Airport
 from tmasim.scenarios.model.times import unix_s
+from tmasim.scenarios.model.window import HOLDING, MISSED, kind_of_point
 from tmasim.sim.check.model import Violation
 
 ROUNDING_NM = 0.002
@@ -71,6 +72,20 @@ class FlownLegs:
     @cached_property
     def is_last(self) -> NDArray:
         return np.diff(self.flight, append=-1) != 0
+
+    @cached_property
+    def is_missed(self) -> NDArray:
+        """Which legs are the climb of a go-around."""
+        return np.array([kind_of_point(node) == MISSED for node in self.end_node], bool)
+
+    @cached_property
+    def is_holding(self) -> NDArray:
+        return np.array([kind_of_point(node) == HOLDING for node in self.start_node], bool)
+
+    @cached_property
+    def approach(self) -> NDArray:
+        """A number for each of a flight's approaches. One that is broken off ends with its climb."""
+        return np.cumsum(self.is_first | (np.roll(self.is_missed, 1) & ~self.is_missed))
 
     def at(self, index: NDArray, time_s: NDArray) -> tuple[NDArray, NDArray]:
         """The place and the altitude on each of these legs, at each of these times."""

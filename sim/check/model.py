@@ -25,6 +25,8 @@ class Violation(NamedTuple):
     flight_id: str
     other_id: str = ""
     detail: str = ""
+    share_kept: float = 1
+    """Of a separation that was lost."""
 
 
 def grid_node(name: str) -> tuple[int, int] | None:

@@ -42,6 +42,13 @@ def in_space(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
         yield from _slopes(legs, winds_kt)
 
 
+def in_stacks(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
+    """Speeds and slopes. A hold's turns drift with the wind, so no radius binds them."""
+    if len(legs := _on_descents(run, legs)):
+        yield from _speeds(run, legs, winds_kt := _winds_kt(run, legs))
+        yield from _slopes(legs, winds_kt)
+
+
 def on_grid(run: RunRecord) -> Iterator[Violation]:
     """Speeds alone. The papers' profiles ignore the speed limits, so a user's own are held only to VMO."""
     own_profiles = has_own_profiles(run)
@@ -156,7 +163,7 @@ def _adds_up(legs: FlownLegs, excess_s: NDArray) -> NDArray:
 
 def _slopes(legs: FlownLegs, winds_kt: NDArray) -> Iterator[Violation]:
     drop_ft = legs.start_ft - legs.end_ft
-    for leg in legs.first_of_each_flight(drop_ft < -_ROUNDING_FT):
+    for leg in legs.first_of_each_flight((drop_ft < -_ROUNDING_FT) & ~legs.is_missed):
         yield legs.violation("descent", leg, f"it climbs {-drop_ft[leg]:,.0f} ft")
     air_nm = np.abs(legs.step_nm - winds_kt * legs.duration_s / 3600).max(axis=0)
     slope_deg = np.degrees(np.arctan2(drop_ft - _ROUNDING_FT, FT_PER_NM * air_nm))

@@ -38,6 +38,8 @@ def _miscounted(run: RunRecord) -> Iterator[str]:
         "windows": len(run.windows),
         "windows_optimal": (run.windows.status == "optimal").sum(),
         "violations": len(run.violations),
+        "infringements": len(run.infringements),
+        "go_arounds": run.flights.go_arounds.sum(),
     }
     for name, count in counts.items():
         if run.summary.get(name, count) != count:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from tmasim.scenarios.model.separation import is_in_seconds
 from tmasim.sim.check import departures, distances, procedures, records, spacing
 from tmasim.sim.check.model import Violation
 from tmasim.sim.check.traffic import CheckedTraffic
@@ -22,6 +23,15 @@ def losses(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation]:
         case "procedures":
             yield from spacing.at_nodes(traffic.routes, separation_s)
             yield from procedures.spacing_at_holds(traffic.routes, separation_s)
+
+
+def lost_in_flight(run: RunRecord, flown: CheckedTraffic) -> Iterator[Violation]:
+    """Where the rule is in miles, the seconds at shared points only serve to plan, and do not count."""
+    if is_in_seconds(run.scenario.rules):
+        yield from spacing.at_nodes([one for one in flown.at_named_points if one.nodes], _strictest_s(run))
+    yield from (one for one in departures.violations(run, flown.legs) if one.other_id)
+    if len(flown.legs):
+        yield from distances.violations(run, flown.legs)
 
 
 def _strictest_s(run: RunRecord) -> dict[str, dict[str, int]]:

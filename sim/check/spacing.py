@@ -40,7 +40,15 @@ def at_nodes(
                     detail = (
                         f"{time_s - leader_s} s apart, where {wake} behind {leader_wake} needs {needed_s} s"
                     )
-                    yield Violation("separation", time_s, node, flight_id, leader_id, detail)
+                    yield Violation(
+                        "separation",
+                        time_s,
+                        node,
+                        flight_id,
+                        leader_id,
+                        detail,
+                        (time_s - leader_s) / needed_s,
+                    )
             leaders.append((time_s, flight_id, wake))
 
 

@@ -11,6 +11,7 @@ from tmasim.sim.check import (
     procedures,
     rates,
     routes,
+    stacks,
     trees,
 )
 from tmasim.sim.check.model import Violation, grid_node
@@ -24,6 +25,14 @@ def violations(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation]:
     yield from rates.exceeded(run)
     on_its_routes = {"rnav": _on_waypoints, "grid": _on_the_grid, "procedures": procedures.violations}
     yield from on_its_routes[run.scenario.routes](run, traffic)
+
+
+def in_flight(run: RunRecord, inside: CheckedTraffic) -> Iterator[Violation]:
+    """Whatever a flight was told, it stays within what its aircraft can do, and where flights may be."""
+    if len(inside.legs):
+        yield from performance.in_space(run, inside.legs)
+        yield from approaches.as_flown(run, inside.legs)
+    yield from stacks.violations(run)
 
 
 def _on_waypoints(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from math import ceil
 from random import Random
 
+from tmasim.scenarios.model.terminal import LAP_S
 from tmasim.scenarios.settings.horizon import GAIN_PER_S
 from tmasim.scenarios.settings.uncertainty import Uncertainty
 from tmasim.sim.records.trajectories import FlightLog
@@ -65,7 +66,15 @@ class Arrival(FlightLog):
         return self.predicted_s < clearance.entry_s - self.latest_shift_s <= clearance.predicted_s
 
     def holding_s(self, entry_s: int) -> int:
-        return max(0, entry_s - self.predicted_s - self.latest_shift_s)
+        """A flight in a stack flies a whole lap at least, and loses that much less by speed."""
+        lost_s, lap_s = entry_s - self.predicted_s, LAP_S if self.cleared.stack else 0
+        return max(0, lost_s - self.latest_shift_s, min(lap_s, lost_s))
+
+    def is_holding(self, now_s: int) -> bool:
+        """Whether it is in the stack of its last plan by now."""
+        if not (self.clearances and self.cleared.stack):
+            return False
+        return now_s >= self.clearances[-1].entry_s - self.holding_s(self.clearances[-1].entry_s)
 
     def _soonest_s(self, now_s: int) -> int:
         """A flight gains time only from when it is first given a plan."""

@@ -1,26 +1,40 @@
 """Planning one window: what the planner is shown, and what is kept of its answer."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
 from tmasim.optim.sequencer import SequencerError
-from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.errors import InputError, NoRouteError
 from tmasim.scenarios.model.prices import TreePrices
 from tmasim.scenarios.model.separation import separation_s
-from tmasim.scenarios.model.window import Closure, Flight, Plan, Planner, RnavWindow, Trajectory, Window
+from tmasim.scenarios.model.terminal import Departure, Terminal
+from tmasim.scenarios.model.window import (
+    Airborne,
+    Closure,
+    Flight,
+    Plan,
+    Planner,
+    RnavWindow,
+    Trajectory,
+    Window,
+)
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.engine.arrival import Arrival
+from tmasim.sim.engine.corrections import slowed
 from tmasim.sim.engine.rolling_horizon import Batch
 from tmasim.sim.engine.take_offs import TakeOffs
 from tmasim.sim.networks.base import RouteNetwork
 from tmasim.sim.networks.runway_hours import RunwayHours
-from tmasim.sim.records.trajectories import Clearance, delayed
+from tmasim.sim.records.trajectories import Clearance, delayed, since_its_go_around
 
+_SLOWING_SHARE = 12
+"""A flight in the air can lose about one part in so many of its time to go."""
 _LEAST_TRANSIT_S, _USUAL_TRANSIT_S, _FIRST_REACH_S = 300, 900, 1500
 
 
@@ -30,6 +44,16 @@ class Notice(NamedTuple):
     announced_s: int
     label: str
     closure: Closure
+    margin_s: int = 0
+
+    @property
+    def as_planned(self) -> Closure:
+        closure, margin_s = self.closure, self.margin_s
+        return (
+            replace(closure, start_s=closure.start_s - margin_s, end_s=closure.end_s + margin_s)
+            if margin_s
+            else closure
+        )
 
 
 @dataclass(frozen=True)
@@ -83,9 +107,7 @@ class ArrivalManager:
         self._scenario, self._planner, self._fleet, self._notices = scenario, planner, fleet, notices
         self._separation_s = separation_s(scenario)
         self._buffered_s = {
-            leader: {
-                trailer: seconds + scenario.rules.separation_buffer_s for trailer, seconds in row.items()
-            }
+            leader: {trailer: seconds + scenario.buffer_s for trailer, seconds in row.items()}
             for leader, row in self._separation_s.items()
         }
         self._longest_s = max(
@@ -114,6 +136,15 @@ class ArrivalManager:
             self._window((), next(iter(self._network.airspace.runways)), now_s, since_s), now_s
         )
 
+    def take_offs_as_flown(self, flown: Sequence[Trajectory], now_s: int) -> Mapping[Departure, int]:
+        cleared_s = self._take_offs.times_s
+        if not cleared_s or self._scenario.flies_as_cleared or not self._scenario.flying.control:
+            return cleared_s
+        from tmasim.sim.engine.tower import take_offs_as_flown
+
+        closures = tuple(notice.closure for notice in self._notices if notice.closure.stops_take_offs)
+        return take_offs_as_flown(cleared_s, flown, replace(self._rnav_window((), now_s), closures=closures))
+
     def withdraw(self, arrivals: Sequence[Arrival]) -> None:
         """Take back all plans not yet begun. The next tree then follows the last one that is being flown."""
         for arrival in arrivals:
@@ -124,6 +155,60 @@ class ArrivalManager:
     def learn_of(self, notice: Notice, now_s: int) -> None:
         if notice.closure.stops_take_offs:
             self._take_offs.withdraw(now_s)
+
+    @property
+    def terminal(self) -> Terminal:
+        """On RNAV routes only."""
+        return self._rnav_window((), 0).terminal
+
+    def plan_in_the_air(self, arrival: Arrival, ahead: Trajectory, notice: Notice) -> Trajectory | None:
+        """A way from where a flight is that is clear of a new closure. None if it needs none or has none."""
+        now_s, step_nm = ahead.times_s[0], ahead.places_nm[1] - ahead.places_nm[0]
+        only_new = replace(
+            self._rnav_window((), now_s), in_flight=(), take_offs_s={}, closures=(notice.closure,)
+        )
+        if self._network.is_clear(only_new, ahead) or not step_nm:
+            return None
+        flight = replace(
+            self._flight(arrival, now_s),
+            planned_s=now_s,
+            earliest_s=now_s,
+            latest_s=now_s + (ahead.times_s[-1] - now_s) // _SLOWING_SHARE,
+            crossing_nm=ahead.places_nm[0],
+            airborne=Airborne(ahead.altitudes_ft[0], step_nm / abs(step_nm)),
+            is_holding=False,
+        )
+        others = tuple(one.predicted for one in self._fixed.values() if one.passed_s and one is not arrival)
+        window = replace(
+            self._rnav_window((flight,), now_s),
+            in_flight=others,
+            overload="leave",
+            departures=(),
+            max_position_shift=None,
+        )
+        try:
+            way = self._planner_in_the_air.plan(window).trajectories.get(arrival.id)
+        except NoRouteError:
+            return None
+        if way is None:
+            return None
+        at_once = replace(delayed(way, now_s - way.times_s[0]), turn_s=ahead.turn_s, stack=ahead.stack)
+        return slowed(
+            at_once, way.times_s[0] - now_s, self._fleet.leg_limits(arrival.id, arrival.predicted_s)
+        )
+
+    def avoid_closures(self, ways: Sequence[Trajectory], now_s: int) -> list[bool]:
+        """For each, whether it keeps clear of the events that are known."""
+        events = tuple(one for one in self._rnav_window((), now_s).closures if not one.slot_s)
+        window = replace(self._rnav_window((), now_s), in_flight=(), take_offs_s={}, closures=events)
+        return [not events or self._network.is_clear(window, way) for way in ways]
+
+    def leaves_room_for(self, way: Trajectory, now_s: int) -> bool:
+        """Whether the plans of the flights that have not entered are clear of an amended one."""
+        later = tuple(one.cleared for one in self._fixed.values() if not one.passed_s)
+        return self._network.is_clear(
+            replace(self._rnav_window((), now_s), in_flight=later, take_offs_s={}, closures=()), way
+        )
 
     def admit(self, arrival: Arrival, now_s: int) -> bool:
         """Whether a flight may enter. One that is behind its time may, unless that is unsafe."""
@@ -244,6 +329,7 @@ class ArrivalManager:
             max_route_nm=self._fleet.max_route_nm(arrival.id),
             prices=prices,
             crossing_nm=arrival.crossing_nm,
+            is_holding=arrival.is_holding(now_s),
             thresholds=later or arrival.thresholds,
             expected_on=self._hours.thresholds(usual_s, usual_s, arrival.real_threshold),
         )
@@ -254,8 +340,10 @@ class ArrivalManager:
         """With only the fixed flights and the known closures that can matter from `first_s` on."""
         rules = self._scenario.rules
         horizon = self._scenario.horizon
-        carried = (one.predicted for one in self._fixed.values() if horizon.carry_over)
-        known = [notice.closure for notice in self._notices if notice.announced_s <= now_s]
+        carried = (
+            way for one in self._fixed.values() if horizon.carry_over for way in _to_keep_clear_of(one)
+        )
+        known = [notice.as_planned for notice in self._notices if notice.announced_s <= now_s]
         if flights:
             known += self._hours.closures(
                 first_s, max(max(one.planned_s, one.earliest_s) for one in flights) + self._reach_s
@@ -272,7 +360,7 @@ class ArrivalManager:
             closures=tuple(closure for closure in known if closure.end_s >= first_s),
             overload=rules.overload,
             tree_prices=self._tree_prices,
-            separation_buffer_s=rules.separation_buffer_s,
+            separation_buffer_s=self._scenario.buffer_s,
         )
         window = self._take_offs.added_to(
             self._on_its_routes(window, previous if horizon.consistency else None), first_s
@@ -283,6 +371,17 @@ class ArrivalManager:
         return replace(
             window, issued_turns_s=tuple(sorted(at_s for at_s in self._turns_s.values() if at_s >= oldest_s))
         )
+
+    def _rnav_window(self, flights: tuple[Flight, ...], now_s: int) -> RnavWindow:
+        window = self._window(flights, "", now_s, now_s)
+        assert isinstance(window, RnavWindow)
+        return window
+
+    @cached_property
+    def _planner_in_the_air(self) -> Planner:
+        from tmasim.optim.rnav import RnavPlanner
+
+        return RnavPlanner(self._scenario.search)
 
     def _issue(
         self, arrival: Arrival, trajectories: Mapping[str, Trajectory], window: int, now_s: int
@@ -305,6 +404,14 @@ class ArrivalManager:
         others = tuple(one.predicted for one in self._fixed.values() if one.id != trajectory.id)
         bare = replace(window, in_flight=others, separation_s=self._separation_s, separation_buffer_s=0)
         return self._network.is_clear(bare, trajectory)
+
+
+def _to_keep_clear_of(arrival: Arrival) -> Iterator[Trajectory]:
+    """Its prediction. Where that has moved, its clearance too, since no two clearances may conflict."""
+    predicted, held = arrival.predicted, arrival.as_cleared_at_entry
+    yield held
+    if held.times_s != predicted.times_s:
+        yield replace(since_its_go_around(predicted), keeps_its_turn=False)
 
 
 def _untimed(arrival: Arrival, fleet: Fleet) -> Flight:

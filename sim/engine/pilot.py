@@ -2,49 +2,66 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
+from itertools import pairwise
+from math import ceil
 from typing import Any
 
+import numpy as np
 import simpy
 
-from tmasim.scenarios.model.procedure_scheme import TURN_MARK
-from tmasim.scenarios.model.window import Instruction, Trajectory
+from tmasim.scenarios.model.window import Instruction, Trajectory, kind_of_point, own_point
+from tmasim.sim.aircraft.leg_limits import LegLimits
 from tmasim.sim.engine.arrival import Arrival
+from tmasim.sim.engine.drift import Crew
 
 Process = Generator[simpy.Event, Any, Any]
+_LOOK_S, _CLOSE_LOOK_S, _CLOSE_WITHIN_S = 30, 8, 150
+"""On a long leg it is seen between its points too, and more often as it nears the runway."""
 
 
 class Pilot:
-    """Takes exactly the cleared time over each leg. It wakes at its points, and when it is interrupted."""
+    """This one takes exactly the cleared time over each leg. It wakes at its points, and when interrupted."""
 
-    def __init__(self, env: simpy.Environment, arrival: Arrival, report: Callable[["Pilot"], None]) -> None:
-        """It enters now. `report` is called at each point that it passes."""
+    def __init__(self, env: simpy.Environment, arrival: Arrival, report: Callable[[Any], None]) -> None:
+        """It enters now. `report` is called with the pilot whenever it is seen."""
         self.arrival, self._env, self._report = arrival, env, report
-        arrival.at_entry = arrival.clearances[-1]
         arrival.passed_s.append(self.now_s + arrival.behind_s())
+        self._due_s = self._times_to_come_s(was_amended=False)
         self.flying = env.process(self._fly())
 
     @property
     def now_s(self) -> int:
         return int(self._env.now)
 
+    @property
+    def has_landed(self) -> bool:
+        return len(self.arrival.passed_s) == len(self._due_s)
+
+    @property
+    def landing_s(self) -> float:
+        """As predicted from where it is now, at the cleared speeds."""
+        times_s, point = self.arrival.cleared.times_s, len(self.arrival.passed_s)
+        if point == len(times_s):
+            return self.arrival.passed_s[-1]
+        left_s = (1 - self._share_of_leg) * (times_s[point] - times_s[point - 1])
+        return max(self.now_s, self.arrival.passed_s[-1]) + left_s + times_s[-1] - times_s[point]
+
     def ahead(self) -> Trajectory:
-        """What it is predicted to fly, starting from where it is now. On RNAV routes only."""
-        whole, leg = self.arrival.predicted, len(self.arrival.passed_s) - 1
-        if self.now_s <= whole.times_s[leg]:
-            return whole.part(slice(leg, None))
-        share = min((self.now_s - whole.times_s[leg]) / (whole.times_s[leg + 1] - whole.times_s[leg]), 1)
+        """The rest of its clearance, starting from where it is now. On RNAV routes only."""
+        cleared, point, share = self.arrival.cleared, len(self.arrival.passed_s), self._share_of_leg
+        late_s = ceil(self.landing_s - 1e-9) - cleared.times_s[-1]
+        rest = replace(cleared, times_s=tuple(time_s + late_s for time_s in cleared.times_s)).part(
+            slice(point - 1, None)
+        )
         place_nm, altitude_ft = (
-            values[leg] + share * (values[leg + 1] - values[leg])
-            for values in (whole.places_nm, whole.altitudes_ft)
+            one[0] + share * (one[1] - one[0]) for one in (rest.places_nm, rest.altitudes_ft)
         )
+        node = own_point(cleared.id, 0, kind_of_point(rest.nodes[1])) if share else rest.nodes[0]
+        now_s = max(self.now_s, self.arrival.passed_s[-1])
         here = replace(
-            whole,
-            nodes=(TURN_MARK,),
-            times_s=(self.now_s,),
-            places_nm=(place_nm,),
-            altitudes_ft=(altitude_ft.real,),
+            rest, nodes=(node,), times_s=(now_s,), places_nm=(place_nm,), altitudes_ft=(altitude_ft.real,)
         )
-        return here.then(whole.part(slice(leg + 1 + (share == 1), None)))
+        return here.then(rest.part(slice(1 + (share == 1), None)))
 
     def amend(self, ahead: Trajectory, instruction: str) -> None:
         """Fly `ahead`, which starts where the flight is now, in place of the rest of its clearance."""
@@ -55,15 +72,72 @@ class Pilot:
         said = (*arrival.cleared.instructions, Instruction(self.now_s, instruction))
         amended = replace(whole, instructions=said)
         arrival.clearances.append(arrival.clearances[-1]._replace(issued_s=self.now_s, trajectory=amended))
+        arrival.amendments += 1
+        self._due_s = self._times_to_come_s(was_amended=True)
         if self._env.active_process is not self.flying:
             self.flying.interrupt()
 
+    @property
+    def _share_of_leg(self) -> float:
+        passed_s = self.arrival.passed_s
+        return max(self.now_s - passed_s[-1], 0) / max(self._due_s[len(passed_s)] - passed_s[-1], 1)
+
+    def _times_to_come_s(self, was_amended: bool) -> list[int]:
+        """When it will really pass each point of its clearance, unless that is amended."""
+        return list(self.arrival.predicted.times_s)
+
+    def _next_look_s(self) -> float:
+        return np.inf
+
     def _fly(self) -> Process:
-        arrival = self.arrival
-        while (point := len(arrival.passed_s)) < len(arrival.cleared.nodes):
+        passed_s = self.arrival.passed_s
+        while not self.has_landed:
+            due_s = self._due_s[len(passed_s)]
             try:
-                yield self._env.timeout(arrival.cleared.times_s[point] + arrival.late_s - self.now_s)
+                yield self._env.timeout(min(due_s - self.now_s, self._next_look_s()))
             except simpy.Interrupt:
                 continue
-            arrival.passed_s.append(self.now_s)
+            if self.now_s == self._due_s[len(passed_s)]:
+                passed_s.append(self.now_s)
             self._report(self)
+
+
+class DriftingPilot(Pilot):
+    """Flies each leg a little faster or slower than cleared, within what its aircraft can do."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        arrival: Arrival,
+        report: Callable[[Any], None],
+        crew: Crew,
+        limits: LegLimits,
+    ) -> None:
+        self.crew, self.limits = crew, limits
+        super().__init__(env, arrival, report)
+
+    def _times_to_come_s(self, was_amended: bool) -> list[int]:
+        times_s = list(self.arrival.passed_s)
+        ahead = self.arrival.cleared.part(slice(len(times_s) - 1, None))
+        least_s, most_s = self.limits.range_s(ahead.places_nm, ahead.altitudes_ft)
+        # Until the crew has acted on an instruction, it keeps a speed that is about a tenth too high.
+        owed_s = -0.1 * self.crew.reaction_s * was_amended
+        legs = zip(
+            pairwise(ahead.times_s),
+            self.crew.legs_s(ahead).tolist(),
+            least_s.tolist(),
+            most_s.tolist(),
+            strict=True,
+        )
+        for (start_s, end_s), wanted_s, fastest_s, slowest_s in legs:
+            rounded_s = round(wanted_s + owed_s)
+            owed_s += wanted_s - rounded_s
+            cleared_s = end_s - start_s
+            times_s.append(
+                times_s[-1]
+                + min(max(rounded_s, min(ceil(fastest_s), cleared_s), 1), max(int(slowest_s), cleared_s, 1))
+            )
+        return times_s
+
+    def _next_look_s(self) -> float:
+        return _CLOSE_LOOK_S if self._due_s[-1] - self.now_s < _CLOSE_WITHIN_S else _LOOK_S

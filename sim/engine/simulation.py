@@ -30,11 +30,11 @@ class Simulation:
         controller: Controller,
         progress: Progress | None = None,
     ) -> None:
-        self._controller = controller
+        self._controller, self._can_amend = controller, not scenario.flies_as_cleared
         self._arrivals, self._manager, self._progress = arrivals, manager, progress
         self._policy = policy_for(scenario.horizon, min(arrival.due_s for arrival in arrivals))
         self._lead_s = scenario.horizon.lead_s(scenario.rules.max_shift_s)
-        self._buffer_s = scenario.rules.separation_buffer_s
+        self._buffer_s = scenario.buffer_s
         self._update_s = round(60 * scenario.uncertainty.update_min)
         self._predictions_change = scenario.uncertainty.entry_error_s > 0
         self._unannounced = sorted(notices, key=attrgetter("announced_s"), reverse=True)
@@ -85,7 +85,7 @@ class Simulation:
             elif (entry_s := arrival.clearances[-1].entry_s) > self._now_s:
                 yield self._until(entry_s) | self._plans_issued
             elif self._enter(arrival):
-                return Pilot(self._env, arrival, self._controller.watch)
+                return self._controller.accept(self._env, arrival, self._report)
         return None
 
     def _enter(self, arrival: Arrival) -> bool:
@@ -96,6 +96,11 @@ class Simulation:
         self._refused.add(arrival.id)
         self._call_manager()
         return False
+
+    def _report(self, pilot: Pilot) -> None:
+        self._controller.watch(pilot)
+        if self._controller.requests:
+            self._call_manager()
 
     def _call_manager(self) -> None:
         if not self._attention.triggered:
@@ -122,7 +127,7 @@ class Simulation:
         times_s = [
             notice.announced_s
             for notice in self._unannounced[-1:]
-            if self._cleared or notice.closure.stops_take_offs
+            if self._cleared or self._matters_in_flight(notice)
         ]
         if self._waiting:
             times_s.append(self._next_batch().start_s - self._lead_s)
@@ -130,11 +135,16 @@ class Simulation:
             times_s.append(self._last_update_s + self._update_s)
         return self._attention | self._until(max(min(times_s), self._now_s)) if times_s else self._attention
 
+    def _matters_in_flight(self, notice: Notice) -> bool:
+        return notice.closure.stops_take_offs or self._can_amend
+
     def _cause_to_replan(self) -> str:
         """Why the plans issued can no longer stand, or nothing."""
-        causes = []
+        causes = [*self._controller.requests] if self._cleared else []
+        self._controller.requests.clear()
         while self._unannounced and self._unannounced[-1].announced_s <= self._now_s:
             self._manager.learn_of(notice := self._unannounced.pop(), self._now_s)
+            self._controller.learn_of(notice)
             if any(self._flies_during(arrival, notice) for arrival in self._cleared.values()):
                 causes.append(f"{notice.label} announced")
         if self._predictions_change or self._refused:
@@ -156,7 +166,7 @@ class Simulation:
     @staticmethod
     def _flies_during(arrival: Arrival, notice: Notice) -> bool:
         times_s = arrival.cleared.times_s
-        return times_s[0] <= notice.closure.end_s and notice.closure.start_s <= times_s[-1]
+        return times_s[0] <= notice.as_planned.end_s and notice.as_planned.start_s <= times_s[-1]
 
     def _withdraw_plans(self) -> None:
         self.replans += 1

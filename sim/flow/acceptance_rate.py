@@ -200,9 +200,7 @@ def _usual_rate(scenario: Scenario, day: Day) -> float:
         runways = fmean(
             len(scenario.airspace.configuration_at(time).landing) for time in day.arrivals.entry_time
         )
-    return scenario.flow.landings_per_hour or runways * 3600 / max(
-        mean_s + scenario.rules.separation_buffer_s, 1
-    )
+    return scenario.flow.landings_per_hour or runways * 3600 / max(mean_s + scenario.buffer_s, 1)
 
 
 def _exempt(scenario: Scenario, day: Day) -> set[str]:

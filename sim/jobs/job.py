@@ -120,6 +120,7 @@ def _without_effect(scenario: Scenario) -> dict[str, Any]:
     if not horizon.consistency:
         unused["rules"] = {"max_changed_edges"}
     drawn = demand.generates or demand.scale != 1 or demand.light_share not in (None, 0, 1)
+    drawn = drawn or not scenario.flies_as_cleared
     if not (drawn or uncertainty.entry_error_s or uncertainty.popup_share):
         unused["seed"] = True
     return unused

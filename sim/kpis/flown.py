@@ -23,7 +23,7 @@ _NEVER_REACHED_NM = 1e6 + 0j
 
 def flown_tracks(run: FlownRun, airspace: Airspace) -> dict[str, Track]:
     """The replayed flights. On the grid, straight lines would hide where a descent levels and slows."""
-    passed = tracks_of(run.passages, airspace)
+    passed = tracks_of(run.passages_inside, airspace)
     tracks = {name: passed[name] for name in run.flights["flight_id"] if name in passed}
     descending = [name for name, track in tracks.items() if not np.isnan(track.altitude_ft[0])]
     if descending and run.scenario.routes == "grid":

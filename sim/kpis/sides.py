@@ -65,6 +65,9 @@ def both_sides(run: FlownRun, flown: Mapping[str, Track]) -> tuple[Side, Side]:
 
     table = flights[["entry", "runway", "shift_s", "holding_s", "ground_delay_s"]]
     table = table.join([transits(measured, airspace.elevation_ft), snapping])
+    # Real stacks lie inside the boundary, so the laps of ours count as miles and as level flight too.
+    table["distance_nm"] += flights["stack_nm"]
+    table["level_s"] += flights["stack_s"]
     table["threshold"] = flights[stretch_of(scenario).stream]
     table["untimed_nm"] = real.flights["untimed_nm"].fillna(stretch.short_of_landing_nm if real_spans else 0)
     _add_times(table, flights, to_landing=table["untimed_nm"].eq(0) & (stretch.end == "threshold"))

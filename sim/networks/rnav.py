@@ -14,6 +14,7 @@ from tmasim.optim.descent.windows import RouteLengths
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.separation import distances, occupancy_s, separation_s, take_off_gaps_s
+from tmasim.scenarios.model.stacks import stacks_by_entry
 from tmasim.scenarios.model.terminal import Final, Terminal
 from tmasim.scenarios.model.units import FT_PER_NM, M_PER_NM
 from tmasim.scenarios.model.window import (
@@ -117,7 +118,7 @@ class RnavNetwork(RouteNetwork):
                 router.shortest_tree(threshold)
 
     def require_match(self) -> None:
-        self._pairs  # noqa: B018
+        self._pairs, stacks_by_entry(self.scenario)
 
     def open_thresholds(self, runway: str, due: datetime, real: str) -> tuple[str, ...]:
         landing = self.airspace.configuration_at(due).landing
@@ -158,6 +159,7 @@ class RnavNetwork(RouteNetwork):
             flows={name: flow[:: 1 + len(flow) // _FLOW_SAMPLE] for name, flow in flows.items()},
             occupancy_s={wake: occupancy_s(rules, wake) for wake in separation_s(self.scenario)},
             take_off_gaps_s=take_off_gaps_s(rules),
+            stacks=stacks_by_entry(self.scenario),
             never_together=frozenset(self._pairs.keys() - self._together),
         )
 

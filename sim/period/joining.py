@@ -20,7 +20,7 @@ from tmasim.sim.records.run import TABLES
 from tmasim.sim.results import folder
 from tmasim.sim.results.days import failures
 
-_BULKY = ("passages", "clearances", "trees", "instructions")
+_BULKY = ("passages", "cleared", "clearances", "trees", "instructions")
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ def _miscounted(run: FlownRun) -> Iterator[Violation]:
     for name in COUNTS:
         total = sum(day.get(name, 0) for day in run.days.values())
         total += len(run.day.set_aside) if name in ("flights", "set_aside") else 0
-        if run.summary.get(name) != total:
+        if run.summary.get(name, 0) != total:
             detail = f"the summary gives {name} as {run.summary.get(name)}, and the days as {total}"
             yield Violation("record", None, "", "", detail=detail)
 

@@ -86,6 +86,8 @@ _COUNTS = {
     "windows_relaxed": "Windows with a rule relaxed",
     "replans": "Re-plans",
     "plans_changed": "Issued plans changed",
+    "infringements": "Infringements",
+    "go_arounds": "Go-arounds",
 }
 COUNTS = tuple(_COUNTS)
 """Those at the top of a run's summary."""

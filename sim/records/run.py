@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import pandas as pd
@@ -11,6 +12,7 @@ from tmasim.optim.descent.wind import Winds
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.times import utc_times
+from tmasim.scenarios.model.window import HOLDING, kind_of_point
 from tmasim.scenarios.settings.scenario import Scenario
 
 FORMAT_VERSION = 3
@@ -39,6 +41,10 @@ FLIGHT_COLUMNS = (
     "late_s",  # how long after its issued time it entered, within the separation buffer
     "plans",  # how many different plans it was issued
     "unimpeded_landing_time",  # on RNAV routes: when it would have landed if left alone
+    "cleared_landing_time",  # by the clearance that it held at entry
+    "go_arounds",
+    "stack_s",  # the part of holding_s that it flew in a stack; it waited further out for the rest
+    "stack_nm",
 )
 PASSAGE_COLUMNS = ("flight_id", "wake", "node", "time", "lat", "lon", "altitude_ft")
 WINDOW_COLUMNS = (
@@ -74,20 +80,21 @@ WINDOW_COLUMNS = (
 TREE_COLUMNS = ("window", "entry", "node", "lat", "lon", "threshold")  # each route entry first
 INSTRUCTION_COLUMNS = ("flight_id", "time", "instruction")
 CLEARANCE_COLUMNS = ("flight_id", "window", "issued_at", "predicted_time", "entry_time", "route", "leg_times")
-DEPARTURE_COLUMNS = ("flight_id", "threshold", "time", "real_time")  # `time` is the take-off in the replay
+DEPARTURE_COLUMNS = ("flight_id", "threshold", "time", "real_time", "cleared_time")
 LEFT_OUT_COLUMNS = ("flight_id", "window", "planned_time")
 VIOLATION_COLUMNS = ("kind", "time", "place", "flight_id", "other_id", "detail")
+INFRINGEMENT_COLUMNS = (*VIOLATION_COLUMNS, "share_kept", "severity")
 
 TABLES = (
     *("flights", "passages", "windows", "trees", "instructions"),
-    *("clearances", "left_out", "departures", "violations", "kpis"),
+    *("clearances", "left_out", "departures", "violations", "kpis", "cleared", "infringements"),
 )
 """Those of a RunRecord."""
 
 _NAMES = ("flight_id", "callsign", "type", "wake", "entry", "runway", "threshold", "node")
-_CODES = ("status", "relaxed", "cause")
+_CODES = ("status", "relaxed", "cause", "severity")
 _PROSE = ("instruction", "route", "leg_times", "kind", "place", "other_id", "detail")
-_FRACTIONAL = ("lat", "lon", "altitude_ft", "cost", "cost_bound", "trees_cost_bound", "solve_s")
+_FRACTIONAL = ("lat", "lon", "altitude_ft", "share_kept", "cost", "cost_bound", "trees_cost_bound", "solve_s")
 _OPTIONAL_COUNTS = ("changed_edges", "previous_window", "holding_bound_s", "least_shift_s", "left_out_bound")
 
 
@@ -146,6 +153,10 @@ class RunRecord:
     """Flights left to the controller. They are not in `flights`."""
     departures: pd.DataFrame = field(default_factory=lambda: table((), DEPARTURE_COLUMNS))
     """The take-offs that were fitted in between the landings."""
+    cleared: pd.DataFrame = field(default_factory=lambda: table((), PASSAGE_COLUMNS))
+    """As `passages`, by the clearance that each flight held at entry. Empty where they fly as cleared."""
+    infringements: pd.DataFrame = field(default_factory=lambda: table((), INFRINGEMENT_COLUMNS))
+    """The pairs that lost separation in flight."""
     kpis: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["flight_id"]))
     """Each flight's real and replayed figures."""
     day_as_read: Day | None = None
@@ -154,6 +165,12 @@ class RunRecord:
     """In a run of several days, the summary of each by its date, with its `start` and any `error`."""
     wind: pd.DataFrame | None = None
     """In a run of several days, the wind of each. A single day's is that of its fleet."""
+
+    @cached_property
+    def passages_inside(self) -> pd.DataFrame:
+        """From each flight's entry on, without the laps of its stack."""
+        is_inside = [kind_of_point(node) != HOLDING for node in self.passages.node]
+        return self.passages if all(is_inside) else self.passages.loc[is_inside]
 
     @property
     def airspace(self) -> Airspace:

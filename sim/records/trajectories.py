@@ -7,7 +7,7 @@ what has been flown, so the points of the last clearance are always the points o
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from tmasim.scenarios.model.window import Instruction, Trajectory
+from tmasim.scenarios.model.window import MISSED, Instruction, Trajectory, kind_of_point
 
 
 class Clearance(NamedTuple):
@@ -29,12 +29,31 @@ class FlightLog:
     clearances: list[Clearance] = field(default_factory=list)
     passed_s: list[int] = field(default_factory=list)
     """The times at which it has passed the points of its last clearance."""
-    at_entry: Clearance | None = None
-    """The clearance that it held as it entered."""
+    amendments: int = 0
+    """How many of its clearances were given in flight."""
+    go_arounds: int = 0
 
     @property
     def cleared(self) -> Trajectory:
         return self.clearances[-1].trajectory
+
+    @property
+    def plans(self) -> list[Clearance]:
+        """The clearances that it was given before it entered."""
+        return self.clearances[: len(self.clearances) - self.amendments]
+
+    @property
+    def as_cleared_at_entry(self) -> Trajectory:
+        """Its last plan, from the time at which it really entered, if it has."""
+        plan = self.plans[-1]
+        late_s = self.passed_s[0] - plan.entry_s if self.passed_s else 0
+        return delayed(plan.trajectory, late_s) if late_s else plan.trajectory
+
+    @property
+    def planned_final(self) -> Trajectory:
+        """Its first clearance to the runway that it is now bound for, which no correction has slowed."""
+        held = self.clearances[len(self.plans) - 1 :]
+        return next(one.trajectory for one in held if one.trajectory.threshold == self.cleared.threshold)
 
     @property
     def late_s(self) -> int:
@@ -60,3 +79,9 @@ def delayed(trajectory: Trajectory, by_s: int) -> Trajectory:
         times_s=tuple(time_s + by_s for time_s in trajectory.times_s),
         instructions=tuple(Instruction(said.time_s + by_s, said.text) for said in trajectory.instructions),
     )
+
+
+def since_its_go_around(way: Trajectory) -> Trajectory:
+    """From the end of its last climb, which the flight has no choice but to fly. Without one, all of it."""
+    missed = [number for number, node in enumerate(way.nodes) if kind_of_point(node) == MISSED]
+    return way.part(slice(missed[-1], None)) if missed else way

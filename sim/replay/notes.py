@@ -87,9 +87,9 @@ def _on_overridden_gaps(run: FlownRun, given_s: Separation, classes: Sequence[st
             f"the radar minimum of {miles:g} NM": last_miles_s[trailer],
             "runway occupancy": occupancy_s(scenario.rules, leader),
         }
-        if needs_s[rule := max(needs_s, key=needs_s.__getitem__)] > (own_s := given_s[leader][trailer]):
+        if needs_s[rule := max(needs_s, key=needs_s.__getitem__)] > (gap_s := given_s[leader][trailer]):
             longer.append(
-                f"{trailer} behind {leader} from {own_s} to about {ceil(needs_s[rule])} s, by {rule}"
+                f"{trailer} behind {leader} from {gap_s} to about {ceil(needs_s[rule])} s, by {rule}"
             )
     if longer:
         wording = "Other rules override some gaps of rules.separation, and lengthen them: {pairs}."

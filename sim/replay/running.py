@@ -12,11 +12,12 @@ from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.separation import separation_s, wake_classes
 from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.scenarios.model.window import Plan, Planner
+from tmasim.scenarios.settings.flying import SPACING_ERROR_S
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet, FlownRun
 from tmasim.sim.attribution import explain
-from tmasim.sim.check.checker import check
-from tmasim.sim.engine import demand
+from tmasim.sim.check.checker import check, infringements
+from tmasim.sim.engine import demand, stacks
 from tmasim.sim.engine.arrival import Arrival, draw, on_step
 from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
 from tmasim.sim.engine.controller import Controller
@@ -114,24 +115,29 @@ def fly(
     landed = sorted(
         (arrival for arrival in arrivals if arrival.passed_s), key=lambda one: (one.passed_s[-1], one.id)
     )
-    passages = tables.passages(landed, network, fleet)
+    holds = stacks.holds(landed, fleet, [notice.closure for notice in notices])
+    passages = tables.passages(landed, network, fleet, holds)
+    last_s = max((one.passed_s[-1] for one in landed), default=0)
     run = FlownRun(
         scenario=scenario,
         day=day,
         day_as_read=None if day_as_read is day else day_as_read,
         fleet=fleet,
-        flights=tables.flights(landed, day, passages, airspace),
+        flights=tables.flights(landed, day, passages, airspace, holds),
+        cleared=tables.cleared(() if scenario.flies_as_cleared else landed, network, fleet),
         passages=passages,
         windows=tables.windows(manager.windows),
         trees=tables.trees(manager.windows, network),
         instructions=tables.instructions(landed),
         clearances=tables.clearances(arrivals),
         left_out=tables.left_out(arrivals),
-        departures=tables.departures(take_offs.times_s),
+        departures=tables.departures(
+            manager.take_offs_as_flown([one.flown for one in landed], last_s), take_offs.times_s
+        ),
         violations=table((), VIOLATION_COLUMNS),
         summary={"separation_s": separation_s(scenario)},
     )
-    run = replace(run, violations=check(run))
+    run = replace(run, violations=check(run), infringements=infringements(run))
     notes = [
         *day.notes,
         *(
@@ -163,9 +169,19 @@ def _simulate(
     arrivals, notices = _arrivals(network, day, fleet, wakes), _notices(scenario, network, day_as_read)
     take_offs = TakeOffs(scenario, day)
     manager = ArrivalManager(scenario, network, planner, fleet, notices, take_offs, arrivals)
-    simulation = Simulation(scenario, arrivals, manager, notices, Controller(), progress)
+    simulation = Simulation(
+        scenario, arrivals, manager, notices, _controller(scenario, fleet, manager), progress
+    )
     simulation.run()
     return _Simulated(arrivals, manager, take_offs, notices, simulation.replans)
+
+
+def _controller(scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> Controller:
+    if scenario.flies_as_cleared:
+        return Controller()
+    from tmasim.sim.engine.approach_controller import ApproachController
+
+    return ApproachController(scenario, fleet, manager)
 
 
 def _arrivals(network: RouteNetwork, day: Day, fleet: Fleet, wakes: dict[str, str]) -> list[Arrival]:
@@ -210,7 +226,11 @@ def _arrivals(network: RouteNetwork, day: Day, fleet: Fleet, wakes: dict[str, st
 
 
 def _notices(scenario: Scenario, network: RouteNetwork, day: Day) -> list[Notice]:
-    events = (Notice(one.announced_s, one.label, network.closure_of(one)) for one in scenario.events)
+    # A flight that drifts must not drift into a closure, so plans keep further from it.
+    margin_s = 3 * SPACING_ERROR_S[scenario.accuracy]
+    events = (
+        Notice(one.announced_s, one.label, network.closure_of(one), margin_s) for one in scenario.events
+    )
     cuts = (
         Notice(0, "rate cut", replace(closure, nodes=closure.nodes or network.thresholds))
         for closure in landing_closures(scenario, day)
@@ -240,6 +260,8 @@ def _counts(run: FlownRun, replans: int) -> dict[str, int | str]:
         "windows": len(run.windows),
         "windows_optimal": int((run.windows.status == "optimal").sum()),
         "windows_relaxed": int((run.windows.relaxed != "").sum()),
+        "infringements": len(run.infringements),
+        "go_arounds": int(run.flights.go_arounds.sum()),
         "replans": replans,
         "plans_changed": int(run.windows.changed_plans.sum()),
     }

@@ -12,11 +12,12 @@ from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.grid import node_name
 from tmasim.scenarios.model.terminal import Departure
-from tmasim.scenarios.model.window import Trajectory, Waypoint
+from tmasim.scenarios.model.window import HOLDING, Trajectory, Waypoint, kind_of_point
 from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.engine.arrival import Arrival
 from tmasim.sim.engine.arrival_manager import PlannedWindow
-from tmasim.sim.networks.base import Passage, RouteNetwork
+from tmasim.sim.engine.stacks import Hold
+from tmasim.sim.networks.base import RouteNetwork
 from tmasim.sim.records.run import (
     CLEARANCE_COLUMNS,
     DEPARTURE_COLUMNS,
@@ -33,17 +34,39 @@ _DECIMALS = {"lat": 6, "lon": 6, "altitude_ft": 0, "distance_nm": 3, "solve_s": 
 _DECIMALS |= dict.fromkeys(("objective_nm", "bound_nm", "cost", "cost_bound", "trees_cost_bound"), 4)
 
 
-def passages(landed: Sequence[Arrival], network: RouteNetwork, fleet: Fleet) -> pd.DataFrame:
-    def points(arrival: Arrival) -> Iterable[Passage]:
-        predicted_s = arrival.clearances[-1].predicted_s
-        return network.passages(arrival.flown, partial(fleet.altitudes_ft, arrival.id, predicted_s))
+def passages(
+    landed: Sequence[Arrival], network: RouteNetwork, fleet: Fleet, holds: Mapping[str, Hold]
+) -> pd.DataFrame:
+    """As flown, with the laps of any stack."""
+    ways = (
+        (one, way) for one in landed for way in (*(holds[one.id][:1] if one.id in holds else ()), one.flown)
+    )
+    return _passages(ways, network, fleet)
 
-    return _table(((one.id, one.wake, *point) for one in landed for point in points(one)), PASSAGE_COLUMNS)
+
+def cleared(landed: Sequence[Arrival], network: RouteNetwork, fleet: Fleet) -> pd.DataFrame:
+    return _passages(((one, one.as_cleared_at_entry) for one in landed), network, fleet)
 
 
-def flights(landed: Sequence[Arrival], day: Day, passages: pd.DataFrame, airspace: Airspace) -> pd.DataFrame:
+def _passages(
+    ways: Iterable[tuple[Arrival, Trajectory]], network: RouteNetwork, fleet: Fleet
+) -> pd.DataFrame:
+    rows = (
+        (one.id, one.wake, *point)
+        for one, way in ways
+        for point in network.passages(
+            way, partial(fleet.altitudes_ft, one.id, one.clearances[-1].predicted_s)
+        )
+    )
+    return _table(rows, PASSAGE_COLUMNS)
+
+
+def flights(
+    landed: Sequence[Arrival], day: Day, passages: pd.DataFrame, airspace: Airspace, holds: Mapping[str, Hold]
+) -> pd.DataFrame:
+    passages = passages.loc[[kind_of_point(node) != HOLDING for node in passages.node]]
     east, north = airspace.to_nm(passages.lat.to_numpy(), passages.lon.to_numpy())
-    steps = pd.DataFrame({"east": east, "north": north}).groupby(passages.flight_id).diff()
+    steps = pd.DataFrame({"east": east, "north": north}, passages.index).groupby(passages.flight_id).diff()
     distance_nm = np.hypot(steps.east, steps.north).groupby(passages.flight_id).sum()
     real = day.arrivals.set_index("flight_id").to_dict("index")
     rows = (
@@ -70,7 +93,11 @@ def flights(landed: Sequence[Arrival], day: Day, passages: pd.DataFrame, airspac
             "latest_shift_s": arrival.latest_shift_s,
             "late_s": _late_s(arrival),
             "unimpeded_landing_time": arrival.cleared.turn_s,
-            "plans": sum(1 for _ in groupby(clearance.trajectory for clearance in arrival.clearances)),
+            "plans": sum(1 for _ in groupby(one.trajectory for one in arrival.plans)),
+            "cleared_landing_time": arrival.plans[-1].trajectory.times_s[-1],
+            "go_arounds": arrival.go_arounds,
+            "stack_s": holds[arrival.id].stack_s if arrival.id in holds else 0,
+            "stack_nm": round(holds[arrival.id].laps_nm, 3) if arrival.id in holds else 0,
         }
         for arrival in landed
     )
@@ -105,8 +132,8 @@ def trees(planned: Sequence[PlannedWindow], network: RouteNetwork) -> pd.DataFra
     return _table(((number, *rest, threshold) for number, threshold, *rest in rows), TREE_COLUMNS)
 
 
-def departures(times_s: Mapping[Departure, int]) -> pd.DataFrame:
-    rows = ((one.id, one.threshold, time_s, one.real_s) for one, time_s in times_s.items())
+def departures(times_s: Mapping[Departure, int], cleared_s: Mapping[Departure, int]) -> pd.DataFrame:
+    rows = ((one.id, one.threshold, time_s, one.real_s, cleared_s[one]) for one, time_s in times_s.items())
     return _table(sorted(rows, key=lambda row: row[2]), DEPARTURE_COLUMNS)
 
 
@@ -140,8 +167,7 @@ def _table(rows: Iterable[Any], columns: Sequence[str]) -> pd.DataFrame:
 
 
 def _late_s(arrival: Arrival) -> int:
-    assert arrival.at_entry
-    return arrival.passed_s[0] - arrival.at_entry.entry_s
+    return arrival.passed_s[0] - arrival.plans[-1].entry_s
 
 
 def _unix_s(time: pd.Timestamp) -> int | None:

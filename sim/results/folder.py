@@ -38,12 +38,16 @@ _TABLES = {
     "left_out": layout.LEFT_OUT_COLUMNS,
     "violations": layout.VIOLATION_COLUMNS,
     "departures": layout.DEPARTURE_COLUMNS,
+    "cleared": layout.PASSAGE_COLUMNS,
+    "infringements": layout.INFRINGEMENT_COLUMNS,
 }
 _MAY_BE_EMPTY = {"real_landing_time", "altitude_ft", "objective_nm", "bound_nm", "cost", "cost_bound"}
 _MAY_BE_EMPTY |= {"unimpeded_landing_time", "trees_cost_bound"}
-_TABLES_SINCE = {"departures": 2}
+_TABLES_SINCE = {"departures": 2, "cleared": 3, "infringements": 3}
 _COLUMNS_SINCE_FORMAT_1 = {"threshold": "", "unimpeded_landing_time": "", "trees_cost_bound": np.nan}
+_COLUMNS_SINCE_FORMAT_1 |= {"go_arounds": 0, "stack_s": 0, "stack_nm": 0}
 """With the value that each has in a folder that was written before it."""
+_ONCE_THE_SAME = {"cleared_landing_time": "landing_time", "cleared_time": "time"}
 _LARGEST = 2**53
 _DAY, _DAY_WITH_DEMAND, _INPUTS, _REPORT = "day", "day-with-demand", "inputs", "report.html"
 _DAYS, _DAYS_TABLE = "days.json", "days.csv"
@@ -246,6 +250,9 @@ def _read_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
     for name in columns:
         if name in _COLUMNS_SINCE_FORMAT_1 and name not in table:
             table[name] = _COLUMNS_SINCE_FORMAT_1[name]
+        if name in _ONCE_THE_SAME and name not in table:
+            table[name] = table[_ONCE_THE_SAME[name]]
+            continue
         if name not in table:
             raise InputError(f"{path}: has no column {name!r}")
         if kind_of(name) != "text":
@@ -258,7 +265,7 @@ def _parsed(column: pd.Series, path: Path) -> pd.Series:
     if kind == "time":
         values = pd.to_datetime(column, utc=True, format="ISO8601", errors="coerce")
         bad, wanted = values.isna() | ~column.str.match(r"\s*\d"), "a time in ISO 8601"
-        if path.stem == "passages" and not bad.any():
+        if path.stem in ("passages", "cleared") and not bad.any():
             bad, wanted = values != values.dt.floor("s"), "in whole seconds"
     else:
         values = pd.to_numeric(column, errors="coerce")
@@ -266,7 +273,7 @@ def _parsed(column: pd.Series, path: Path) -> pd.Series:
         if kind != "float64":
             bad, wanted = bad | (values % 1 != 0) | (values.abs() >= _LARGEST), "a whole number"
     cells = column.astype("string").fillna("")
-    if column.name in _MAY_BE_EMPTY or kind == "Int64" or path.stem == "violations":
+    if column.name in _MAY_BE_EMPTY or kind == "Int64" or path.stem in ("violations", "infringements"):
         bad &= cells != ""
     if bad.any():
         row = bad.idxmax()

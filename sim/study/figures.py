@@ -19,6 +19,8 @@ _SHOWN = (
     "windows_relaxed",
     "plans_changed",
     "violations",
+    "infringements",
+    "go_arounds",
     "solve_s",
     "slowest_solve_s",
 )

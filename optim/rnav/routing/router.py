@@ -110,8 +110,12 @@ class Router:
             *(graph.names[point] for point in points),
         ]
         places_nm = [self.start_nm(flight), *map(graph.places_nm.item, points)]
-        path = flight_path(flight.wake, flight.profile, names, places_nm)
-        return path.from_altitude(flight.airborne.altitude_ft) if flight.airborne else path
+        if not (start := flight.airborne):
+            return flight_path(flight.wake, flight.profile, names, places_nm)
+        path = flight_path(
+            flight.wake, flight.profile.below(start.altitude_ft), [start.point, *names[1:]], places_nm
+        )
+        return path.from_altitude(start.altitude_ft)
 
 
 def _as_routed(flight: Flight) -> _Routed:

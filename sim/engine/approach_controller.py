@@ -1,0 +1,176 @@
+"""A controller who acts as real ones do, with the mildest means that works.
+
+When two flights are predicted to have too little to spare, the one behind is slowed. If that is not enough,
+its base leg is made longer. If it is too late for both, it goes around, and is sequenced again.
+"""
+
+from dataclasses import replace
+from math import ceil
+from typing import Any
+
+import numpy as np
+import simpy
+
+from tmasim.optim.rnav.separation import SeparationRules
+from tmasim.scenarios.model.procedure_scheme import TURN_MARK
+from tmasim.scenarios.model.separation import is_in_seconds, separation_s
+from tmasim.scenarios.model.window import Trajectory, kind_of_point
+from tmasim.scenarios.settings.flying import GUARD_S
+from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import Fleet
+from tmasim.sim.engine.arrival import Arrival
+from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
+from tmasim.sim.engine.controller import Controller
+from tmasim.sim.engine.corrections import has_room_to_turn, longer_bases, slowed
+from tmasim.sim.engine.drift import Crew, Drift
+from tmasim.sim.engine.go_arounds import circuits
+from tmasim.sim.engine.pilot import DriftingPilot
+from tmasim.sim.engine.radar import Radar
+from tmasim.sim.records.trajectories import since_its_go_around
+
+_RESTORED_S = 3
+"""A correction leaves this much more than the guard, so that the next drift does not undo it at once."""
+_TRIES = 3
+_LAST_CALL_S, _TOO_LATE_S = 35, 10
+"""Before its landing: a crew that goes around does so between these two."""
+_DECIDES_S, _CLIMB_AWAY_S = 20, 10
+"""A flight is sent around this long before the one ahead lands, and sooner for each second short."""
+_RUNNING_LATE_S = 40
+"""A flight that must lose this much as it enters shows that the plan for those behind it no longer holds."""
+_CIRCUITS_AT_ONCE = 24
+
+
+class ApproachController(Controller):
+    """Without `flying.control` it corrects nothing, and only finds a way back for flights that go around."""
+
+    def __init__(self, scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> None:
+        super().__init__()
+        self._fleet, self._manager, self._drift = fleet, manager, Drift(scenario)
+        self._corrects, self._guard_s, self._buffer_s = (
+            scenario.flying.control,
+            GUARD_S[scenario.accuracy],
+            scenario.buffer_s,
+        )
+        self._freeze_nm, self._terminal = scenario.flying.freeze_nm, manager.terminal
+        seconds = {
+            leader: {trailer: at_s * is_in_seconds(scenario.rules) for trailer, at_s in row.items()}
+            for leader, row in separation_s(scenario).items()
+        }
+        bare = replace(self._terminal, distances=replace(self._terminal.distances, between_runways_ft=0))
+        self._radar = Radar(SeparationRules(bare, seconds, buffer_s=0))
+        self._runway_closures: list[Notice] = []
+
+    def accept(self, env: simpy.Environment, arrival: Arrival, report: Any) -> DriftingPilot:
+        limits = self._fleet.leg_limits(arrival.id, arrival.clearances[-1].predicted_s)
+        pilot = DriftingPilot(env, arrival, report, Crew(self._drift, arrival.id), limits)
+        self._radar.follow(pilot)
+        return pilot
+
+    def watch(self, pilot: DriftingPilot) -> None:
+        if pilot.has_landed:
+            self._radar.forget(pilot)
+        elif _TOO_LATE_S <= pilot.landing_s - pilot.now_s <= _LAST_CALL_S and (
+            why := self._why_not_to_land(pilot)
+        ):
+            self._send_around(pilot, why)
+        elif self._corrects:
+            self._separate(pilot)
+
+    def learn_of(self, notice: Notice) -> None:
+        """A flight that is not frozen yet is planned again from where it is, if the closure is in its way."""
+        if not self._corrects or notice.closure.slot_s:
+            return
+        self._runway_closures += [notice] * bool(notice.closure.nodes)
+        for pilot in sorted(self._radar.flights, key=lambda one: one.landing_s):
+            ahead = pilot.ahead()
+            if np.abs(np.diff(ahead.places_nm)).sum() > self._freeze_nm and not pilot.arrival.go_arounds:
+                way = self._manager.plan_in_the_air(pilot.arrival, ahead, notice)
+                if way and has_room_to_turn(_last_passed_nm(pilot), way):
+                    self._amend(pilot, way, f"new route to {way.threshold}, for {notice.label}")
+
+    def _why_not_to_land(self, pilot: DriftingPilot) -> str:
+        if pilot.crew.goes_around and not pilot.arrival.go_arounds:
+            return "the crew breaks off the approach"
+        closures = (
+            one.closure
+            for one in self._runway_closures
+            if pilot.arrival.cleared.threshold in one.closure.nodes
+        )
+        return "the runway is closed" * any(
+            one.start_s - 2 <= pilot.landing_s <= one.end_s + 2 for one in closures
+        )
+
+    def _separate(self, pilot: DriftingPilot) -> None:
+        for ahead, behind in self._radar.close_pairs(pilot, self._guard_s):
+            if ahead.has_landed or behind.landing_s - behind.now_s < _TOO_LATE_S:
+                continue
+            self._radar.look_again(ahead, behind)
+            if (ahead, behind) in self._radar.close_pairs(behind, self._guard_s):
+                self._correct(ahead, behind)
+
+    def _correct(self, ahead: DriftingPilot, behind: DriftingPilot) -> None:
+        radar, wanted_s, before = self._radar, self._guard_s + _RESTORED_S, behind.ahead()
+        way, spare_s = before, radar.spare_behind_s(before, ahead)
+        lose_s = 0
+        for _ in range(_TRIES):
+            slower = slowed(before, lose_s := lose_s + ceil(wanted_s - spare_s), behind.limits)
+            if (
+                spare_s >= wanted_s
+                or slower == way
+                or (more_s := radar.spare_behind_s(slower, ahead)) <= spare_s
+            ):
+                break
+            way, spare_s = slower, more_s
+        said = f"reduce speed to lose {way.times_s[-1] - before.times_s[-1]} s"
+        if spare_s < min(self._guard_s, 1):
+            bases = longer_bases(_last_passed_nm(behind), before, behind.limits, self._terminal)
+            if longer := next(
+                (one for one in bases if radar.spare_behind_s(one[1], ahead) >= wanted_s), None
+            ):
+                way, spare_s, said = longer[1], wanted_s, f"extend the base leg by {longer[0]:g} NM"
+        if spare_s < 0 and self._must_decide(ahead, behind, -spare_s):
+            self._send_around(behind, f"too close behind {ahead.arrival.id}")
+        elif way is not before:
+            self._amend(behind, way, said)
+
+    def _must_decide(self, ahead: DriftingPilot, behind: DriftingPilot, short_s: float) -> bool:
+        """Only a flight on the final can go around. Until the last moment, the gap may yet open."""
+        cleared, passed = behind.arrival.cleared, len(behind.arrival.passed_s)
+        is_on_final = all(TURN_MARK in node and not kind_of_point(node) for node in cleared.nodes[passed:-1])
+        return is_on_final and ahead.landing_s - ahead.now_s <= _DECIDES_S + _CLIMB_AWAY_S * short_s
+
+    def _send_around(self, pilot: DriftingPilot, why: str) -> None:
+        pilot.arrival.go_arounds += 1
+        self._amend(pilot, self._way_back(pilot), f"go around: {why}")
+        if not self._manager.leaves_room_for(since_its_go_around(pilot.arrival.cleared), pilot.now_s):
+            self.requests.append(f"{pilot.arrival.id} goes around")
+
+    def _way_back(self, pilot: DriftingPilot) -> Trajectory:
+        """The quickest circuit that is clear of closures and the flights in the air, or else the clearest."""
+        terminal, others = self._terminal, [one for one in self._radar.flights if one is not pilot]
+        ways = circuits(pilot.ahead(), pilot.arrival.planned_final, pilot.limits, terminal)
+        ways = [way for way in ways if terminal.is_open(way.places_nm, way.altitudes_ft)] or ways[:1]
+        is_open = self._manager.avoid_closures(ways, pilot.now_s)
+        # While the runway stays closed, the longest circuit puts off the next try for longest.
+        ways = [way for way, fits in zip(ways, is_open, strict=True) if fits] or ways[::-1]
+        best, best_s = ways[0], -np.inf
+        for first in range(0, len(ways), _CIRCUITS_AT_ONCE):
+            some = ways[first : first + _CIRCUITS_AT_ONCE]
+            for way, spare_s in zip(some, self._radar.spare_s(some, others), strict=True):
+                if spare_s >= self._buffer_s + self._guard_s + _RESTORED_S:
+                    return way
+                best, best_s = (way, spare_s) if spare_s > best_s else (best, best_s)
+        return best
+
+    def _amend(self, pilot: DriftingPilot, way: Trajectory, instruction: str) -> None:
+        arrival = pilot.arrival
+        has_just_entered = len(arrival.passed_s) <= 2 and not arrival.go_arounds
+        pilot.amend(way, instruction)
+        self._radar.follow(pilot)
+        if has_just_entered and way.times_s[-1] - arrival.as_cleared_at_entry.times_s[-1] > _RUNNING_LATE_S:
+            self.requests.append(f"{arrival.id} is running late")
+
+
+def _last_passed_nm(pilot: DriftingPilot) -> complex:
+    passed = len(pilot.arrival.passed_s) - (pilot.arrival.passed_s[-1] >= pilot.now_s)
+    return pilot.arrival.cleared.places_nm[max(passed - 1, 0)]
