@@ -8,10 +8,18 @@ import shapely
 from tmasim.ingest.airspace import runways
 from tmasim.ingest.airspace.drawing import BoundaryChoice
 from tmasim.ingest.airspace.stray_labels import without_stray_labels
-from tmasim.ingest.departures import RealDepartures, departures_from_tracks, with_metadata
+from tmasim.ingest.departures import (
+    RealDepartures,
+    as_in_a_day,
+    departures_from_tables,
+    departures_from_tracks,
+    settled,
+    with_metadata,
+)
 from tmasim.ingest.readers.arrivals_table import read_arrivals
-from tmasim.ingest.readers.flight_metadata import destinations, with_labels
+from tmasim.ingest.readers.flight_metadata import destinations, filled_types, fitted, with_labels
 from tmasim.ingest.readers.inputs import Input
+from tmasim.ingest.readers.own_aircraft import own_aircraft
 from tmasim.ingest.tracks.cleaning import PositionTrack
 from tmasim.ingest.tracks.crossings import Flights, crossing_of, fitted_radius_nm, flights_from, outer_nm, utc
 from tmasim.ingest.tracks.landings import SortedTracks, find_arrivals
@@ -29,10 +37,14 @@ def read_flights(
         traffic = find_arrivals(
             found.positions, airport, destinations(found.metadata), outer_nm(boundary.shape_nm())
         )
-        boundary.radius_nm = boundary.radius_nm or fitted_radius_nm(traffic.approaches, airport)
+        if not boundary.radius_nm:
+            boundary.radius_nm, seen = fitted_radius_nm(traffic.approaches, airport)
+            boundary.reason = f"{seen}; source.radius_nm sets another"
         flights = flights_from(traffic.approaches, airport, boundary.shape_nm())
-        found.account["flights found"] = len(traffic.approaches) + traffic.others.total()
-        found.account.update(dict(sorted(traffic.others.items())))
+        left = len(traffic.departures) + traffic.unplaced_departures - traffic.round_trips
+        found.account["flights found"] = len(traffic.approaches) + traffic.others.total() + left
+        others = {"departures": left + traffic.round_trips, "departures that came back": traffic.round_trips}
+        found.account.update(dict(sorted((traffic.others | Counter(others)).items())))
     if found.arrivals or flights is None:
         flights = _from_table(found, flights, source, airport, boundary)
     flights.set_aside[:0] = found.set_aside
@@ -42,12 +54,38 @@ def read_flights(
     _name_runways(flights, source, airport)
     table = with_labels(flights.table, found.metadata).round({"entry_lat": 5, "entry_lon": 5})
     flights.table = table.sort_values(["entry_time", "flight_id"], ignore_index=True)
+    found.metadata, notes = fitted(found.metadata, flights.table, airport)
+    flights.notes += notes
+    _add_types(flights, found, source)
     if found.prepared and found.positions is None:
         return flights, found.prepared.departures
     departures = departures_from_tracks(
         traffic.departures, traffic.unplaced_departures, airport, boundary.shape_nm(), taken
     )
-    return flights, with_metadata(departures, found.metadata)
+    departures = as_in_a_day(with_metadata(departures, found.metadata))
+    if found.departures and source.departure_rows:
+        listed = departures_from_tables(found.departures, source, airport)
+        departures = settled(with_metadata(listed, found.metadata), taken, departures)
+    elif found.departures:
+        found.account["departing rows that are not used"] = sum(map(len, found.departures))
+    return flights, departures
+
+
+def _add_types(flights: Flights, found: Input, source: Source) -> None:
+    """From the metadata, and then from the user's own aircraft database, which joins the metadata."""
+    table = flights.table
+    listed = filled_types(table, found.metadata)
+    flights.counts["arrivals with a type from metadata"] = int((listed != table.type).sum())
+    flights.table = table = table.assign(type=listed)
+    lacking = ((table.type == "") & (table.icao24 != "")).any()
+    if lacking and source.aircraft_database and not found.prepared and (own := own_aircraft()):
+        name, aircraft = own
+        flights.table = table.assign(type=filled_types(table, [aircraft]))
+        flights.notes.append(
+            f"Your aircraft database, {name}, gives the type of {(flights.table.type != listed).sum()} of "
+            f"{len(table)} flights; source.aircraft_database turns it off."
+        )
+        found.metadata.append(aircraft)
 
 
 def _from_table(

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from tmasim.ingest.departures import RealDepartures, read_departures
+from tmasim.ingest.departures import RealDepartures, read_departures, settled
 from tmasim.ingest.readers.tables import read_table
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.csv_text import write_csv
@@ -88,12 +88,13 @@ def _departures(folder: Path) -> RealDepartures:
     """A user may edit departures.csv, or delete it to have none."""
     if not (folder / _DEPARTURES).exists():
         return RealDepartures()
-    take_offs = read_departures(folder / _DEPARTURES, Source(), None, ())
+    listed = settled(read_departures(folder / _DEPARTURES, Source(), None), (), RealDepartures())
     try:
         climbs = pd.read_parquet(folder / _CLIMBS)
     except (OSError, ValueError):
         raise InputError(f"{folder / _CLIMBS}: missing or damaged") from None
-    return RealDepartures(climbs=climbs).with_take_offs(take_offs, take_offs.flight_id)
+    departures = RealDepartures(climbs=climbs, counts={"departures": len(listed.take_offs)})
+    return departures.with_take_offs(listed.take_offs, listed.take_offs.flight_id)
 
 
 def fingerprint(scenario: Scenario, day: Day) -> str:

@@ -1,5 +1,6 @@
 """From a scenario's source to its day of arrivals and its airspace."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +14,18 @@ from tmasim.ingest.airspace.runway_notes import with_runway_notes
 from tmasim.ingest.airspace.runway_table import listed_thresholds
 from tmasim.ingest.airspace.runways import with_given_thresholds
 from tmasim.ingest.arrivals import read_flights
-from tmasim.ingest.departures import RealDepartures, on_known_runways, on_stated_runways, read_departures
+from tmasim.ingest.departures import (
+    RealDepartures,
+    of_the_day,
+    on_known_runways,
+    on_stated_runways,
+    read_departures,
+    settled,
+    with_metadata,
+    without_departures,
+)
 from tmasim.ingest.ingest_folder import fingerprint
-from tmasim.ingest.readers.flight_metadata import filled_types, twice_notes, type_notes
+from tmasim.ingest.readers.flight_metadata import twice_notes, type_notes
 from tmasim.ingest.readers.geojson import read_polygons
 from tmasim.ingest.readers.inputs import Input
 from tmasim.ingest.tracks.crossings import Flights, outer_nm
@@ -44,6 +54,8 @@ def load(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
     if given:
         boundary.corners, boundary.radius_nm = given.boundary, given.radius_nm
     found = Input(source, data, airport, outer_nm(boundary.shape_nm()))
+    if given and (found.prepared or found.positions is not None):
+        boundary.reason = "the scenario's airspace says so"
     source = found.source
     scenario = scenario.model_copy(update={"source": source})
     flights, departures = read_flights(found, source, airport, boundary)
@@ -53,12 +65,14 @@ def load(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
     elif not (found.prepared and not source.runway and runway_use.fits(airspace, flights.table)):
         # A calibrated replay is a prediction, so it must not learn even its runways from the landing times.
         seen = flights.table.assign(landing_time=pd.NaT) if scenario.calibration.file else flights.table
-        airspace = runway_use.with_found_configurations(airspace, seen, bool(source.runway))
+        airspace = runway_use.with_found_configurations(
+            airspace, seen, 1 if source.runway else source.max_landing_runways
+        )
     if not given:
         final_nm = find_final_length(airspace, flights.table, flights.tracks).final_nm
         airspace = airspace.model_copy(update={"final_nm": final_nm})
-    day = _day(found, flights, airspace, scenario.source.default_type)
-    scenario, day = _with_departures(_with_airspace(scenario, airspace), day, departures)
+    day = _day(found, flights, airspace, source.default_type, boundary.notes(airspace))
+    scenario, day = _with_departures(_with_airspace(scenario, airspace), day, departures, found.metadata)
     if found.prepared and found.prepared.fingerprint == fingerprint(scenario, day):
         day = replace(day, account=found.prepared.account, notes=found.prepared.notes)
     return scenario, with_runway_notes(scenario, day)
@@ -111,26 +125,32 @@ def _with_airspace(scenario: Scenario, airspace: Airspace) -> Scenario:
     )
 
 
-def _with_departures(scenario: Scenario, day: Day, departures: RealDepartures) -> tuple[Scenario, Day]:
+def _with_departures(
+    scenario: Scenario, day: Day, departures: RealDepartures, metadata: Sequence[pd.DataFrame] = ()
+) -> tuple[Scenario, Day]:
     """Found configurations follow the departures, and departures follow stated configurations."""
     airspace = scenario.airspace
     assert airspace is not None
-    if scenario.departures.file and airspace.thresholds:
-        taken = set(day.arrivals.flight_id)
-        table = read_departures(scenario.departures.file, scenario.source, airspace, taken)
-        same = table.merge(departures.take_offs, on=["flight_id", "threshold"]).flight_id
-        departures = replace(departures, notes=()).with_take_offs(table, same)
+    if (file := scenario.departures.file) and airspace.thresholds:
+        listed = with_metadata(read_departures(file, scenario.source, airspace), metadata)
+        if not scenario.demand.generates:
+            listed = of_the_day(listed, day.arrivals.entry_time, file)
+        departures = settled(listed, set(day.arrivals.flight_id), departures)
+        day = without_departures(day)
     departures = on_known_runways(departures, airspace)
     if runway_use.are_as_found(airspace):
         airspace = runway_use.with_found_departing(airspace, departures.take_offs)
     elif airspace.configurations:
         departures = on_stated_runways(departures, airspace)
     notes = tuple(dict.fromkeys((*day.notes, *departures.notes)))
-    day = replace(day, take_offs=departures.take_offs, climbs=departures.climbs, notes=notes)
+    account = day.account | {what: count for what, count in departures.counts.items() if count}
+    day = replace(day, take_offs=departures.take_offs, climbs=departures.climbs, notes=notes, account=account)
     return scenario.model_copy(update={"airspace": airspace}), day
 
 
-def _day(found: Input, flights: Flights, airspace: Airspace, default_type: str) -> Day:
+def _day(
+    found: Input, flights: Flights, airspace: Airspace, default_type: str, boundary_notes: Sequence[str]
+) -> Day:
     table = flights.table
     entry, entry_notes = nearest_entries(table, airspace)
     if airspace.configurations:
@@ -148,9 +168,7 @@ def _day(found: Input, flights: Flights, airspace: Airspace, default_type: str) 
     closed = table.runway.isin(list(listed_thresholds(airspace.airport, closed=True)))
     threshold = table.threshold.mask(closed & (table.threshold == ""), table.runway)
     table = table.assign(threshold=threshold.where(threshold.isin(airspace.thresholds), ""))
-    arrivals = table.assign(entry=entry, runway=runway, type=filled_types(table, found.metadata))[
-        list(ARRIVAL_COLUMNS)
-    ]
+    arrivals = table.assign(entry=entry, runway=runway)[list(ARRIVAL_COLUMNS)]
     for name in ("entry_time", "landing_time"):
         arrivals[name] = pd.to_datetime(arrivals[name], utc=True).astype("datetime64[ns, UTC]")
     total = len(arrivals) + len(flights.set_aside)
@@ -161,6 +179,7 @@ def _day(found: Input, flights: Flights, airspace: Airspace, default_type: str) 
         *flights.notes,
         *twice_notes(table),
         *entry_notes,
+        *boundary_notes,
         *runway_notes,
         *type_notes(arrivals, default_type),
     )

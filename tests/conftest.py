@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -6,6 +7,9 @@ import pytest
 from tmasim._cli import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# Set for the whole session and its child processes, so that no test meets the user's own database.
+os.environ["TMASIM_AIRCRAFT_DATABASE"] = ""
 
 
 @pytest.fixture(scope="session")

@@ -59,7 +59,10 @@ def read_and_save(
 def _save(scenario: Scenario, day: Day, out: Path) -> None:
     assert scenario.airspace is not None
     source = Source(
-        files=FILES, **scenario.source.model_dump(include={"airport", "default_type", "date_order"})
+        files=FILES,
+        **scenario.source.model_dump(
+            include={"airport", "default_type", "date_order", "max_landing_runways"}
+        ),
     )
     prepared = scenario.model_copy(update={"source": source, "stored_day": None})
     with replacing(out, _MARKER) as folder:

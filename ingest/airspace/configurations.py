@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from tmasim.ingest.airspace.directions import steadiest_sequence
 from tmasim.ingest.airspace.runways import thresholds_towards
 from tmasim.scenarios.model.airspace import Airspace
-from tmasim.scenarios.model.runways import MOST_LANDING_RUNWAYS, Configuration, Threshold
+from tmasim.scenarios.model.runways import Configuration, Threshold
 from tmasim.scenarios.model.times import unix_s
 
 _SWAP_COST = 3.2
@@ -47,8 +47,11 @@ class _Landings:
     threshold: NDArray
 
 
-def find_configurations(flights: pd.DataFrame, airspace: Airspace, one_stream: bool) -> list[Configuration]:
-    """`flights` are in order of entry. `runway` is the direction in use, and `threshold` the one flown to."""
+def find_configurations(flights: pd.DataFrame, airspace: Airspace, most: int) -> list[Configuration]:
+    """`flights` are in order of entry. `runway` is the direction in use, and `threshold` the one flown to.
+
+    No more than `most` runways are open at once.
+    """
     entry_s = unix_s(flights.entry_time).to_numpy()
     transit_s = pd.Series(unix_s(flights.landing_time).to_numpy() - entry_s)
     usual_s = transit_s.median() if transit_s.notna().any() else _USUAL_TRANSIT_S
@@ -57,12 +60,13 @@ def find_configurations(flights: pd.DataFrame, airspace: Airspace, one_stream: b
     )
     main = _main_runways(landings, flights.runway.to_numpy(), airspace)
     beside: list[set[str]] = [set() for _ in main]
-    for pair, first_s, last_s in () if one_stream else _used_together(landings, airspace.thresholds):
+    for pair, first_s, last_s in () if most == 1 else _used_together(landings, airspace.thresholds):
         for row in range(entry_s.searchsorted(first_s), entry_s.searchsorted(last_s, "right")):
             beside[row].update(pair)
     use = Counter(landings.threshold)
     opened = [
-        _compatible(one, others, use, airspace.thresholds) for one, others in zip(main, beside, strict=True)
+        _compatible(one, others, use, airspace.thresholds, most)
+        for one, others in zip(main, beside, strict=True)
     ]
     opened = [opened[row] for row in entry_s.searchsorted(entry_s)]  # flights of one second are alike
     return [
@@ -161,14 +165,14 @@ def _spells(is_own: NDArray, time_s: NDArray) -> list[tuple[float, float]]:
 
 
 def _compatible(
-    main: str, beside: set[str], use: Counter[str], thresholds: Mapping[str, Threshold]
+    main: str, beside: set[str], use: Counter[str], thresholds: Mapping[str, Threshold], most: int
 ) -> frozenset[str]:
     """The main runway, and the busiest of the others that can be flown with it."""
     names = [main]
     for name in sorted(beside - {main}, key=lambda name: (-use[name], name)):
         if not any(thresholds[name].opposes(thresholds[other]) for other in names):
             names.append(name)
-    return frozenset(names[:MOST_LANDING_RUNWAYS])
+    return frozenset(names[:most])
 
 
 def _lasting(opened: list[frozenset[str]], entry_s: NDArray, airspace: Airspace) -> list[frozenset[str]]:

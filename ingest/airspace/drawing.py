@@ -12,7 +12,7 @@ from tmasim.ingest.airspace.entries import entry_choices
 from tmasim.ingest.airspace.grid_layout import Site, lay_out, lay_out_unproven, usual_spacing_nm
 from tmasim.ingest.airspace.named_entries import Place, named_places, placing_notes, refuse_guesses
 from tmasim.ingest.readers.geojson import read_polygons
-from tmasim.ingest.tracks.crossings import Flights, on_boundary
+from tmasim.ingest.tracks.crossings import DEFAULT_RADIUS_NM, Flights, on_boundary
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airport, Airspace, LatLon, circle_nm
 from tmasim.scenarios.model.runways import check_configurations
@@ -30,6 +30,8 @@ class BoundaryChoice:
         self._airport = airport
         self.corners: tuple[LatLon, ...] = ()
         self.radius_nm = source.radius_nm
+        self.reason = "source.radius_nm says so" if source.radius_nm else "its entries lie there"
+        """For a circle that is smaller than usual."""
         if source.boundary and source.radius_nm:
             raise InputError("set source.boundary or source.radius_nm, not both")
         if source.boundary:
@@ -43,6 +45,14 @@ class BoundaryChoice:
                 )
             self.corners = around[0]
             self.radius_nm = round(float(np.sqrt(self.shape_nm().area / np.pi)), 1)
+
+    def notes(self, airspace: Airspace) -> list[str]:
+        if airspace.boundary or airspace.radius_nm >= DEFAULT_RADIUS_NM:
+            return []
+        return [
+            f"The boundary is at {airspace.radius_nm:g} NM, and not at the usual {DEFAULT_RADIUS_NM}, "
+            f"because {self.reason}."
+        ]
 
     def shape_nm(self) -> shapely.Polygon:
         return self._airport.polygon_nm(self.corners) if self.corners else circle_nm(self.radius_nm or 40)

@@ -3,6 +3,7 @@
 They are worked out from the day alone, so that a stored day can be given them again under other settings.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ _CHANGES_SHOWN = 12
 _OPENINGS = (
     _GRID := "Flights cross the boundary a mean",
     _LANDINGS := "Landings are on",
+    _NOT_OPEN := "Real flights also landed on runways",
     _ONE_STREAM := "In this replay, runways",
     _ASSUMED := "The position of runway",
     _FINAL := "Flights join the centreline",
@@ -47,6 +49,7 @@ def _notes(scenario: Scenario, airspace: Airspace, day: Day) -> Iterator[str]:
     places = configuration_places(airspace, day.arrivals.entry_time)
     landings = [airspace.configurations[place].landing for place in np.unique(places)]
     yield _landings_note(airspace, day.arrivals.entry_time, places)
+    yield from _not_open_note(airspace, day.arrivals.threshold, places)
     together = sorted({name for landing in landings if len(landing) > 1 for name in landing})
     if together and (not to_real_runways or scenario.rules.runway_choice == "single-stream"):
         yield f"{_ONE_STREAM} {in_words(together)} count as one stream; source.runway picks one."
@@ -81,6 +84,20 @@ def _landings_note(airspace: Airspace, entry_times: pd.Series, places: np.ndarra
     times = " Times are UTC, at the boundary." * (len(spells) > 1)
     stated = "" if are_as_found(airspace) else ", as the scenario states"
     return f"{_LANDINGS} {', then '.join(spells[:_CHANGES_SHOWN])}{more}{stated}.{times}"
+
+
+def _not_open_note(airspace: Airspace, flown_to: pd.Series, places: np.ndarray) -> Iterator[str]:
+    closed = Counter(
+        name
+        for name, place in zip(flown_to, places, strict=True)
+        if name and name not in airspace.configurations[place].landing
+    )
+    if closed:
+        use = in_words(f"{count} on {name}" for name, count in closed.most_common())
+        yield (
+            f"{_NOT_OPEN} that the replay does not open at their time: {use}. They are replayed to the open "
+            "ones; source.configurations opens others."
+        )
 
 
 def _assumed_note(airspace: Airspace, name: str) -> Iterator[str]:

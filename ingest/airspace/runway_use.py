@@ -22,7 +22,7 @@ def are_as_found(airspace: Airspace) -> bool:
     return bool(airspace.configurations) and airspace.found_checksum == _checksum(airspace.configurations)
 
 
-def with_found_configurations(airspace: Airspace, flights: pd.DataFrame, one_stream: bool) -> Airspace:
+def with_found_configurations(airspace: Airspace, flights: pd.DataFrame, most: int) -> Airspace:
     """A direction without an open runway is given one that has since been closed, or else an assumed one."""
     in_use = directions.in_use(flights, directions.tracks_deg(airspace))
     thresholds = dict(airspace.thresholds)
@@ -35,7 +35,7 @@ def with_found_configurations(airspace: Airspace, flights: pd.DataFrame, one_str
             thresholds[free] = closed[former[0]] if former else runways.assumed_threshold(airspace, track_deg)
     airspace = airspace.model_copy(update={"thresholds": thresholds})
     return with_configurations(
-        airspace, find_configurations(flights.assign(runway=in_use), airspace, one_stream), as_found=True
+        airspace, find_configurations(flights.assign(runway=in_use), airspace, most), as_found=True
     )
 
 

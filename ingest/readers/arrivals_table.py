@@ -9,6 +9,7 @@ import pandas as pd
 from tmasim.ingest.airspace.airports import codes_of, distance_nm, is_airport, locate_fix
 from tmasim.ingest.airspace.runways import designator, true_track_deg, unlisted_notes
 from tmasim.ingest.readers.repeated_flights import one_row_per_flight
+from tmasim.ingest.readers.synonyms import DEPARTING
 from tmasim.ingest.readers.values import refuse, texts, times, words
 from tmasim.ingest.tracks.crossings import Flights
 from tmasim.ingest.tracks.positions import coordinates, is_blank, labels_of
@@ -37,10 +38,9 @@ _WAKE_WORDS = {
 
 def read_arrivals(tables: Sequence[pd.DataFrame], source: Source, airport: Airport) -> Flights:
     """`airport` is the airspace, where the scenario has one: its entries and runways may then be named."""
-    arriving = [table[~(is_blank(table) | _is_departure(table))] for table in tables]
+    arriving = [table[~(is_blank(table) | is_departure(table))] for table in tables]
     rows = pd.concat([_rows(table, source, airport) for table in arriving], ignore_index=True)
     rows, counts, notes = one_row_per_flight(rows)
-    counts["departures"] = sum(int(_is_departure(table).sum()) for table in tables)
     away_nm = distance_nm(airport, rows.entry_lat, rows.entry_lon)
     if len(rows) and (away_nm > _FAR_NM).all():
         raise InputError(
@@ -114,9 +114,9 @@ def _flight_ids(table: pd.DataFrame) -> pd.Series:
     return unguard(names)
 
 
-def _is_departure(table: pd.DataFrame) -> pd.Series:
+def is_departure(table: pd.DataFrame) -> pd.Series:
     """Eurocontrol's tables list both, with DEP in a column PHASE, or FALSE in a column ARR."""
-    return texts(table, "phase").str.upper().isin(["DEP", "DEPARTURE", "FALSE"])
+    return texts(table, "phase").str.upper().isin(DEPARTING)
 
 
 def _entries(table: pd.DataFrame, airport: Airport, placed: pd.Series) -> pd.Series:

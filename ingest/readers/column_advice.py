@@ -41,7 +41,7 @@ class ColumnNotes:
         lacking = [name for name in _ELSE_ASSUMED[kind] if name not in table]
         if kind == "positions" and table.columns.intersection(IDENTITIES).empty:
             lacking.insert(0, "flight_id")
-        if unused and (lacking or kind != "metadata"):  # an aircraft database has dozens of other columns
+        if unused:
             self._unused.setdefault(kind, {}).update(dict.fromkeys(unused))
             self._lacking.setdefault(kind, {}).update(dict.fromkeys(lacking))
 
@@ -105,6 +105,11 @@ def _likely(piece: pd.DataFrame, table: pd.DataFrame, airport: Airport | None) -
 
     if "time" not in table:
         take("time", first_that(ColumnSample.holds_times, list(samples), samples))
+    if "time" not in (*table, *likely) and (
+        clock := first_that(ColumnSample.holds_clocks, [*samples], samples)
+    ):
+        take("date", None if "date" in table else first_that(ColumnSample.holds_dates, [*samples], samples))
+        take("time", clock)
     for name, most in (("lat", 90), ("lon", 360)):
         if name not in table:
             degrees = [header for header, sample in samples.items() if sample.holds_degrees(most)]
@@ -112,10 +117,13 @@ def _likely(piece: pd.DataFrame, table: pd.DataFrame, airport: Airport | None) -
     ids = [table.attrs["headers"][name] for name in IDENTITIES if name in table]
     names = [header for header, sample in samples.items() if sample.holds_names()]
     one_row_each = bool(ids or names) and not any(ColumnSample(piece[one]).repeats() for one in ids or names)
-    if one_row_each and likely.keys() == _AS_ARRIVALS.keys():
-        return {"flight_id": [*ids, *names][0]} | {_AS_ARRIVALS[name]: likely[name] for name in likely}
+    if one_row_each and likely.keys() - {"date"} == _AS_ARRIVALS.keys():
+        return {"flight_id": [*ids, *names][0]} | {
+            _AS_ARRIVALS.get(name, name): likely[name] for name in likely
+        }
     if "altitude" not in table:
-        take("altitude", first_that(ColumnSample.may_hold_altitudes, list(samples), samples))
+        tests = ColumnSample.may_hold_altitudes, ColumnSample.may_hold_flight_levels
+        take("altitude", next(filter(None, (first_that(test, [*samples], samples) for test in tests)), None))
     if not ids:
         take("flight_id", first_that(ColumnSample.repeats, names or list(samples), samples))
     return likely

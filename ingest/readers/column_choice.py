@@ -18,6 +18,7 @@ _NOT_THE_ALTITUDE = re.compile(
     "rate|vert|sel|mcp|fms|nav|target|clear|assign|request|cruise|altern|altimeter|accur|diff|change|qual"
     "|agl|radio|runway|airport|field|ground|terrain|fuel|signal|noise|dist|mass|weight|squawk|speed|sec|time"
 )
+_A_ROUTE = re.compile("(?:^|_)(?:sid|star)(?:_|$)|route|proc|colou?r")
 _GEOMETRIC = re.compile("geo|gps|gnss|wgs")
 
 
@@ -36,6 +37,7 @@ class ColumnChoice:
     def __init__(self, piece: pd.DataFrame, named: Mapping[str, str], boundary_nm: float) -> None:
         """`named` is `source.columns`. Of several rings of crossings, the one at `boundary_nm` is taken."""
         self.columns: dict[str, ChosenColumn] = {}
+        self._has_no_header = bool(piece.attrs.get("no_header"))
         self._samples = {header: ColumnSample(piece[header]) for header in piece.columns}
         named = {ours: theirs for ours, theirs in named.items() if theirs in piece}
         self._free = tuple(header for header in piece.columns if header not in named.values())
@@ -60,6 +62,12 @@ class ColumnChoice:
         names = self.columns.keys()
         return "entry_time" in names and ("entry" in names or {"entry_lat", "entry_lon"} <= names)
 
+    def may_hide_positions(self) -> bool:
+        """Whether two unknown columns hold degrees, in a table that is no list of flights or aircraft."""
+        degrees = [header for header in self.unused() if self._samples[header].holds_degrees(360)]
+        ids = [self._samples[self.columns[name].header] for name in IDENTITIES if name in self.columns]
+        return len(degrees) > 1 and (self._has_no_header or all(sample.repeats() for sample in ids))
+
     def unused(self) -> list[str]:
         taken = {column.header for column in self.columns.values()}
         return [header for header in self._free if header not in taken]
@@ -82,8 +90,12 @@ class ColumnChoice:
     def _drop_what_is_of_another_kind(self) -> None:
         if (addresses := self._sample("icao24")) and not addresses.may_hold_addresses():
             del self.columns["icao24"]
-        if not self.holds_arrivals() and "phase" not in self.named:
+        if "phase" in self.named:
+            return
+        if self.holds_positions() and not self.holds_arrivals():
             self.columns.pop("phase", None)
+        elif "phase" not in self.columns:
+            self._by_values("phase", first_that(ColumnSample.holds_phases, self.unused(), self._samples))
 
     def _choose_type(self) -> None:
         """A column `type` may hold anything, and `aircraft_type` a name such as Boeing 777."""
@@ -104,13 +116,17 @@ class ColumnChoice:
             ids = [header for header in ids if self._samples[header].repeats()]
         if "flight_id" not in self.columns and "uid" in ids:
             self.columns["flight_id"] = ChosenColumn("uid")
-        if self.columns.keys() & IDENTITIES:
-            return
+        known = [self._samples[self.columns[name].header] for name in IDENTITIES if name in self.columns]
+        # Beside a known id, a label must vary about as much. Names of routes look like callsigns, but do not.
+        least = min((len(set(sample.cells)) for sample in known), default=0) / 2
         for name, test in (
             ("icao24", ColumnSample.holds_addresses),
             ("callsign", ColumnSample.holds_callsigns),
         ):
-            self._by_values(name, first_that(test, self.unused(), self._samples))
+            if name not in self.columns:
+                free = [header for header in self.unused() if not _A_ROUTE.search(header)]
+                varied = [header for header in free if len(set(self._samples[header].cells)) >= least]
+                self._by_values(name, first_that(test, varied, self._samples))
         if not self.columns.keys() & IDENTITIES:
             self._by_values("flight_id", next(iter(ids), None))
 

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tmasim.ingest.readers.values import MISSING
+from tmasim.ingest.readers.synonyms import ARRIVING, DEPARTING
+from tmasim.ingest.readers.values import GROUND_WORDS, MISSING
 from tmasim.scenarios.model.aircraft import aircraft
 
 _SAMPLE_CELLS = 2000
@@ -16,6 +17,9 @@ _ADDRESS = re.compile(r"(?i)(?:0x|~)?[0-9a-f]{6}")
 _CALLSIGN = re.compile(r"[A-Z]{3}\d[A-Z0-9]{0,4}")
 _SQUAWK = re.compile(r"[0-7]{1,4}(?:\.0)?")
 _DATE_AND_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}[ T]\d\d?:\d\d.*|1\d{9}(?:\d{3})?(?:\.\d+)?")
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}")
+_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?Z?")
+_RUNWAY = re.compile(r"(?i)(?:RWY? ?)?[0-3]?\d[LCR]?")
 
 
 class ColumnSample:
@@ -33,7 +37,7 @@ class ColumnSample:
     @cached_property
     def numbers(self) -> np.ndarray:
         """Empty unless nearly all cells are numbers."""
-        plain = [cell.replace(",", ".") for cell in self.cells if cell.lower() != "ground"]
+        plain = [cell.replace(",", ".") for cell in self.cells if cell.lower() not in GROUND_WORDS]
         values = np.asarray(pd.to_numeric(plain, errors="coerce"), dtype=float)
         finite = values[np.isfinite(values)]
         return finite if len(finite) >= 0.9 * len(values) else finite[:0]
@@ -56,10 +60,28 @@ class ColumnSample:
         return self._share(_CALLSIGN.fullmatch) > 0.6
 
     def holds_names(self) -> bool:
-        return not (len(self.numbers) or self.holds_times()) and len(set(self.cells)) > 1
+        return (
+            not (len(self.numbers) or self.holds_times() or self.holds_clocks()) and len(set(self.cells)) > 1
+        )
 
     def holds_times(self) -> bool:
         return self._share(_DATE_AND_TIME.fullmatch) > 0.9
+
+    def holds_dates(self) -> bool:
+        return self._share(_DATE.fullmatch) > 0.9
+
+    def holds_clocks(self) -> bool:
+        return self._share(_CLOCK.fullmatch) > 0.9
+
+    def holds_phases(self) -> bool:
+        """Words for arriving and departing. A and D alone might be wake classes, so both must be there."""
+        words = {cell.upper() for cell in self.cells}
+        spelt_out = {word for word in (*ARRIVING, *DEPARTING) if len(word) > 2} - {"TRUE", "FALSE"}
+        return words == {"A", "D"} or self._share(lambda cell: cell.upper() in spelt_out) > 0.9
+
+    def holds_runways(self) -> bool:
+        """A number alone might be a stand or an hour, so some must have a side."""
+        return self._share(_RUNWAY.fullmatch) > 0.9 and not len(self.numbers)
 
     def holds_degrees(self, most: float) -> bool:
         values = self.numbers
@@ -72,6 +94,13 @@ class ColumnSample:
             return False
         low, high = np.quantile(values, [0.02, 0.98])
         return bool(-1000 < low < high / 2 and 1200 < high < 60_000 and np.median(values) > 300)
+
+    def may_hold_flight_levels(self) -> bool:
+        """Whole numbers that mostly fall from row to row, over the range of a descent."""
+        values = self.numbers
+        if len(set(values)) < 10 or (values % 1).any() or (np.diff(values) < 0).mean() < 0.5:
+            return False
+        return bool(0 <= values.min() < values.max() / 3 and values.max() < 600)
 
     def repeats(self) -> bool:
         """Whether rows share their values, as the rows of one flight share its id."""

@@ -34,7 +34,7 @@ class Recogniser:
         choice = self._last[1]
         headers = {name: column.header for name, column in choice.columns.items()}
         table = pd.DataFrame({name: piece[header] for name, header in headers.items()}, index=piece.index)
-        undated = _join_date(table)
+        undated = join_date(table)
         table.attrs = piece.attrs | {
             "headers": headers,
             "by_values": [name for name, column in choice.columns.items() if column.by_values],
@@ -68,7 +68,7 @@ def _named_columns(source: Source) -> dict[str, str]:
     return {header_key(ours): header_key(theirs) for ours, theirs in source.columns.items()}
 
 
-def _join_date(table: pd.DataFrame) -> list[str]:
+def join_date(table: pd.DataFrame) -> list[str]:
     """Put the day from a `date` column before times of day. Gives the columns that had none of their own."""
     undated: list[str] = []
     if "date" not in table:
@@ -92,6 +92,6 @@ def _kind(choice: ColumnChoice) -> Kind | None:
     if names == {"flight_id", "reason"}:
         return "set aside"
     placed = names & {"lat", "lon", "entry", "entry_lat", "entry_time"}
-    if names & {"type", "destination"} and names & IDENTITIES and not placed:
+    if names & {"type", "destination"} and names & IDENTITIES and not (placed or choice.may_hide_positions()):
         return "metadata"
     return None

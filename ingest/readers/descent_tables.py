@@ -1,28 +1,51 @@
-"""The user's wind and descent profile tables."""
+"""The user's table of descent profiles, and the settings with that and the wind file read in."""
 
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from tmasim.ingest.readers.era5 import is_weather_file, read_era5
-from tmasim.ingest.readers.tables import fault, numbers, read_table, refuse, require, times
+from tmasim.ingest.readers.column_values import ColumnSample
+from tmasim.ingest.readers.side_table import (
+    Test,
+    as_models,
+    by_unit,
+    by_values,
+    column_notes,
+    lacking,
+    measures,
+    refuse_empty,
+    with_our_names,
+)
+from tmasim.ingest.readers.synonyms import SYNONYMS
+from tmasim.ingest.readers.tables import read_table, refuse
+from tmasim.ingest.readers.units import FEET, KG_S, KNOTS, MILES
+from tmasim.ingest.readers.wind_files import read_wind
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airport
-from tmasim.scenarios.model.units import M_PER_FT, M_S_PER_KT
-from tmasim.scenarios.settings.base import Model, validated
-from tmasim.scenarios.settings.descent import Performance, ProfilePoint, Wind, WindLevel
+from tmasim.scenarios.settings.base import validated
+from tmasim.scenarios.settings.descent import Performance, ProfilePoint
 from tmasim.scenarios.settings.source import DateOrder
 
-_OTHER_UNITS: dict[str, dict[str, float]] = {
-    "altitude_ft": {"flight_level": 100, "fl": 100, "altitude_m": 1 / M_PER_FT},
-    "speed_kt": {"speed_m_s": 1 / M_S_PER_KT},
-    "from_deg": {"direction_deg": 1},
-    "to_go_nm": {"distance_nm": 1, "to_go_km": 1 / 1.852},
-    "tas_kt": {"tas_m_s": 1 / M_S_PER_KT},
-    "fuel_flow_kg_s": {"fuel_flow_kg_min": 1 / 60, "fuel_flow_kg_h": 1 / 3600},
+OF_PROFILES = "Table of profiles: "
+"""How the notes on one start, by which they are dropped when it is."""
+_SYNONYMS = {
+    "type": f"type profile {SYNONYMS['type']} aircraft name",
+    "to_go": "to_go distance_to_go dist_to_go dtg track_miles distance dist",
+    "altitude": f"{SYNONYMS['altitude']} height",
+    "tas": "tas true_airspeed ktas",
+    "fuel_flow": "fuel_flow ff fuel_rate fuel_burn",
 }
-"""Column -> another header that it may have -> the factor from that one's unit."""
+_MEASURES = {
+    "to_go_nm": ("to_go", MILES),
+    "altitude_ft": ("altitude", FEET),
+    "tas_kt": ("tas", KNOTS),
+    "fuel_flow_kg_s": ("fuel_flow", KG_S),
+}
+# No other speed is taken for the true airspeed, since it may be a calibrated one.
+_TESTS: dict[str, Test] = {"type": by_values(ColumnSample.holds_known_types)}
+_TESTS |= {name: by_unit(name) for name in ("to_go", "altitude", "fuel_flow")}
+_NEAR_RUNWAY_FT, _UNDERGROUND_FT = 300, 1_000
 
 
 def with_tables(
@@ -33,77 +56,56 @@ def with_tables(
 ) -> Performance:
     """The settings with the files that they name read in. A file's profile replaces one of the same name.
 
-    `traffic` is the airport and the flights' entry times, for which a weather file is read.
+    `traffic` is the airport and the flights' entry times, which the files must fit.
     """
     changes: dict[str, Any] = {}
     if settings.wind.file:
-        path = Path(settings.wind.file)
-        if not is_weather_file(path):
-            changes["wind"] = read_wind(path, date_order)
-        elif traffic:
-            changes["wind"] = read_era5(path, *traffic)
-        else:
-            raise InputError(
-                f"{path}: a weather file needs an airport and a day; give the wind.csv of a replay"
-            )
+        changes["wind"] = read_wind(Path(settings.wind.file), date_order, traffic, encoding)
     if settings.profiles_file:
-        profiles = {**settings.profiles, **read_profiles(Path(settings.profiles_file))}
-        changes |= {"profiles": profiles, "profiles_file": None}
+        listed, _ = read_profiles(Path(settings.profiles_file), traffic[0] if traffic else None, encoding)
+        changes |= {"profiles": {**settings.profiles, **listed}, "profiles_file": None}
     return settings.model_copy(update=changes)
 
 
-def read_wind(path: Path, date_order: DateOrder | None = None) -> Wind:
-    table = _read(path, required=("from_deg", "speed_kt"), optional=("altitude_ft", "time", "hour"))
-    columns = {name: _numbers(table, name) for name in ("from_deg", "speed_kt", "altitude_ft", "hour")}
-    if "time" in table:
-        columns["time"] = times(table, "time", date_order)
-    given = {name: column for name, column in columns.items() if column.notna().any()}
-    levels = _rows(WindLevel, table, given, filled=[*given])
-    return validated(Wind, {"levels": levels}, str(path))
+def profile_notes(settings: Performance, airport: Airport, encoding: str | None) -> list[str]:
+    notes = read_profiles(Path(file), airport, encoding)[1] if (file := settings.profiles_file) else []
+    return [OF_PROFILES + note for note in notes]
 
 
-def read_profiles(path: Path) -> dict[str, tuple[ProfilePoint, ...]]:
-    table = _read(path, required=("type", "to_go_nm", "altitude_ft", "tas_kt"), optional=("fuel_flow_kg_s",))
-    refuse(table, "type", table["type"] == "", "is empty")
-    columns = {name: _numbers(table, name) for name in ProfilePoint.model_fields}
-    points = _rows(ProfilePoint, table, columns, filled=["to_go_nm", "altitude_ft", "tas_kt"])
-    profiles: dict[str, list[ProfilePoint]] = {}
-    for name, point in zip(table["type"], points, strict=True):
-        profiles.setdefault(name, []).append(point)
-    return validated(Performance, {"profiles": profiles}, str(path)).profiles
-
-
-def _read(path: Path, required: tuple[str, ...], optional: tuple[str, ...]) -> pd.DataFrame:
-    """Refuses a column that looks like an optional one but would be passed over, such as `altitude`."""
-    table = read_table(path)
-    require(table, *(name for name in required if _header(table, name) is None))
-    known = {header for name in (*required, *optional) for header in (name, *_OTHER_UNITS.get(name, ()))}
-    for name in optional:
-        stem = name.split("_")[0][:4]
-        lookalikes = [header for header in table.columns if header not in known and stem in header]
-        if lookalikes and _header(table, name) is None:
-            raise InputError(f"{path}: has no column {name!r}; if {lookalikes[0]!r} is that, rename it")
+def read_profiles(
+    path: Path, airport: Airport | None = None, encoding: str | None = None
+) -> tuple[dict[str, tuple[ProfilePoint, ...]], list[str]]:
+    """The profiles by name, and notes."""
+    table = with_our_names(read_table(path, encoding), _SYNONYMS, _TESTS)
+    for header, name in {"type": "type", **{field: name for field, (name, _) in _MEASURES.items()}}.items():
+        if name not in table and name != "fuel_flow":
+            raise lacking(table, header)
     if table.empty:
         raise InputError(f"{path}: has no rows")
-    return table
+    refuse(table, "type", table["type"] == "", "is empty")
+    columns = {field: measures(table, name, factors, field) for field, (name, factors) in _MEASURES.items()}
+    refuse_empty(table, "to_go", "altitude", "tas")
+    points: dict[str, list[ProfilePoint]] = {}
+    for name, point in zip(table["type"], as_models(ProfilePoint, table, columns), strict=True):
+        points.setdefault(name, []).append(point)
+    profiles = validated(Performance, {"profiles": points}, str(path)).profiles
+    notes = [f"{path.name} has {len(table)} rows, for {', '.join(profiles)}.", *column_notes(table)]
+    for name, own in profiles.items():
+        notes += _height_notes(f"profile {name}", own, path, airport)
+    return profiles, notes
 
 
-def _header(table: pd.DataFrame, name: str) -> str | None:
-    return next((header for header in (name, *_OTHER_UNITS.get(name, ())) if header in table), None)
-
-
-def _numbers(table: pd.DataFrame, name: str) -> pd.Series:
-    header = _header(table, name) or name
-    return numbers(table, header) * _OTHER_UNITS.get(name, {}).get(header, 1)
-
-
-def _rows(
-    model: type[Model], table: pd.DataFrame, columns: dict[str, pd.Series], filled: list[str]
-) -> list[Model]:
-    for name in filled:
-        refuse(table, _header(table, name) or name, columns[name].isna(), "is empty")
-    rows = []
-    for line, cells in zip(table.index, pd.DataFrame(columns).to_dict("records"), strict=True):
-        place = str(fault(table, line, "")).removesuffix(": ")
-        rows.append(validated(model, {name: cell for name, cell in cells.items() if pd.notna(cell)}, place))
-    return rows
+def _height_notes(
+    name: str, points: tuple[ProfilePoint, ...], path: Path, airport: Airport | None
+) -> list[str]:
+    """Refuses a profile that climbs to the runway, or ends far under it."""
+    last, *_, first = sorted(points, key=lambda point: point.to_go_nm)
+    if first.altitude_ft < last.altitude_ft:
+        raise InputError(f"{path}: {name} climbs towards the runway; to_go_nm counts the miles still to fly")
+    if airport is None or abs(last.altitude_ft - airport.elevation_ft) <= _NEAR_RUNWAY_FT:
+        return []
+    ends = f"{name} ends at {last.altitude_ft:,.0f} ft"
+    ends += f", but {airport.airport} is at {airport.elevation_ft:,.0f} ft"
+    if last.altitude_ft < airport.elevation_ft - _UNDERGROUND_FT:
+        raise InputError(f"{path}: {ends}; give altitudes above sea level")
+    return [f"The {ends}. It is flown as it is given."]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from tmasim.ingest.airspace.airports import bearing_deg
 from tmasim.ingest.airspace.runways import designator
-from tmasim.ingest.readers.side_table import read_side_table
-from tmasim.ingest.readers.tables import require
+from tmasim.ingest.readers.side_table import lacking, with_our_names
+from tmasim.ingest.readers.tables import read_table
 from tmasim.ingest.readers.values import numbers, refuse, texts
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airspace
@@ -64,12 +64,13 @@ def eurocontrol_unimpeded_s(
 
 
 def _own_rows(path: Path, airspace: Airspace, encoding: str | None) -> pd.DataFrame:
-    table = read_side_table(path, _NEEDED | _OPTIONAL, encoding)
+    table = with_our_names(read_table(path, encoding), _NEEDED | _OPTIONAL)
     if table.columns.intersection(list(_NEEDED)).empty and not table.attrs.get("no_header"):
         raise InputError(
             f"{path}: kpis.reference needs a run's summary.json, or Eurocontrol's table of unimpeded times"
         )
-    require(table, *_NEEDED)
+    if missing := [name for name in _NEEDED if name not in table]:
+        raise lacking(table, missing[0])
     table = table[texts(table, "airport").str.upper() == airspace.airport]
     if table.empty:
         raise InputError(f"{path}: has no rows for {airspace.airport}")

@@ -1,14 +1,68 @@
 """Flight metadata: types, callsigns and destinations from a list of flights or an aircraft database."""
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
 import pandas as pd
 
+from tmasim.ingest.airspace.airports import codes_of, is_airport
+from tmasim.ingest.readers.synonyms import SYNONYMS, matches
+from tmasim.ingest.readers.values import texts, times
+from tmasim.ingest.tracks.positions import labels_of
+from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.aircraft import aircraft
+from tmasim.scenarios.model.airspace import Airport
+from tmasim.scenarios.settings.source import Source
 
 _NAMES_SHOWN = 8
+_DAYS = f"last_seen arrival_time first_seen {SYNONYMS['landing_time']} {SYNONYMS['time']} date day dof"
+_SAME_DAY = pd.Timedelta(hours=18)
+"""A list may give the time of a long flight's departure."""
 _TWICE_WITHIN = pd.Timedelta(minutes=20)
 """No aircraft enters, lands, leaves and enters again as quickly."""
+
+
+def listed_flights(piece: pd.DataFrame, table: pd.DataFrame, source: Source) -> pd.DataFrame:
+    """The labels in a table of metadata, with each row's `file`, and its `day` where it has one."""
+    listed = labels_of(table).assign(file=Path(table.attrs["origin"]).name)
+    listed["day"] = pd.Series(pd.NaT, listed.index, "datetime64[ns, UTC]")
+    for header in matches("time", tuple(piece.columns), _DAYS) if "callsign" in table else ():
+        dated = piece.assign(
+            day=texts(piece, header).str.replace(r"^(\d+[-/.]\d+[-/.]\d+)$", r"\1 12:00", regex=True)
+        )
+        with suppress(InputError):  # it may be a time of day, and the types are of use without it
+            return listed.assign(day=times(dated, "day", source.date_order, source.time_zone))
+    return listed
+
+
+def fitted(
+    metadata: Sequence[pd.DataFrame], flights: pd.DataFrame, airport: Airport
+) -> tuple[list[pd.DataFrame], list[str]]:
+    """On another day or route, a callsign is another aircraft's, and is blanked. Also gives notes."""
+    first, last = pd.to_datetime(flights.entry_time, utc=True).agg(["min", "max"])
+    tables, notes, here = [], [], codes_of(airport)
+    strays, matched = Counter[str](), Counter[str]()
+    for table in metadata:
+        ends = table[["origin", "destination"]]
+        elsewhere = ends.isin([code for code in pd.unique(ends.to_numpy().ravel()) if is_airport(code)])
+        elsewhere = elsewhere.all(axis="columns") & ~ends.isin(here).any(axis="columns")
+        other_day = (table.day < first - _SAME_DAY) | (table.day > last + _SAME_DAY)
+        stray = (elsewhere | other_day) & (table.flight_id == "") & (table.callsign != "")
+        strays.update(table.file[stray & table.callsign.isin(flights.callsign)])
+        tables.append(table := table.assign(callsign=table.callsign.mask(stray, "")))
+        pairs = zip(_keys(flights), _keys(table), strict=True)
+        if len(table):
+            matched[table.file.iloc[0]] += any(theirs.isin(set(own) - {""}).any() for own, theirs in pairs)
+    if strays:
+        notes.append(
+            f"{strays.total()} rows of {_first_few(list(strays))} have an arrival's callsign, but are of "
+            "another day or route, so no type is taken by that callsign."
+        )
+    if unused := [name for name, count in matched.items() if not count]:
+        notes.append(f"No arrival is listed in {_first_few(unused)}, by flight_id, icao24 or callsign.")
+    return tables, notes
 
 
 def destinations(metadata: Sequence[pd.DataFrame]) -> dict[str, str]:

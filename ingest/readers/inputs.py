@@ -9,13 +9,16 @@ import pandas as pd
 
 from tmasim.ingest.airspace.airports import package_folder
 from tmasim.ingest.ingest_folder import Prepared, read_prepared
+from tmasim.ingest.readers.arrivals_table import is_departure
 from tmasim.ingest.readers.column_advice import ColumnNotes, not_recognised
 from tmasim.ingest.readers.columns import Recogniser
+from tmasim.ingest.readers.departures_table import has_take_offs
 from tmasim.ingest.readers.files import expand
+from tmasim.ingest.readers.flight_metadata import listed_flights
 from tmasim.ingest.readers.formats.pieces import labelled
-from tmasim.ingest.readers.tables import read_pieces, with_keys
+from tmasim.ingest.readers.tables import as_text, read_pieces, with_keys
 from tmasim.ingest.readers.values import texts
-from tmasim.ingest.tracks.positions import Positions, is_blank, labels_of
+from tmasim.ingest.tracks.positions import Positions, is_blank
 from tmasim.ingest.tracks.unit_check import settle_units
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.csv_text import unguard
@@ -36,6 +39,8 @@ class Input:
         self.arrivals: list[pd.DataFrame] = []
         self.metadata: list[pd.DataFrame] = []
         """Lists of flights or aircraft, with their types, callsigns and destinations."""
+        self.departures: list[pd.DataFrame] = []
+        """The departing rows of tables that list all movements, under the tables' own headers."""
         self.set_aside: list[tuple[str, str]] = []
         self.prepared: Prepared | None = None
         self.account: Counter[str] = Counter()
@@ -52,7 +57,7 @@ class Input:
             self._add(piece, optional)
         if (
             source.fallback
-            and self.metadata
+            and (self.metadata or self.departures)
             and not (self._collected.tables or self.arrivals or self.prepared)
         ):
             self.source = _with_fallback(source)
@@ -103,6 +108,7 @@ class Input:
             )
         if kind in ("positions", "so6", "arrivals"):
             self.account["rows read"] += int((~is_blank(table)).sum())
+        departs = kind not in ("positions", "so6") and self._add_departures(piece, table, kind)
         if kind == "positions":
             self._collected.add(table)
         elif kind == "so6":
@@ -110,14 +116,25 @@ class Input:
         elif kind == "arrivals":
             self.arrivals.append(table)
         elif kind == "metadata":
-            self.metadata.append(labels_of(table))
+            self.account["rows of metadata read"] += int((~is_blank(table)).sum())
+            self.metadata.append(listed_flights(piece, table, self.source))
         elif kind == "set aside":
             table = table[~is_blank(table)]
             self.set_aside += zip(
                 unguard(texts(table, "flight_id")), unguard(texts(table, "reason")), strict=True
             )
-        elif origin not in self._unrecognised:
+        elif not departs and origin not in self._unrecognised:
             self._unrecognised[origin] = not_recognised(piece, table, self._airport), optional
+
+    def _add_departures(self, piece: pd.DataFrame, table: pd.DataFrame, kind: str | None) -> bool:
+        """A table of arrivals must account for its departing rows. Any other counts if it has take-offs."""
+        departing = is_departure(table).to_numpy(dtype=bool)
+        if not departing.any() or not (kind == "arrivals" or has_take_offs(piece[departing], self.source)):
+            return False
+        rows = as_text([piece[departing]])
+        rows.attrs = table.attrs | {"part_of_the_traffic": True}
+        self.departures.append(rows)
+        return True
 
     def _refuse_what_was_not_understood(self) -> None:
         for ours, theirs in self._recogniser.named.items():
@@ -136,6 +153,12 @@ class Input:
         if not found and self.prepared:
             raise InputError(
                 f"{self.name}: is part of a folder from `tmasim ingest`; give that folder instead"
+            )
+        if not found and self.metadata and not self.departures:
+            raise InputError(
+                f"{self.name}: lists flights or aircraft, but holds no positions (time, lat, lon) and no "
+                "arrivals (flight_id, entry_time, entry); give it with the traffic. "
+                "--columns OURS=THEIRS names columns that have other headers"
             )
         if not found:
             raise InputError(

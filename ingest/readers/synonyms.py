@@ -46,6 +46,12 @@ SYNONYMS = {
 }
 ANY_IDS = "uid id track_id trajectory_id track_number flight_number aircraft_id registration reg tail_number"
 """Headers that may tell flights apart, or may only number the rows."""
+ARRIVING = ("ARR", "ARRIVAL", "ARRIVALS", "A", "LANDING", "LDG", "INBOUND", "IN", "TRUE", "1")
+DEPARTING = (
+    *("DEP", "DEPARTURE", "DEPARTURES", "D", "TAKEOFF", "TAKE-OFF", "TAKE OFF", "OUTBOUND", "OUT"),
+    *("FALSE", "0"),
+)
+"""The values of a column `phase`. The last two of each are for a column ARR."""
 
 _RADIANS = dict.fromkeys(("rad", "radians"), "rad")
 UNIT_OF_SUFFIX = {
@@ -56,8 +62,13 @@ UNIT_OF_SUFFIX = {
     | dict.fromkeys(("km_h", "kmh", "kph"), "km/h")
     | {"mph": "mph"},
     **dict.fromkeys(("lat", "lon", "entry_lat", "entry_lon"), _RADIANS),
+    "to_go": {"nm": "NM", "nmi": "NM", "km": "km"},
+    "fuel_flow": {"kg_s": "kg/s", "kg_min": "kg/min", "kg_h": "kg/h", "kgph": "kg/h"},
+    "pressure": {"hpa": "hPa", "mb": "hPa", "mbar": "hPa", "pa": "Pa"},
 }
+UNIT_OF_SUFFIX |= dict.fromkeys(("speed", "tas", "east", "north"), UNIT_OF_SUFFIX["groundspeed"])
 _UNIT_OF_SYNONYM = {"altbaro": "ft", "altgeom": "ft", "flightlevel": "FL", "fl": "FL", "gs": "kt"}
+_UNIT_OF_SYNONYM |= {"sknt": "kt", "hght": "m", "pres": "hPa", "ktas": "kt"}
 _PLAIN_SUFFIXES = ("utc", "z", "deg", "degrees", "s")
 # Headers that mark a format, and its usual units of altitude and speed.
 _FORMATS = (
@@ -99,8 +110,9 @@ def unit_in(name: str, header: str) -> str | None:
 
 
 def unit_suffix(header: str, unit: str) -> str:
-    """What to add to a header so that it names this unit of altitude or speed."""
-    measured = any(unit_in(name, unit) and not unit_in(name, header) for name in ("altitude", "groundspeed"))
+    """What to add to a header so that it names this unit, if it is one of those that we convert."""
+    quantities = ("altitude", "groundspeed", "to_go", "fuel_flow", "pressure")
+    measured = any(unit_in(name, unit) and not unit_in(name, header) for name in quantities)
     return f"_{unit}" if measured else ""
 
 

@@ -20,7 +20,7 @@ __all__ = ["fault", "header_key", "numbers", "read_pieces", "read_table", "refus
 def read_table(path: Path | str, encoding: str | None = None) -> pd.DataFrame:
     """A small table as trimmed strings, indexed by line number, without its empty rows.
 
-    A unit of altitude or speed in a row under the header is added to the column's name.
+    A unit in a row under the header is added to the column's name.
     """
     pieces = list(read_pieces(Path(path), Source(encoding=encoding)))
     if len({piece.attrs["origin"] for piece in pieces}) != 1:

@@ -1,4 +1,4 @@
-"""Units of altitude, speed and angle, and what a table claims about its own."""
+"""The units that a table may have, and what a table claims about its own."""
 
 from dataclasses import dataclass
 from math import degrees
@@ -9,6 +9,9 @@ from tmasim.scenarios.model.units import M_PER_FT, M_PER_NM, M_S_PER_KT
 
 FEET = {"ft": 1.0, "m": 1 / M_PER_FT, "FL": 100.0, "km": 1000 / M_PER_FT}
 KNOTS = {"kt": 1.0, "m/s": 1 / M_S_PER_KT, "km/h": 1000 / M_PER_NM, "mph": mile / M_PER_NM}
+MILES = {"NM": 1.0, "km": 1000 / M_PER_NM}
+KG_S = {"kg/s": 1.0, "kg/min": 1 / 60, "kg/h": 1 / 3600}
+HPA = {"hPa": 1.0, "Pa": 0.01}
 DEGREES = {"rad": degrees(1)}
 
 

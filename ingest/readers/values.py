@@ -20,6 +20,8 @@ from tmasim.scenarios.settings.source import DateOrder
 
 TEXT = pd.StringDtype("pyarrow")
 MISSING = ["", "nan", "null", "none", "na", "n/a", "#n/a", "nat", "<na>", "-", "\\n"]
+GROUND_WORDS = ("ground", "gnd", "grnd", "on ground", "onground", "on_ground")
+"""What may stand in place of an altitude."""
 _NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[iI]nf(?:inity)?)"
 _SPACE = "[ '\u2019\u00a0\u202f]"
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?"

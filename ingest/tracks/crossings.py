@@ -16,6 +16,8 @@ from tmasim.scenarios.model.day import TRACK_COLUMNS
 
 DEFAULT_RADIUS_NM = 40
 _LEAST_RADIUS_NM = 15
+_UNSEEN_SHARE, _FEW_TRACKS = 0.25, 3
+"""Short tracks shrink the boundary if they are over this share, and either over a few or most."""
 _SLACK_NM = 1
 _EXCURSION_NM = 25
 """A flight that leaves by less, in a hold or after a go-around, keeps its first crossing."""
@@ -32,15 +34,23 @@ class Crossing:
     """How far inside the boundary the track starts; negative where it stops outside."""
 
 
-def fitted_radius_nm(approaches: Sequence[InboundTrack], airport: Airport) -> float:
-    """40 NM, or the largest multiple of 5 from which nine tracks in ten are seen."""
+def fitted_radius_nm(approaches: Sequence[InboundTrack], airport: Airport) -> tuple[float, str]:
+    """40 NM, or the largest multiple of 5 from which three tracks in four are seen. And why, if it is less."""
     tracks = [approach.track for approach in approaches if not approach.fault]
+    reach_nm = np.array([distance_nm(airport, one.lat, one.lon).max() + _SLACK_NM for one in tracks])
     first_s = min((track.time_s[0] for track in tracks), default=0)
-    # Flights under way when the recording starts, and local ones, say nothing about coverage.
-    telling = [track for track in tracks if track.time_s[0] > first_s + 60 and not _takes_off(track, airport)]
-    reach_nm = [distance_nm(airport, track.lat, track.lon).max() for track in telling or tracks]
-    seen_nm = np.quantile(reach_nm or [DEFAULT_RADIUS_NM], 0.1, method="higher") + _SLACK_NM
-    return float(np.clip(seen_nm // 5 * 5, _LEAST_RADIUS_NM, DEFAULT_RADIUS_NM))
+    # That a local flight is short, or one under way when the recording starts, says nothing about coverage.
+    excused = np.array([one.time_s[0] <= first_s + 60 or _takes_off(one, airport) for one in tracks], bool)
+    telling = (reach_nm >= DEFAULT_RADIUS_NM) | ~excused
+    if 2 * (reach_nm[telling] >= _LEAST_RADIUS_NM).sum() >= telling.sum():
+        telling &= reach_nm >= _LEAST_RADIUS_NM
+    reach_nm = reach_nm[telling] if telling.any() else reach_nm
+    short = int((reach_nm < DEFAULT_RADIUS_NM).sum())
+    if short <= min(_FEW_TRACKS, len(reach_nm) / 2):
+        return float(DEFAULT_RADIUS_NM), ""
+    seen_nm = np.quantile(reach_nm, _UNSEEN_SHARE, method="higher")
+    radius_nm = float(np.clip(seen_nm // 5 * 5, _LEAST_RADIUS_NM, DEFAULT_RADIUS_NM))
+    return radius_nm, f"{short} of {len(reach_nm)} tracks start nearer than that"
 
 
 def crossing_of(track: PositionTrack, airport: Airport, boundary: shapely.Polygon) -> Crossing | str:

@@ -30,6 +30,8 @@ _ON_LINE_NM = 0.08
 _THINNED_NM = 4
 _TURN_BACK_NM = 6
 _AIMING_POINT_NM = 0.25
+_LEAST_TURN_DEG, _LAST_TURN_DEG = 2, 35
+_FLYING_KT = 90
 _APPROACH_KT = 110, 160
 
 
@@ -58,6 +60,15 @@ class Centreline:
             return self.off_deg(step) < (45 if abs(step) > _THINNED_NM else 20)
         lined_up = self.off_deg(step) < 20 and abs((step / self.heading).imag) < _SWERVE_NM
         return lined_up and own.real < 2 and abs(own.imag) < 0.29 - own.real / 50
+
+    def is_turned_on_to(self, place: complex, step: complex, last: complex) -> bool:
+        """Whether a flight is ending a turn on to this short final. `last` is the end of its `step`."""
+        own = complex(self.frame(place))
+        near = (
+            -HEADING_BASE_NM < own.real < _TOUCHDOWN_ZONE_NM
+            and abs(own.imag) < _ON_LINE_NM + max(-own.real, 0) / 4
+        )
+        return near and self.off_deg(last) < min(_LAST_TURN_DEG, self.off_deg(step) - _LEAST_TURN_DEG)
 
     def pattern_nm(self, place: complex, step: complex) -> float:
         """The miles to go of a flight that is on this runway's downwind or base leg; otherwise NaN."""
@@ -100,9 +111,11 @@ class Finals:
         places = places_of(track, self.airport)
         if len(places) < 2 or abs(places[-1]) > _FINAL_NM or not self.is_down(track, slack_ft=2500):
             return "", np.nan
-        for place, step in self._last_steps(places, track.flown_nm()):
-            if fits := [line for line in self.lines if line.carries(place, step)]:
-                best = min(fits, key=lambda line: abs(line.frame(place).imag) + line.off_deg(step) / 50)
+        for place, fits in self._fits(places, track):
+            if fits:
+                best, _ = min(
+                    fits, key=lambda fit: abs(fit[0].frame(place).imag) + fit[0].off_deg(fit[1]) / 50
+                )
                 return best.name, best.threshold.track_deg
         if beside := self._lines_beside(places):
             return self._touched_down_on(beside, track, places[-1]), beside[0].threshold.track_deg
@@ -144,14 +157,28 @@ class Finals:
         agree = tracks_deg and np.abs(turn_deg(tracks_deg[0], tracks_deg)).max() < 15
         return float(tracks_deg[0]) if agree else np.nan
 
-    @staticmethod
-    def _last_steps(places: NDArray, flown_nm: NDArray) -> Iterator[tuple[complex, complex]]:
-        """Also from a little earlier, for a turn off the runway, and over a short way, for a curved final."""
+    def _fits(
+        self, places: NDArray, track: PositionTrack
+    ) -> Iterator[tuple[complex, list[tuple[Centreline, complex]]]]:
+        """Places to judge by, best first, each with the runways that it fits and the step by which it does.
+
+        The very end of a flight counts most, since a curved final may point at another runway until its last
+        mile. A little earlier serves for a turn off the runway.
+        """
+
+        def carrying(place: complex, step: complex) -> list[tuple[Centreline, complex]]:
+            return [(line, step) for line in self.lines if line.carries(place, step)]
+
+        end, step, last = places[-1], last_step(places), last_step(places, _TURN_BASE_NM)
+        is_near, flown_nm = abs(end) < _STRAIGHT_NM, track.flown_nm()
+        if is_near and track.groundspeed_kt[-1] > _FLYING_KT:
+            turning = [(line, last) for line in self.lines if line.is_turned_on_to(end, step, last)]
+            yield end, carrying(end, step) + turning
         for back_nm in _LOOK_BACK_NM:
             if len(before := places[flown_nm <= flown_nm[-1] - back_nm]) > 1:
-                yield before[-1], last_step(before)
-        if abs(places[-1]) < _STRAIGHT_NM:
-            yield places[-1], last_step(places, _TURN_BASE_NM)
+                yield before[-1], carrying(before[-1], last_step(before))
+        if is_near:
+            yield end, carrying(end, last)
 
     def _lines_beside(self, places: NDArray) -> list[Centreline]:
         """The runways along which a track points at the airport, without being on their centrelines."""

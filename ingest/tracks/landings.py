@@ -1,4 +1,9 @@
-"""Finding the arrivals among all tracks, apart from departures, overflights and a neighbour's traffic."""
+"""Finding the arrivals among all tracks, apart from departures, overflights and a neighbour's traffic.
+
+No threshold here is from a standard. Each is our own round figure, with a wide margin on what its comment
+names: how airliners fly, the size of an airport, or the error of a pressure altitude, which is some hundreds
+of feet on most days. benchmarks/ingest_real_days.py shows what they make of real days.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,13 +34,54 @@ _NEAR_NM = 35
 _SHORT_NM = 22
 """A track that stops further out must name its destination to count as an arrival."""
 _FIELD_NM = 5
+"""The longest runways end 3 NM from an airport's reference point, and short final begins 2 NM further out."""
+
+# On the ground. Airliners taxi at up to 30 kt, land at 110 to 160, and have lifted off by 180.
+_TAXI_KT = 35
+_STILL_KT = 60
+"""Over a gap in a track. Nothing that flies, even in a hold, makes so little way for long."""
 _ROLLING_KT = 80
-_CLIMB_AWAY_FT = 1500
-_DESCENT_FT = 2000
-_PATTERN_NM = 35
-"""How much further than the direct distance a flight may still have to fly, by downwind and base legs."""
+"""A flight that slows to this has landed, and is not going around."""
+_BELOW_FLYING_KT = 100
+_ABOVE_ROLLING_KT = 180
+_LEAST_GROUND_S = 60
+"""A landing and a new take-off take longer."""
 _STOP_S = 240
 _TURNAROUND_S = 1200
+"""The quickest turnarounds take 20 minutes."""
+_ROLL_AND_TAXI_S = 900
+_LEAST_LEG_NM, _LEAST_FLIGHT_NM = 1, 3
+"""Less than the first is noise in the positions, and less than the second is a runway's length."""
+
+# Heights above the airport. Each allows for the error of a pressure altitude.
+_TAXI_FT, _TOUCHDOWN_FT, _RUNWAY_FT = 500, 800, 1000
+_FINAL_SLACK_FT = 1500
+"""Above the glide path, for a flight that can still land from there."""
+_CIRCUIT_FT = 2500
+"""Circuits are flown at 1,000 to 1,500 ft."""
+_OVERFLYING_FT = 15_000
+"""The usual top of a holding stack."""
+
+# Changes of height. Transponders report in steps of 25 or 100 ft.
+_LEVEL_FT = 75
+_LEAST_DESCENT_FT = 150
+"""Half a mile of glide path."""
+_CLIMBING_FT, _CLIMBING_S = 700, 120
+"""Less than one flight level of 1,000 ft, and more than a level flight wanders."""
+_CLIMB_AWAY_FT = 1500
+_DESCENT_FT = 2000
+_STEEP_GLIDE_FT_NM = 1.2 * GLIDE_FT_NM
+_CLIMB_FT_NM = 700
+"""Airliners climb out about twice as steeply as they approach."""
+
+_CLIMB_OUT_NM = 15
+"""A track that starts further out may have left any airport of the region."""
+_CLOSING_NM = 2
+"""A flight that has come this much nearer is inbound."""
+_PATTERN_NM = 35
+"""How much further than the direct distance a flight may still have to fly, by downwind and base legs."""
+_LABEL_POINTS = 40
+"""A departure is named by the first few minutes of its track."""
 _SAME_FLIGHT_S = 20 * 3600
 """A flight_id that comes again later than this is another day's flight."""
 _DEPARTURE = "departures"
@@ -64,9 +110,12 @@ class InboundTrack:
 class SortedTracks:
     approaches: list[InboundTrack] = field(default_factory=list)
     others: Counter[str] = field(default_factory=Counter)
+    """The flights that neither arrive nor depart here, by what they do."""
     departures: list[OutboundTrack] = field(default_factory=list)
     unplaced_departures: int = 0
     """Flights that left the airport, and whose tracks do not show from which runway."""
+    round_trips: int = 0
+    """Departures that came back, and so are among the approaches too."""
 
 
 def find_arrivals(
@@ -81,19 +130,22 @@ def find_arrivals(
         if destination not in here and distance_nm(airport, raw.lat, raw.lon).min() > _NEAR_NM:
             traffic.others["overflights"] += 1
             continue
-        track = without_position_spikes(raw)
+        track = _with_zero_as_ground(without_position_spikes(raw), airport)
         legs = list(_legs(track, airport))
         verdicts = _verdicts(track, legs, vicinity, destination, boundary_nm)
+        inbound = [one for one in verdicts if isinstance(one, InboundTrack)]
+        traffic.approaches += [replace(one, labels=labels.of(one.track)) for one in inbound]
+        others = sorted((one for one in verdicts if isinstance(one, str)), key=lambda one: one != _DEPARTURE)
         if named["origin"] in here or not is_airport(named["origin"]):
             placed = [one for leg, _ in legs if (one := take_off_in(leg, vicinity.finals))]
-            traffic.departures += [replace(one, labels=labels.of(one.track[:40])) for one in placed]
-            left = max(verdicts.count(_DEPARTURE), named["origin"] in here)
-            traffic.unplaced_departures += max(left - len(placed), 0)
-        for verdict in verdicts:
-            if isinstance(verdict, InboundTrack):
-                traffic.approaches.append(replace(verdict, labels=labels.of(verdict.track)))
-            else:
-                traffic.others[verdict] += 1
+            traffic.departures += [
+                replace(one, labels=labels.of(one.track[:_LABEL_POINTS])) for one in placed
+            ]
+            left = max(others.count(_DEPARTURE), named["origin"] in here, len(placed))
+            traffic.unplaced_departures += left - len(placed)
+            traffic.round_trips += min(max(left - len(others), 0), len(inbound))
+            others = others[left:]
+        traffic.others.update(f"{one} from other airports" if one == _DEPARTURE else one for one in others)
     traffic.approaches = _without_strays(traffic.approaches)
     return traffic
 
@@ -139,33 +191,52 @@ def _verdicts(
     return [verdict if isinstance(verdict, str) else _ELSEWHERE for verdict in verdicts]
 
 
+def _with_zero_as_ground(track: PositionTrack, airport: Airport) -> PositionTrack:
+    """Flightradar24, Eurocontrol and others write 0 for "on the ground", however high the airport is."""
+    zero = track.altitude_ft == 0
+    if not zero.any():
+        return track
+    zero &= distance_nm(airport, track.lat, track.lon) < _FIELD_NM
+    # A single 0 among other altitudes is a gap, or a pressure altitude that the ones beside it give as well.
+    ground = zero & (np.r_[True, zero[:-1]] | np.r_[zero[1:], True])
+    altitude_ft = np.select([ground, zero], [airport.elevation_ft, np.nan], track.altitude_ft)
+    return replace(track, altitude_ft=altitude_ft, on_ground=track.on_ground | ground)
+
+
 def _legs(track: PositionTrack, airport: Airport) -> Iterator[tuple[PositionTrack, bool]]:
     """The stretches in the air, each with whether it ends on the ground."""
     height_ft, speed_kt = track.altitude_ft - airport.elevation_ft, track.groundspeed_kt
     at_field = distance_nm(airport, track.lat, track.lon) < _FIELD_NM
     # The flag alone is not trusted: some transponders raise it in the air.
-    ground = track.on_ground & ((speed_kt < 100) | (~(height_ft > 1000) & (speed_kt < 180)))
-    ground |= (speed_kt < 35) & ((height_ft < 500) | (at_field & np.isnan(height_ft)))
+    may_roll = ~(height_ft > _RUNWAY_FT) & (speed_kt < _ABOVE_ROLLING_KT)
+    ground = track.on_ground & ((speed_kt < _BELOW_FLYING_KT) | may_roll)
+    ground |= (speed_kt < _TAXI_KT) & ((height_ft < _TAXI_FT) | (at_field & np.isnan(height_ft)))
     # A flight that is lost from sight in a hold also comes back where it was, but sooner.
-    least_s = np.where((ground | (at_field & ~(height_ft > 2500)))[:-1], _STOP_S, _TURNAROUND_S)
+    least_s = np.where((ground | (at_field & ~(height_ft > _CIRCUIT_FT)))[:-1], _STOP_S, _TURNAROUND_S)
     parked = _stands_still(track, least_s)
     track = replace(track, altitude_ft=np.where(ground & (track.altitude_ft == 0), np.nan, track.altitude_ft))
     for start, stop in pairwise([0, *np.flatnonzero(parked) + 1, len(track)]):
         steady = _steady(ground[start:stop], track.time_s[start:stop])
         for first, last in start + np.flatnonzero(np.diff(np.r_[True, steady, True])).reshape(-1, 2):
             points = slice(max(first - 1, start), min(last + 1, stop))
-            if track[points].flown_nm()[-1] > 1:
+            if track[points].flown_nm()[-1] > _LEAST_LEG_NM:
                 yield without_altitude_spikes(track[points]), last < stop
 
 
 def _leaves_the_field(leg: PositionTrack, airport: Airport) -> bool:
-    return bool(distance_nm(airport, leg.lat, leg.lon).max() >= _FIELD_NM and leg.flown_nm()[-1] > 3)
+    return bool(
+        distance_nm(airport, leg.lat, leg.lon).max() >= _FIELD_NM and leg.flown_nm()[-1] > _LEAST_FLIGHT_NM
+    )
 
 
 def _is_short_final_only(leg: PositionTrack, vicinity: Vicinity) -> bool:
     """Whether a leg that stays near the airport descends along one of its runways."""
-    descends = leg.altitude_ft[0] > leg.altitude_ft[-1] + 150
-    if _leaves_the_field(leg, vicinity.airport) or not descends or not vicinity.finals.is_down(leg[:1], 1500):
+    descends = leg.altitude_ft[0] > leg.altitude_ft[-1] + _LEAST_DESCENT_FT
+    if (
+        _leaves_the_field(leg, vicinity.airport)
+        or not descends
+        or not vicinity.finals.is_down(leg[:1], _FINAL_SLACK_FT)
+    ):
         return False
     leg = _to_touchdown(leg, vicinity.airport)
     return np.isfinite(vicinity.finals.runway_of(leg)[1]) and vicinity.is_bound_here(vicinity.end_of(leg))
@@ -175,7 +246,7 @@ def _steady(ground: NDArray, time_s: NDArray) -> NDArray:
     """Without spells on the ground of under a minute between two in the air."""
     ground = ground.copy()
     for first, last in np.flatnonzero(np.diff(np.r_[False, ground, False])).reshape(-1, 2):
-        if first > 0 and last < len(ground) and time_s[last] - time_s[first - 1] < 60:
+        if first > 0 and last < len(ground) and time_s[last] - time_s[first - 1] < _LEAST_GROUND_S:
             ground[first:last] = False
     return ground
 
@@ -186,9 +257,10 @@ def _judge(leg: PositionTrack, stopped: bool, vicinity: Vicinity) -> InboundTrac
     leg = _to_touchdown(leg, airport)
     away_nm, end = distance_nm(airport, leg.lat, leg.lon), vicinity.end_of(leg, stopped)
     height_ft = end.altitude_ft - airport.elevation_ft
-    climbing = end.altitude_ft > np.fmin.reduce(leg.altitude_ft[leg.time_s >= leg.time_s[-1] - 120]) + 700
-    low = height_ft < 2500 + 1.2 * GLIDE_FT_NM * min(away_nm[-1], _SHORT_NM)
-    inbound = away_nm[-1] < max(away_nm.max() - 2, _FIELD_NM)
+    lately_ft = leg.altitude_ft[leg.time_s >= leg.time_s[-1] - _CLIMBING_S]
+    climbing = end.altitude_ft > np.fmin.reduce(lately_ft) + _CLIMBING_FT
+    low = height_ft < _CIRCUIT_FT + _STEEP_GLIDE_FT_NM * min(away_nm[-1], _SHORT_NM)
+    inbound = away_nm[-1] < max(away_nm.max() - _CLOSING_NM, _FIELD_NM)
     if np.isnan(height_ft):
         low = away_nm[-1] < _SHORT_NM and inbound
     if stopped or (low and not climbing and away_nm[-1] < _NEAR_NM):
@@ -213,7 +285,7 @@ def _judge(leg: PositionTrack, stopped: bool, vicinity: Vicinity) -> InboundTrac
 
 def _visit(leg: PositionTrack, away_nm: NDArray, vicinity: Vicinity) -> InboundTrack | None:
     """A track that comes down to the runway and leaves again: a landing if it slowed there, else not."""
-    low = (away_nm < _FIELD_NM) & (leg.altitude_ft < vicinity.airport.elevation_ft + 1000)
+    low = (away_nm < _FIELD_NM) & (leg.altitude_ft < vicinity.airport.elevation_ft + _RUNWAY_FT)
     down = np.flatnonzero(low & (np.maximum.accumulate(away_nm) > _SHORT_NM))
     if not len(down):
         return None
@@ -234,7 +306,8 @@ def _departs(leg: PositionTrack, vicinity: Vicinity) -> bool:
     start = vicinity.end_of(leg[::-1], bool(leg.on_ground[0]))
     away_nm, height_ft = abs(start.place), start.altitude_ft - airport.elevation_ft
     shallow = replace(start, altitude_ft=airport.elevation_ft + height_ft / 2)
-    return away_nm < 15 and not height_ft > 2500 + 700 * away_nm and vicinity.is_bound_here(shallow)
+    too_high = height_ft > _CIRCUIT_FT + _CLIMB_FT_NM * away_nm
+    return away_nm < _CLIMB_OUT_NM and not too_high and vicinity.is_bound_here(shallow)
 
 
 def _as_declared(track: PositionTrack, vicinity: Vicinity, boundary_nm: float) -> InboundTrack:
@@ -249,12 +322,12 @@ def _as_declared(track: PositionTrack, vicinity: Vicinity, boundary_nm: float) -
         return InboundTrack({}, track, fault=f"its track comes no nearer than {away_nm[nearest]:.0f} NM")
     if nearest == 0:
         return InboundTrack({}, track, fault="its track starts at its nearest point and shows no approach")
-    if height_ft > 15_000 and leaves:
+    if height_ft > _OVERFLYING_FT and leaves:
         return InboundTrack(
             {}, track, fault=f"its track passes at {track.altitude_ft[nearest]:,.0f} ft and goes on"
         )
     # A track that stops on its downwind or base leg has passed its nearest point, and is kept whole.
-    landed = away_nm[nearest] < _FIELD_NM and height_ft < 1000
+    landed = away_nm[nearest] < _FIELD_NM and height_ft < _RUNWAY_FT
     if leaves or track.altitude_ft[-1] > track.altitude_ft[nearest] + _CLIMB_AWAY_FT or landed:
         track = track[: nearest + 1]
     return _approach(track, vicinity.end_of(track), vicinity)
@@ -269,15 +342,15 @@ def _until_parked(track: PositionTrack, airport: Airport) -> PositionTrack:
 
 
 def _stands_still(track: PositionTrack, least_s: NDArray | float) -> NDArray:
-    """For each step, whether it takes longer than this, at under 60 kt."""
+    """For each step, whether it takes longer than this, and makes hardly any way."""
     step_s = np.diff(track.time_s)
-    return (step_s > least_s) & (3600 * np.diff(track.flown_nm()) < 60 * step_s)
+    return (step_s > least_s) & (3600 * np.diff(track.flown_nm()) < _STILL_KT * step_s)
 
 
 def _approach(leg: PositionTrack, end: End, vicinity: Vicinity) -> InboundTrack:
     finals = vicinity.finals
     runway, track_deg = finals.runway_of(leg)
-    if abs(end.place) < _FIELD_NM and (end.on_ground or finals.is_down(leg, slack_ft=1500)):
+    if abs(end.place) < _FIELD_NM and (end.on_ground or finals.is_down(leg, _FINAL_SLACK_FT)):
         return InboundTrack({}, leg, runway, track_deg, finals.threshold_time_s(leg, runway, track_deg))
     return InboundTrack({}, leg, runway, finals.pattern_track_deg(leg) if np.isnan(track_deg) else track_deg)
 
@@ -285,10 +358,10 @@ def _approach(leg: PositionTrack, end: End, vicinity: Vicinity) -> InboundTrack:
 def _to_touchdown(leg: PositionTrack, airport: Airport) -> PositionTrack:
     """Without the roll and the taxiing, which show as a last level stretch at the airport."""
     at_field = distance_nm(airport, leg.lat, leg.lon) < _FIELD_NM
-    last_ft = leg.altitude_ft[at_field & (leg.time_s > leg.time_s[-1] - 900)]
+    last_ft = leg.altitude_ft[at_field & (leg.time_s > leg.time_s[-1] - _ROLL_AND_TAXI_S)]
     ground_ft = np.fmin.reduce(last_ft) if len(last_ft) else np.nan
-    if not (at_field[-1] and ground_ft < airport.elevation_ft + 800):
+    if not (at_field[-1] and ground_ft < airport.elevation_ft + _TOUCHDOWN_FT):
         return leg
     # Pressure altitude can be hundreds of feet off the airport's elevation, so the track's own low counts.
-    airborne = np.flatnonzero(~at_field | (leg.altitude_ft > ground_ft + 75))
+    airborne = np.flatnonzero(~at_field | (leg.altitude_ft > ground_ft + _LEVEL_FT))
     return leg[: airborne[-1] + 2] if len(airborne) else leg

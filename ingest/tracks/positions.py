@@ -8,7 +8,7 @@ import pandas as pd
 
 from tmasim.ingest.airspace.airports import codes_of, distance_nm, great_circle_nm
 from tmasim.ingest.readers.units import DEGREES, UnitClaim
-from tmasim.ingest.readers.values import numbers, refuse, texts, times, words
+from tmasim.ingest.readers.values import GROUND_WORDS, numbers, refuse, texts, times, words
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.airspace import Airport
 from tmasim.scenarios.settings.source import Source
@@ -101,7 +101,7 @@ class Positions:
     def _measures(self, table: pd.DataFrame) -> dict[str, pd.Series | np.int32]:
         on_ground = _flags(table, "on_ground")
         if "altitude" in table and not pd.api.types.is_numeric_dtype(table["altitude"]):
-            grounded = texts(table, "altitude").str.lower() == "ground"
+            grounded = texts(table, "altitude").str.lower().isin(GROUND_WORDS)
             table, on_ground = (
                 table.assign(altitude=texts(table, "altitude").mask(grounded, "")),
                 on_ground | grounded,

@@ -54,12 +54,17 @@ def with_true_altitudes(day: Day, airspace: Airspace) -> Day:
         if points.empty:
             return points
         off_ft = np.interp(_unix_s(points["time"]), time_s, drift_ft).round()
-        return points.assign(altitude_ft=points["altitude_ft"] - off_ft)
+        return points.assign(altitude_ft=points["altitude_ft"] - off_ft * ~_is_ground(points, airspace))
 
     least, most = (f"{round(ft, -1) + 0:+,.0f}" for ft in (-drift_ft.max(), -drift_ft.min()))
     amount = least if least == most else f"{least} to {most}"
     day = replace(day, tracks=corrected(day.tracks), climbs=corrected(day.climbs))
     return noted(f"are corrected for the day's air pressure, by {amount} ft, as {len(time_s)} landings show")
+
+
+def _is_ground(points: pd.DataFrame, airspace: Airspace) -> pd.Series:
+    """An altitude of exactly 0, or the airport's elevation, says "on the ground", and was not measured."""
+    return points["altitude_ft"].isin([0, round(airspace.elevation_ft)])
 
 
 def _unix_s(times: pd.Series) -> Floats:
@@ -70,7 +75,7 @@ def _landing_errors(tracks: pd.DataFrame, airspace: Airspace) -> tuple[Floats, F
     """In order of time: when tracks end on short final or the runway, and how much too high they are then."""
     runways = airspace.model_copy(update={"thresholds": thresholds_of(airspace)})
     lines = np.array([runways.threshold_nm(name) for name in runways.thresholds]).reshape(-1, 2)
-    points = tracks.dropna(subset=["altitude_ft"])
+    points = tracks[tracks["altitude_ft"].notna() & ~_is_ground(tracks, airspace)]
     east_nm, north_nm = airspace.to_nm(points["lat"].to_numpy(), points["lon"].to_numpy())
     places, time_s = east_nm + 1j * north_nm, _unix_s(points["time"])
     height_ft = points["altitude_ft"].to_numpy(float) - airspace.elevation_ft

@@ -13,7 +13,7 @@ from tmasim.scenarios.settings.base import Settings, suggest
 from tmasim.scenarios.settings.events import UtcTime
 
 USUAL_FINAL_NM = 10.0
-MOST_LANDING_RUNWAYS = 3
+MOST_LANDING_RUNWAYS = 5
 
 _OPPOSITE_DEG = 135
 _SAME_STRIP_NM = 0.05

@@ -12,7 +12,7 @@ class Departures(Settings):
     enabled: bool = True
     """Replay the departures that the tracks or `file` give. Otherwise runways are taken as landing only."""
     file: FileName | None = None
-    """A table with flight_id, time, threshold and optionally type, in place of those in the tracks."""
+    """A table with flight_id, time, runway and optionally type and phase, in place of those in the data."""
     after_landing_s: int = Field(default=50, ge=0, le=600)
     """The least time from a landing to the next take-off, in which the arrival leaves the runway."""
     before_landing_s: int = Field(default=55, ge=0, le=600)

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator
 
 from tmasim.scenarios.model.aircraft import DEFAULT_TYPE, aircraft
-from tmasim.scenarios.model.runways import Configuration, Threshold
+from tmasim.scenarios.model.runways import MOST_LANDING_RUNWAYS, Configuration, Threshold
 from tmasim.scenarios.settings.base import Settings
 from tmasim.scenarios.settings.file_names import FileName
 
@@ -44,6 +44,10 @@ class Source(Settings):
     """Runways to add to the airport's, or to correct, such as `27L = { lat = , lon = , track_deg = }`."""
     configurations: tuple[Configuration, ...] = ()
     """The runways in use, such as `[{ landing = ["18R", "18C"] }]`. Left out: as found in the data."""
+    max_landing_runways: int = Field(default=MOST_LANDING_RUNWAYS, ge=1, le=MOST_LANDING_RUNWAYS)
+    """Of the runways that the data shows in use together, open at most this many."""
+    departure_rows: bool = True
+    """Take the departures from the `DEP` rows of a table that lists all movements."""
     aircraft_database: bool = True
     """Take missing types from your own aircraft database, which `tmasim fetch --aircraft` gets."""
     default_type: str = DEFAULT_TYPE

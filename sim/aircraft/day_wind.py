@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tmasim.ingest.readers.wind_files import WindFromFile
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.times import unix_s
 from tmasim.scenarios.settings.descent import WIND_HOLDS_S, Wind
@@ -33,7 +34,8 @@ class DayWind:
 def day_wind(scenario: Scenario, day: Day, given: Wind) -> DayWind:
     """`given` is the scenario's wind, with any file read in."""
     if given.is_given:
-        return DayWind(given, tuple(_notes_on_given(given, scenario.descent.wind.file, day)))
+        of_file = given.notes if isinstance(given, WindFromFile) else ()
+        return DayWind(given, (*_notes_on_given(given, scenario.descent.wind.file, day), *of_file))
     if not given.estimate or day.tracks.empty or day.arrivals.empty or scenario.airspace is None:
         return DayWind(given, (_STILL_AIR,))
     levels, notes = estimate_wind(day, scenario.airspace)

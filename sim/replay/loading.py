@@ -4,18 +4,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tmasim.ingest.departures import without_departures
 from tmasim.ingest.loading import load, refit
+from tmasim.ingest.readers.descent_tables import OF_PROFILES, profile_notes
 from tmasim.ingest.tracks.pressure_altitudes import with_true_altitudes
 from tmasim.scenarios.errors import InputError
-from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.scenarios.settings.source import Source
 from tmasim.sim.engine.demand import with_configuration
 from tmasim.sim.results.private_paths import named_only, with_files_found
-from tmasim.sim.results.stored_day import has_departures_from_a_file, read_day
+from tmasim.sim.results.stored_day import edited_source_keys, has_departures_from_a_file, read_day
 
-_AFTER_READING = {"default_type", "thresholds", "configurations", "obstacles", "aircraft_database"}
+_AFTER_READING = {"default_type", "thresholds", "configurations", "obstacles"}
 """The settings under `source` that a stored day can do without its files for."""
 
 
@@ -24,6 +24,10 @@ def load_day(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
     scenario, day = _load_day(scenario, data)
     if scenario.airspace:
         day = with_true_altitudes(day, scenario.airspace)
+        kept = (note for note in day.notes if not note.startswith(OF_PROFILES))
+        day = replace(
+            day, notes=(*kept, *profile_notes(scenario.descent, scenario.airspace, scenario.source.encoding))
+        )
     return with_configuration(scenario, day), day
 
 
@@ -39,13 +43,14 @@ def _load_day(scenario: Scenario, data: Any) -> tuple[Scenario, Day]:
     stored = Path(scenario.stored_day) if scenario.stored_day and data is None else None
     if stored and (stored.exists() or not has_source):
         day, read_with = read_day(stored)
-        unchanged = _as_read(read_with) == _as_read(scenario)
+        edited = edited_source_keys(stored, read_with.source, scenario.source)
+        unchanged = not edited and read_with.airspace == scenario.airspace
         if has_departures_from_a_file(stored) and not scenario.departures.file:
-            day = replace(day, take_offs=day.take_offs.iloc[:0], climbs=day.climbs.iloc[:0])
+            day = without_departures(day)
             unchanged = unchanged and not can_read
         if unchanged:
             return refit(scenario, day)
-        if not can_read and (not has_source or _reads_alike(read_with.source, scenario.source)):
+        if not can_read and (not has_source or edited <= _AFTER_READING):
             return refit(scenario, _under_new_settings(day, scenario))
     if lost:
         raise InputError(
@@ -62,15 +67,6 @@ def _load_day(scenario: Scenario, data: Any) -> tuple[Scenario, Day]:
     if data is not None:  # the files alone would give another day
         scenario = without_files(scenario)
     return scenario, day
-
-
-def _as_read(scenario: Scenario) -> tuple[Source, Airspace | None]:
-    """A day that was stored before there was an aircraft database is not read again for its sake."""
-    return scenario.source.model_copy(update={"aircraft_database": False}), scenario.airspace
-
-
-def _reads_alike(one: Source, other: Source) -> bool:
-    return one.model_dump(exclude=_AFTER_READING) == other.model_dump(exclude=_AFTER_READING)
 
 
 def without_files(scenario: Scenario) -> Scenario:

@@ -18,6 +18,7 @@ from tmasim.scenarios.model.day import (
 from tmasim.scenarios.settings.base import Settings, validated
 from tmasim.scenarios.settings.file_names import anchored
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.scenarios.settings.source import Source
 from tmasim.sim.results.private_paths import by_name, without_folders
 
 _TABLES = {"arrivals": ARRIVAL_COLUMNS, "tracks": TRACK_COLUMNS, "set_aside": SET_ASIDE_COLUMNS}
@@ -70,6 +71,12 @@ def _read_parquet(path: Path, columns: tuple[str, ...]) -> pd.DataFrame:
     if missing := [name for name in columns if name not in table and name not in optional]:
         raise InputError(f"{path}: has no column {missing[0]!r}")
     return table
+
+
+def edited_source_keys(folder: Path, read_with: Source, source: Source) -> set[str]:
+    """A day is not read again for the sake of a setting that is newer than it."""
+    recorded = _about(folder).read_with.source.model_fields_set
+    return {key for key in recorded if getattr(read_with, key) != getattr(source, key)}
 
 
 def has_departures_from_a_file(folder: Path) -> bool:

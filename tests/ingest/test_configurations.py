@@ -111,7 +111,7 @@ def test_found_configurations_are_found_again_for_another_day():
         ([{"landing": ["18C", "36C"]}], "18C and 36C, which are the two ends of one runway"),
         ([{"landing": ["18R"], "departing": ["36L"]}], "two ends of one runway"),
         ([{"landing": ["18R", "36R"]}], "opposite directions"),
-        ([{"landing": ["18R", "18C", "22", "27"]}], "at most 3"),
+        ([{"landing": ["18R", "18C", "22", "27", "24", "18L"]}], "at most 5"),
         ([{"landing": "18R"}, {"landing": 27}], r"configurations\[1\] needs a start"),
         ([{"landing": "18R", "start": NOON}, {"landing": "27", "start": NOON}], "must start later"),
     ],

@@ -63,7 +63,7 @@ def test_a_table_gives_the_departures(tmp_path):
         (TABLE.replace("27L", "18"), "line 4: .*'18' is not a runway of EGLL"),
         (TABLE.replace("2024-05-24 12:02", ""), "line 4: .* is empty"),
         (TABLE.replace("2024-05-24 12:02", "soon"), "line 4: .*'soon'"),
-        (TABLE.replace("rwy", "strip"), "has no column 'threshold'"),
+        (TABLE.replace("rwy", "gate").replace(",27", ",B"), "has no column 'threshold'"),
     ],
     ids=range(5),
 )

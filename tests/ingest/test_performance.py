@@ -1,6 +1,7 @@
 import pytest
 
-from tmasim.ingest.readers.descent_tables import read_profiles, read_wind, with_tables
+from tmasim.ingest.readers.descent_tables import read_profiles, with_tables
+from tmasim.ingest.readers.wind_files import read_wind
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.settings.base import validated
 from tmasim.scenarios.settings.descent import Performance

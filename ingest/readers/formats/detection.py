@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tmasim.ingest.readers.files import Member
-from tmasim.ingest.readers.formats import arrow, basestation, iff, kml
+from tmasim.ingest.readers.formats import aircraft_databases, arrow, basestation, iff, kml
 from tmasim.ingest.readers.formats.delimited import decoded, read_delimited
 from tmasim.ingest.readers.formats.json_tables import read_json
 from tmasim.ingest.readers.formats.workbook import read_workbook
@@ -22,6 +22,8 @@ _BINARY_READERS = {
 _TEXT_READERS = (
     (kml.START, kml.read_kml),
     (re.compile(r'\{\s*["\'}/]|\[\s*[\[{\]/]|//'), read_json),
+    (aircraft_databases.TAR1090_START, aircraft_databases.read_tar1090),
+    (aircraft_databases.OPENSKY_START, aircraft_databases.read_opensky),
     (iff.START, iff.read_iff),
     (basestation.START, basestation.read_basestation),
 )

@@ -1,25 +1,18 @@
-"""Flightradar24's playback of one flight, in JSON. Its CSV files are ordinary tables."""
+"""Flightradar24's JSON of one flight, as a playback or a trail. Its CSV files are ordinary tables."""
 
 from typing import Any
 
 from tmasim.ingest.readers.formats.pieces import Record
+
+_TRAIL_FIELDS = {"ts": "time", "lat": "lat", "lng": "lon", "alt": "altitude_ft", "spd": "groundspeed_kt"}
 
 
 def playback_records(value: Record) -> list[Record] | None:
     flight = _at(value, "result.response.data.flight")
     if not isinstance(_at(flight, "track"), list):
         return None
-    labels = {
-        "flight_id": _at(flight, "identification.id"),
-        "callsign": _at(flight, "identification.callsign"),
-        "icao24": _at(flight, "aircraft.identification.modes"),
-        "typecode": _at(flight, "aircraft.model.code"),
-        "origin": _at(flight, "airport.origin.code.icao"),
-        # `real` is where a diverted flight landed.
-        "destination": _at(flight, "airport.real.code.icao") or _at(flight, "airport.destination.code.icao"),
-    }
     return [
-        labels
+        _labels(flight)
         | {
             "time": point["timestamp"],
             "lat": point["latitude"],
@@ -30,6 +23,27 @@ def playback_records(value: Record) -> list[Record] | None:
         }
         for point in flight["track"]
     ]
+
+
+def trail_records(value: Record) -> list[Record] | None:
+    if not isinstance(value.get("trail"), list):
+        return None
+    labels = _labels(value)
+    return [
+        labels | {ours: point.get(key) for key, ours in _TRAIL_FIELDS.items()} for point in value["trail"]
+    ]
+
+
+def _labels(flight: Record) -> Record:
+    return {
+        "flight_id": _at(flight, "identification.id"),
+        "callsign": _at(flight, "identification.callsign"),
+        "icao24": _at(flight, "aircraft.identification.modes") or _at(flight, "aircraft.hex"),
+        "typecode": _at(flight, "aircraft.model.code"),
+        "origin": _at(flight, "airport.origin.code.icao"),
+        # `real` is where a diverted flight landed.
+        "destination": _at(flight, "airport.real.code.icao") or _at(flight, "airport.destination.code.icao"),
+    }
 
 
 def _at(value: Any, path: str) -> Any:

@@ -16,7 +16,7 @@ Row = Sequence[str]
 _MEASUREMENT = re.compile(r"[+-]?\d+[.,]\d+|\d{9,}|\d{1,4}([-/.])\d\d?\1\d{2,4}(?:[ T].*)?")
 # Single letters are units only in lower case: S may be an entry, and M a wake class.
 _UNIT = re.compile(
-    r"[ms°]|(?i:ft|feet|met(?:re|er)s?|km|nm|fl|kts?|kn|knots?|m/s|km/h|mph|ft/min|fpm|kg|kg/[sh]|ms|secs?"
+    r"[ms°]|(?i:ft|feet|met(?:re|er)s?|km|nm|fl|kts?|kn|knots?|m/s|km/h|mph|ft/min|fpm|kg|kg/[sh]|kg/min|hpa|ms|secs?"
     r"|seconds?|min|utc|unix|epoch|deg(?:rees?)?(?:[ _]?(?:n|e|north|east))?|°[ne]"
     r"|rad(?:ians?)?|hh:mm(?::ss)?)"
 )

@@ -9,7 +9,8 @@ import pandas as pd
 
 from tmasim.ingest.readers.formats import flightradar24, opensky_rest, readsb
 from tmasim.ingest.readers.formats.json_stream import json_values
-from tmasim.ingest.readers.formats.pieces import Record, in_pieces
+from tmasim.ingest.readers.formats.pieces import NOTE, Record, in_pieces
+from tmasim.ingest.readers.synonyms import header_key, matches
 from tmasim.scenarios.errors import InputError
 
 _NESTED = frozenset((list, dict))
@@ -20,6 +21,7 @@ _TRACKER_LAYOUTS = (
     readsb.trace_records,
     readsb.snapshot_records,
     flightradar24.playback_records,
+    flightradar24.trail_records,
 )
 
 
@@ -27,6 +29,8 @@ def read_json(origin: str, text: io.TextIOWrapper) -> Iterator[pd.DataFrame]:
     records = (record for value in json_values(origin, text) for record in _checked_records(origin, value))
     try:
         for piece in in_pieces(enumerate(records, 1), origin, "record"):
+            if NOTE in piece:
+                piece.attrs["note"] = piece.pop(NOTE).dropna().iloc[0]
             yield _with_plain_cells(piece)
     except RecursionError:
         raise InputError(f"{origin}: is nested too deeply to be traffic data") from None
@@ -55,6 +59,10 @@ def _records(value: Record) -> list[Record]:
         return [dict(zip(value["columns"], row, strict=False)) for row in value["data"]]
     parts = list(value.values())
     tables = [part for part in parts if isinstance(part, list) and part and isinstance(part[0], dict)]
+    placed = [part for part in tables if matches("lat", tuple(map(header_key, part[0])))]
+    if len(placed) == 1 and len(parts) >= 5:  # one flight's details, with its positions among them
+        details = {key: part for key, part in value.items() if type(part) not in _NESTED}
+        return [details | point for point in placed[0]]
     if len(tables) == 1 and len(parts) < 5:  # {"arrivals": [...]}
         return tables[0]
     if all(isinstance(part, list | dict) and len(part) == len(parts[0]) for part in parts):

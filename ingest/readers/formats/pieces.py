@@ -12,6 +12,8 @@ from tmasim.scenarios.errors import InputError
 
 Record = dict[str, Any]
 
+NOTE = "tmasim note"
+"""The key under which a record may bring a note for the user."""
 MOST_COLUMNS = 2000
 _PIECE_RECORDS = 50_000
 _LONGEST_LINE = 100_000

@@ -10,8 +10,10 @@ from tmasim.ingest.loading import load
 from tmasim.ingest.readers.eurocontrol_unimpeded import eurocontrol_unimpeded_s
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
+from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.kpis import additional_time, measure, measure_real
 from tmasim.sim.kpis.additional_time import additional_times
+from tmasim.sim.kpis.cost import cost_kg
 
 ENTRY, RUNWAY = next(iter(SCENARIO.airspace.entries)), next(iter(SCENARIO.airspace.runways))
 TABLE = """VERSION;AIRPORT;ASMA_RADIUS;AC_CLASS;RUNWAY;FROM_BEARING;TO_BEARING;UNIMPEDED_TIME;SAMPLE_SIZE
@@ -142,3 +144,12 @@ def test_a_reference_that_does_not_fit_is_refused(reference, change, message):
     reference.write_text(json.dumps(json.loads(reference.read_text()) | change))
     with pytest.raises(InputError, match=message):
         measure_real(with_settings(SCENARIO, {"kpis.reference": str(reference)}), day({"a": straight_in(0)}))
+
+
+def test_the_real_cost_does_not_move_with_the_replays_final(heathrow):
+    scenario, traffic = heathrow
+    flights = pd.DataFrame({"fuel_kg": 900.0, "tma_time_s": 900.0, "untimed_nm": 0.0}, ["north", "south"])
+    fleet, longer = load_fleet(scenario, traffic), with_settings(scenario, {"rules.final_nm": 20})
+    usual_kg = cost_kg(flights, scenario, traffic, fleet)
+    assert (usual_kg > 900).all()
+    assert cost_kg(flights, longer, traffic, fleet).equals(usual_kg)
