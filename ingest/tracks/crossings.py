@@ -35,7 +35,7 @@ class Crossing:
 
 
 def fitted_radius_nm(approaches: Sequence[InboundTrack], airport: Airport) -> tuple[float, str]:
-    """40 NM, or the largest multiple of 5 from which three tracks in four are seen. And why, if it is less."""
+    """40 NM, or the largest multiple of 5 from which three tracks in four are seen; and why."""
     tracks = [approach.track for approach in approaches if not approach.fault]
     reach_nm = np.array([distance_nm(airport, one.lat, one.lon).max() + _SLACK_NM for one in tracks])
     first_s = min((track.time_s[0] for track in tracks), default=0)

@@ -30,7 +30,8 @@ _ON_LINE_NM = 0.08
 _THINNED_NM = 4
 _TURN_BACK_NM = 6
 _AIMING_POINT_NM = 0.25
-_LEAST_TURN_DEG, _LAST_TURN_DEG = 2, 35
+_LEAST_TURN_DEG, _LAST_TURN_DEG = 5, 35
+_LAST_TURN_NM = 0.15
 _FLYING_KT = 90
 _APPROACH_KT = 110, 160
 
@@ -169,7 +170,7 @@ class Finals:
         def carrying(place: complex, step: complex) -> list[tuple[Centreline, complex]]:
             return [(line, step) for line in self.lines if line.carries(place, step)]
 
-        end, step, last = places[-1], last_step(places), last_step(places, _TURN_BASE_NM)
+        end, step, last = places[-1], last_step(places), last_step(places, _LAST_TURN_NM)
         is_near, flown_nm = abs(end) < _STRAIGHT_NM, track.flown_nm()
         if is_near and track.groundspeed_kt[-1] > _FLYING_KT:
             turning = [(line, last) for line in self.lines if line.is_turned_on_to(end, step, last)]
@@ -178,7 +179,7 @@ class Finals:
             if len(before := places[flown_nm <= flown_nm[-1] - back_nm]) > 1:
                 yield before[-1], carrying(before[-1], last_step(before))
         if is_near:
-            yield end, carrying(end, last)
+            yield end, carrying(end, last_step(places, _TURN_BASE_NM))
 
     def _lines_beside(self, places: NDArray) -> list[Centreline]:
         """The runways along which a track points at the airport, without being on their centrelines."""

@@ -19,7 +19,7 @@ TAR1090_START = re.compile(rf"{_TAR1090_ROW}.*(?:\s*\Z|\s*\n(?!\1){_TAR1090_ROW}
 OPENSKY_START = re.compile(r"""(?i)(["'])icao24\1,(?=.*\1typecode\1)(?=.*\1manufacturericao\1)""")
 """Until 2023 the cells were in double quotes, and the type came early. Now they are in single quotes."""
 
-_OPENSKY_ROW = re.compile(r"""["']?([0-9A-Fa-f]{6}|)["']?,""")
+_OPENSKY_ROW = re.compile(r"""["' ]*([0-9A-Fa-f]{6}|)["' ]*,""")
 _TYPE = re.compile(r"[A-Za-z0-9]{2,4}|")
 
 _Row = tuple[int, str, str | None]
@@ -49,22 +49,23 @@ def read_opensky(origin: str, text: io.TextIOWrapper) -> Iterator[pd.DataFrame]:
         code = cells[0].strip("\"' \n") if cells else None
         return code if code is not None and _TYPE.fullmatch(code) else None
 
-    yield _table(origin, ((number, address, type_in(record)) for number, address, record in _records(text)))
+    rows = ((at, _OPENSKY_ROW.match(one), one) for at, one in _records(text, quote, len(names) - 1))
+    yield _table(origin, ((at, row[1], type_in(one)) if row else (at, "", None) for at, row, one in rows))
 
 
-def _records(text: io.TextIOWrapper) -> Iterator[tuple[int, str, str]]:
-    """A line that starts with no address goes on from the one before."""
-    number, address, lines = 0, "", list[str]()
+def _records(text: io.TextIOWrapper, quote: str, commas: int) -> Iterator[tuple[int, str]]:
+    """With their line numbers. A row goes on in a line that is no row itself, if it is not yet whole."""
+    number, record = 0, ""
     for at, line in enumerate(text, 2):
-        if start := _OPENSKY_ROW.match(line):
-            if lines and (start[1] or not lines[-1].strip()):
-                yield number, address, "".join(lines)
-                lines = []
-            if not lines:
-                number, address = at, start[1]
-        lines.append(line)
-    if lines:
-        yield number, address, "".join(lines)
+        is_row = line.count(",") >= commas or ((start := _OPENSKY_ROW.match(line)) and start[1])
+        if record and not is_row and (record.count(",") < commas or record.count(quote) % 2):
+            record += line
+        elif line.strip():
+            if record:
+                yield number, record
+            number, record = at, line
+    if record:
+        yield number, record
 
 
 def _table(origin: str, rows: Iterable[_Row]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ Row = Sequence[str]
 
 # A number with decimals, Unix time or a date: cells that no header holds.
 _MEASUREMENT = re.compile(r"[+-]?\d+[.,]\d+|\d{9,}|\d{1,4}([-/.])\d\d?\1\d{2,4}(?:[ T].*)?")
+_ADDRESS = re.compile(r"(?=.*\d)[0-9A-Fa-f]{6}")
 # Single letters are units only in lower case: S may be an entry, and M a wake class.
 _UNIT = re.compile(
     r"[ms°]|(?i:ft|feet|met(?:re|er)s?|km|nm|fl|kts?|kn|knots?|m/s|km/h|mph|ft/min|fpm|kg|kg/[sh]|kg/min|hpa|ms|secs?"
@@ -81,7 +82,12 @@ def _is_rule(row: Row) -> bool:
 
 
 def _is_data(row: Row, below: Row) -> bool:
-    """Whether the row holds measurements, and no words where the next row has measurements."""
+    """Whether the row holds measurements, and no words where the next row has measurements; or an address."""
+    if any(
+        _ADDRESS.fullmatch(cell) and _ADDRESS.fullmatch(under)
+        for cell, under in zip(row, below, strict=False)
+    ):
+        return True
     measured = [cell for cell, under in zip(row, below or row, strict=False) if _MEASUREMENT.fullmatch(under)]
     words = [cell for cell in measured if cell[:1].isalpha() and cell.lower() not in MISSING]
     return any(map(_MEASUREMENT.fullmatch, row)) and 2 * len(words) <= len(measured) - bool(words)
