@@ -46,7 +46,7 @@ _TESTS = {
 _IDS = ["flight_id", "callsign", "icao24"]
 
 
-class TakeOffs(NamedTuple):
+class ListedTakeOffs(NamedTuple):
     rows: pd.DataFrame
     """flight_id, callsign, icao24, type, threshold and time."""
     counts: Counter[str]
@@ -58,7 +58,7 @@ def has_take_offs(table: pd.DataFrame, source: Source) -> bool:
     return {"time", "threshold"} <= set(_with_names(table, source).columns)
 
 
-def read_take_offs(table: pd.DataFrame, source: Source, airport: Airport | None) -> TakeOffs:
+def read_take_offs(table: pd.DataFrame, source: Source, airport: Airport | None) -> ListedTakeOffs:
     """A list of departures alone must be complete. In one of all movements, incomplete rows are counted."""
     is_part = bool(table.attrs.get("part_of_the_traffic"))
     table = _with_names(table, source)
@@ -90,7 +90,7 @@ def read_take_offs(table: pd.DataFrame, source: Source, airport: Airport | None)
     counts[UNPLACED] = int((~placed).sum())
     rows = rows[placed].astype(dict.fromkeys([*_IDS, "type", "threshold"], object))
     rows.attrs = {}
-    return TakeOffs(rows, counts, [] if is_part else list(column_notes(table)))
+    return ListedTakeOffs(rows, counts, [] if is_part else list(column_notes(table)))
 
 
 def _with_names(table: pd.DataFrame, source: Source) -> pd.DataFrame:

@@ -63,7 +63,7 @@ _OVERFLYING_FT = 15_000
 """The usual top of a holding stack."""
 
 # Changes of height. Transponders report in steps of 25 or 100 ft.
-_LEVEL_FT = 75
+_LEVEL_FT, _STEP_FT = 75, 100
 _LEAST_DESCENT_FT = 150
 """Half a mile of glide path."""
 _CLIMBING_FT, _CLIMBING_S = 700, 120
@@ -197,7 +197,10 @@ def _with_zero_as_ground(track: PositionTrack, airport: Airport) -> PositionTrac
     if not zero.any():
         return track
     zero &= distance_nm(airport, track.lat, track.lon) < _FIELD_NM
-    # A single 0 among other altitudes is a gap, or a pressure altitude that the ones beside it give as well.
+    for first, last in np.flatnonzero(np.diff(np.r_[False, zero, False])).reshape(-1, 2):
+        beside_ft = np.r_[track.altitude_ft[:first][-1:], track.altitude_ft[last:][:1]]
+        zero[first:last] = not (np.abs(beside_ft) <= _STEP_FT).any()  # a pressure altitude can come to 0 too
+    # A single 0 among other altitudes is only a gap.
     ground = zero & (np.r_[True, zero[:-1]] | np.r_[zero[1:], True])
     altitude_ft = np.select([ground, zero], [airport.elevation_ft, np.nan], track.altitude_ft)
     return replace(track, altitude_ft=altitude_ft, on_ground=track.on_ground | ground)

@@ -63,8 +63,11 @@ def with_true_altitudes(day: Day, airspace: Airspace) -> Day:
 
 
 def _is_ground(points: pd.DataFrame, airspace: Airspace) -> pd.Series:
-    """An altitude of exactly 0, or the airport's elevation, says "on the ground", and was not measured."""
-    return points["altitude_ft"].isin([0, round(airspace.elevation_ft)])
+    """A track that ends or starts at exactly the elevation was put there, for being on the ground."""
+    other = points["altitude_ft"] != round(airspace.elevation_ft)
+    flights = points["flight_id"]
+    before, after = (other[::way].groupby(flights, observed=True).cumsum() for way in (1, -1))
+    return (before == 0) | (after[::-1] == 0)
 
 
 def _unix_s(times: pd.Series) -> Floats:
