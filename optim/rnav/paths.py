@@ -11,7 +11,7 @@ from tmasim.optim.rnav.descent_on_route import lay
 from tmasim.optim.rnav.pair_cache import digest
 from tmasim.scenarios.model.procedure_scheme import TURN_MARK
 from tmasim.scenarios.model.profiles import Descent
-from tmasim.scenarios.model.window import Trajectory
+from tmasim.scenarios.model.window import Spacing, Trajectory
 
 _STEEPER_FT_NM = 150
 """What speed brakes add to an idle descent."""
@@ -29,15 +29,15 @@ class FlightPath:
     """Whole seconds, falling to 0."""
     places_nm: np.ndarray
     altitudes_ft: Reals
+    spacing: Spacing | None = None
 
     @classmethod
     def of_trajectory(cls, trajectory: Trajectory) -> "FlightPath":
         names = tuple("" if TURN_MARK in str(node) else str(node) for node in trajectory.nodes)
         times_s = np.array(trajectory.times_s, float)
         places_nm, altitudes_ft = np.array(trajectory.places_nm), np.array(trajectory.altitudes_ft)
-        return cls(
-            trajectory.threshold, trajectory.wake, names, times_s[-1] - times_s, places_nm, altitudes_ft
-        )
+        columns = times_s[-1] - times_s, places_nm, altitudes_ft
+        return cls(trajectory.threshold, trajectory.wake, names, *columns, trajectory.spacing)
 
     @property
     def travel_s(self) -> int:
@@ -68,10 +68,8 @@ class FlightPath:
     @cached_property
     def final(self) -> "FlightPath":
         """The part that is the same on every route."""
-        columns = (self.before_landing_s, self.places_nm, self.altitudes_ft)
-        return FlightPath(
-            self.threshold, self.wake, self.names[self.join :], *(one[self.join :] for one in columns)
-        )
+        columns = ("names", "before_landing_s", "places_nm", "altitudes_ft")
+        return replace(self, **{name: getattr(self, name)[self.join :] for name in columns})
 
     def from_altitude(self, start_ft: float) -> "FlightPath | None":
         """For a flight that starts above the path: steeper as far as the final. None if that is too steep."""
@@ -93,14 +91,18 @@ class FlightPath:
             threshold=self.threshold,
             places_nm=tuple(self.places_nm.tolist()),
             altitudes_ft=tuple(self.altitudes_ft.tolist()),
+            spacing=self.spacing,
         )
 
 
 def flight_path(
-    wake: str, descent: Descent, names: Sequence[str], places_nm: Sequence[complex]
+    wake: str,
+    descent: Descent,
+    names: Sequence[str],
+    places_nm: Sequence[complex],
+    spacing: Spacing | None = None,
 ) -> FlightPath:
     """`names` and `places_nm` are those of the route's points, from its start to the threshold."""
     points = lay(descent, np.array(places_nm))
-    return FlightPath(
-        names[-1], wake, tuple(names[turn] if turn >= 0 else "" for turn in points.turn), *points[1:]
-    )
+    named = tuple(names[turn] if turn >= 0 else "" for turn in points.turn)
+    return FlightPath(names[-1], wake, named, *points[1:], spacing)

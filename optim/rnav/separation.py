@@ -126,6 +126,7 @@ class SeparationRules:
         spans = Spans(np.full(wanted.shape, NEVER), np.full(wanted.shape, -NEVER))
         if wanted.any():
             spans.low_s[wanted], spans.high_s[wanted] = self._pairs_s(first, second, *np.nonzero(wanted)).T
+        self._add_calibrated_gaps(spans, first, second, wanted)
         rows, columns = (
             [(place, one) for place, one in enumerate(movements) if isinstance(one, Departure)]
             for movements in (first, second)
@@ -144,6 +145,30 @@ class SeparationRules:
         """Between two departures from one runway. Two that really were closer may be so again, wake aside."""
         wake_s = self._take_off_gaps_s.get(one.wake, {}).get(other.wake, 0)
         return max(min(self._between_s, abs(other.real_s - one.real_s)), wake_s)
+
+    def _add_calibrated_gaps(
+        self, spans: Spans, first: Sequence[Movement], second: Sequence[Movement], wanted: np.ndarray
+    ) -> None:
+        if wanted.any() and any(isinstance(one, FlightPath) and one.spacing for one in (*first, *second)):
+            behind_s, ahead_s = self._calibrated_s(first, second), self._calibrated_s(second, first).T
+            binds = wanted & (behind_s + ahead_s > 0)
+            np.maximum(spans.high_s, behind_s - 1, out=spans.high_s, where=binds)
+            np.minimum(spans.low_s, 1 - ahead_s, out=spans.low_s, where=binds)
+
+    def _calibrated_s(self, leaders: Sequence[Movement], trailers: Sequence[Movement]) -> Ints:
+        """By leader and trailer. These gaps are as they were measured, so no buffer is added."""
+        classes = len(self._wakes)
+        gaps_s = np.zeros((len(trailers), classes + 2), np.int64)  # behind each class, beside, and none
+        for row, one in zip(gaps_s, trailers, strict=True):
+            if isinstance(one, FlightPath) and one.spacing:
+                row[:-1] = *one.spacing.behind_s, one.spacing.beside_s
+        lands = np.array([isinstance(one, FlightPath) for one in leaders])
+        wakes = np.array(
+            [self._wakes.index(one.wake) if isinstance(one, FlightPath) else 0 for one in leaders]
+        )
+        ahead, behind = (np.array([one.threshold for one in side]) for side in (leaders, trailers))
+        columns = np.where(ahead[:, None] == behind, wakes[:, None], classes)
+        return gaps_s[np.arange(len(trailers)), np.where(lands[:, None], columns, -1)]
 
     def _pairs_s(
         self, first: Sequence[Movement], second: Sequence[Movement], rows: Ints, columns: Ints

@@ -226,11 +226,12 @@ class Timetable:
         first_s = flight.earliest_s
         if option.holds:
             first_s = max(first_s, flight.planned_s + LAP_S, flight.latest_s + (not flight.is_holding))
+        earliest_s = max(first_s + least_s, self._turns.not_before_s(flight.id, option.path.threshold))
         return _Row(
             job,
             runway,
             kind,
-            earliest_s=max(first_s + least_s, self._turns.not_before_s(flight.id, option.path.threshold)),
+            earliest_s=max(earliest_s, flight.spacing.not_before_s) if flight.spacing else earliest_s,
             target_s=flight.planned_s + least_s,
             free_until_s=flight.planned_s + most_s,
             holds_from_s=max(flight.latest_s, flight.planned_s) + most_s + LAP_S * option.holds,

@@ -8,7 +8,6 @@ import pandas as pd
 from tmasim.reports.page import counted, number
 from tmasim.reports.run.subject import Subject
 from tmasim.sim.kpis import Side
-from tmasim.sim.kpis.additional_time import LEAST_FLIGHTS
 from tmasim.sim.kpis.efficiency import LEVEL_FT_MIN
 from tmasim.sim.kpis.sides import SPARSE_S, gap_s
 from tmasim.sim.kpis.spans import SHORT_NM
@@ -39,11 +38,8 @@ def notes(subject: Subject) -> Iterator[str]:
             f"Replayed time runs from the planned entry. Per flight it includes {absorbed_s} s absorbed "
             f"before entry, less {gained_s} s gained by entering early."
         )
-    if subject.kpis.basis != "none" and subject.kpis.summary["real"]["additional_s"] is None:
-        yield (
-            f"Additional time is not given: it needs {LEAST_FLIGHTS} daytime flights for each entry and "
-            "runway direction. kpis.reference can take them from a longer run."
-        )
+    if note := subject.kpis.summary["additional_time"]["note"]:
+        yield note
     if subject.compares and np.ptp(subject.day.arrivals["entry_time"]) < _FEW_HOURS:
         yield (
             "The source covers only a few hours. The replay starts with an empty sky, while real flights may "

@@ -13,6 +13,9 @@ _FORMAT_2: Mapping[str, Any] = {
     "rules.max_position_shift": None,
     "flying.accuracy": "exact",
     "calibration.fit": False,
+    "source.aircraft_database": False,
+    "source.departure_rows": False,
+    "source.max_landing_runways": 3,
 }
 _FORMAT_1: Mapping[str, Any] = {
     **_FORMAT_2,

@@ -11,7 +11,7 @@ import shapely
 from tmasim.scenarios.model.grid import Grid, Node, Route, Tree, edges_of
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.procedure_scheme import TURN_MARK
-from tmasim.scenarios.model.profiles import Profile
+from tmasim.scenarios.model.profiles import Descent, Profile
 from tmasim.scenarios.model.terminal import Departure, Stack, Terminal
 
 Waypoint = Node | str
@@ -51,6 +51,32 @@ class Airborne(NamedTuple):
     """The name of where it is, if other flights pass there too."""
 
 
+class Spacing(NamedTuple):
+    """What a calibrated runway asks of one landing, besides the rules."""
+
+    behind_s: tuple[int, ...]
+    """After a landing on its own runway, by that one's class in the order of the table of separation."""
+    beside_s: int = 0
+    """After a landing on any other runway."""
+    not_before_s: int = -1 << 40
+    """Where a night restriction holds it back."""
+
+
+class Habit(NamedTuple):
+    """How current practice treats one flight."""
+
+    turn_s: int
+    """Flights are sequenced in the order of this."""
+    threshold: str
+    """The runway that it is meant for."""
+    transit_s: Mapping[str, int]
+    """By threshold: its time from the boundary by the usual route."""
+    descents: Mapping[str, Descent]
+    """By threshold: with the usual level segments."""
+    via_nm: Mapping[str, complex]
+    """By threshold: a place that the usual route passes, where that is known."""
+
+
 @dataclass(frozen=True)
 class Flight:
     """A flight to plan. It enters at `planned_s` plus a whole number of steps, within its entry window."""
@@ -72,6 +98,8 @@ class Flight:
     """On RNAV routes: where it may land."""
     expected_on: tuple[str, ...] = ()
     """Those of its thresholds that are open if it meets no delay, where others open later."""
+    spacing: Spacing | None = None
+    habit: Habit | None = field(default=None, compare=False)
     is_holding: bool = False
     """Whether it has joined a stack already."""
     airborne: Airborne | None = None
@@ -111,6 +139,7 @@ class Trajectory:
     """On RNAV routes: when it would have landed if left alone, which gives it its place in the queue."""
     keeps_its_turn: bool = field(default=False, kw_only=True)
     """Whether it was planned under the limit on position shifts, which then binds later flights too."""
+    spacing: Spacing | None = field(default=None, kw_only=True)
     stack: Stack | None = field(default=None, kw_only=True)
     """Where it holds, before it enters by that stack's gate."""
 

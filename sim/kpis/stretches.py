@@ -107,5 +107,5 @@ def stretch_of(scenario: Scenario) -> ToThreshold | ToFinalPoint:
     """Its `stream` names the column of the flights by which they queue."""
     assert scenario.airspace
     if scenario.routes == "rnav":
-        return ToThreshold(scenario.airspace, scenario.final_nm)
+        return ToThreshold(scenario.airspace, scenario.airspace.final_nm)
     return ToFinalPoint(scenario.airspace)

@@ -15,7 +15,7 @@ from tmasim.scenarios.errors import NoRouteError
 from tmasim.scenarios.model.prices import TreePrices
 from tmasim.scenarios.model.profiles import Descent, Profile
 from tmasim.scenarios.model.terminal import Terminal
-from tmasim.scenarios.model.window import Airborne, Flight
+from tmasim.scenarios.model.window import Airborne, Flight, Spacing
 
 _REMEMBERED = 1024
 _PLAIN_PRICES = TreePrices(length_kg_nm=0.001, change_kg=0, detour_kg_nm=0.02)
@@ -30,6 +30,7 @@ class _Routed(NamedTuple):
     wake: str
     profile: Profile
     airborne: Airborne | None
+    spacing: Spacing | None
 
 
 class Router:
@@ -111,12 +112,18 @@ class Router:
         ]
         places_nm = [self.start_nm(flight), *map(graph.places_nm.item, points)]
         if not (start := flight.airborne):
-            return flight_path(flight.wake, flight.profile, names, places_nm)
+            return flight_path(flight.wake, flight.profile, names, places_nm, flight.spacing)
         path = flight_path(
-            flight.wake, flight.profile.below(start.altitude_ft), [start.point, *names[1:]], places_nm
+            flight.wake,
+            flight.profile.below(start.altitude_ft),
+            [start.point, *names[1:]],
+            places_nm,
+            flight.spacing,
         )
         return path.from_altitude(start.altitude_ft)
 
 
 def _as_routed(flight: Flight) -> _Routed:
-    return _Routed(flight.entry, flight.crossing_nm, flight.wake, flight.profile, flight.airborne)
+    return _Routed(
+        flight.entry, flight.crossing_nm, flight.wake, flight.profile, flight.airborne, flight.spacing
+    )
