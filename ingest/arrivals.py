@@ -7,7 +7,7 @@ import shapely
 
 from tmasim.ingest.airspace import runways
 from tmasim.ingest.airspace.drawing import BoundaryChoice
-from tmasim.ingest.airspace.stray_labels import without_stray_labels
+from tmasim.ingest.airspace.stray_labels import without_labels, without_stray_labels
 from tmasim.ingest.departures import (
     RealDepartures,
     as_in_a_day,
@@ -112,6 +112,9 @@ def _name_runways(flights: Flights, source: Source, airport: Airport) -> None:
     flights.table = runways.with_thresholds(flights.table, airport)
     if source.runway:
         _pick_runway(flights, source.runway, airport)
+    elif source.doubted_runways is not None:
+        flights.table, notes = without_labels(flights.table, source.doubted_runways)
+        flights.notes += notes
     else:
         stated = {name for one in source.configurations for name in one.landing}
         flights.table, notes = without_stray_labels(flights.table, airport, stated)

@@ -5,7 +5,8 @@ past. Such a label gives itself away twice: it turns up among the landings on a 
 way, and its landing time is minutes later than a flight to that runway would take.
 """
 
-from collections.abc import Container
+import re
+from collections.abc import Collection, Container, Iterable
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,26 @@ def without_stray_labels(
                 "look slower. To use that runway, state source.configurations."
             )
     return flights, notes
+
+
+def doubted_in(notes: Iterable[str]) -> tuple[str, ...]:
+    """The labels that were ignored, going by a day's notes."""
+    return tuple(
+        found[1] for note in notes if (found := re.match(r"The label (\S+) of \d+ flights is ignored", note))
+    )
+
+
+def without_labels(flights: pd.DataFrame, names: Collection[str]) -> tuple[pd.DataFrame, list[str]]:
+    """For labels that are known to be wrong. A time that was taken at the wrong place goes with its label."""
+    counts, doubted = flights.threshold.value_counts(), flights.stated & flights.threshold.isin(names)
+    flights = flights.copy()
+    flights.loc[doubted, ["runway", "threshold", "track_deg", "landing_time"]] = ["", "", np.nan, pd.NaT]
+    return flights, [
+        f"The label {name} of {counts[name]} flights is ignored, and so are their landing times, since "
+        "source.doubted_runways or the calibration names it."
+        for name in names
+        if name in counts and doubted.any()
+    ]
 
 
 def _extra_s(flights: pd.DataFrame, airport: Airport) -> pd.Series:

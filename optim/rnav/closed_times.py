@@ -79,8 +79,8 @@ class ClosedTimes:
             gone[departure.threshold].append(departure)
         return times_s
 
-    def fix(self, take_offs_s: Mapping[Departure, int]) -> None:
-        self._fixed += take_offs_s.items()
+    def fix(self, times_s: Mapping[Departure, int] | Mapping[FlightPath, int]) -> None:
+        self._fixed += times_s.items()
 
     def _barred_s(
         self, movements: Sequence[Movement], earliest_s: Sequence[int], on_finals: bool = False

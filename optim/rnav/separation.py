@@ -85,11 +85,20 @@ class _Minima(NamedTuple):
 
 
 class SeparationRules:
-    def __init__(self, terminal: Terminal, separation_s: Separation, buffer_s: int, slot_s: int = 0) -> None:
+    def __init__(
+        self,
+        terminal: Terminal,
+        separation_s: Separation,
+        buffer_s: int,
+        slot_s: int = 0,
+        plans: bool = False,
+    ) -> None:
         """`separation_s` holds at shared waypoints, and has `buffer_s` added to it already.
 
-        Any two landings, on any runways, are `slot_s` apart.
+        Any two landings, on any runways, are `slot_s` apart. Rules for `plans` keep a calibrated runway's
+        gaps too, which are a capacity and no matter of safety.
         """
+        self._plans = plans
         self._wakes = wakes = list(separation_s)
         self._thresholds = names = list(terminal.finals)
         self._waypoints = {"": -1}
@@ -149,7 +158,11 @@ class SeparationRules:
     def _add_calibrated_gaps(
         self, spans: Spans, first: Sequence[Movement], second: Sequence[Movement], wanted: np.ndarray
     ) -> None:
-        if wanted.any() and any(isinstance(one, FlightPath) and one.spacing for one in (*first, *second)):
+        if (
+            self._plans
+            and wanted.any()
+            and any(isinstance(one, FlightPath) and one.spacing for one in (*first, *second))
+        ):
             behind_s, ahead_s = self._calibrated_s(first, second), self._calibrated_s(second, first).T
             binds = wanted & (behind_s + ahead_s > 0)
             np.maximum(spans.high_s, behind_s - 1, out=spans.high_s, where=binds)
@@ -226,7 +239,9 @@ def rules_for(terminal: Terminal, separation_s: Separation, buffer_s: int, slot_
 
 @lru_cache(maxsize=4)
 def _rules_for(terminal: Terminal, rows: tuple, buffer_s: int, slot_s: int) -> SeparationRules:
-    return SeparationRules(terminal, {leader: dict(row) for leader, row in rows}, buffer_s, slot_s)
+    return SeparationRules(
+        terminal, {leader: dict(row) for leader, row in rows}, buffer_s, slot_s, plans=True
+    )
 
 
 def _distinct(movements: Sequence[Movement]) -> tuple[list[Movement], Ints, Ints]:

@@ -10,7 +10,6 @@ from tmasim.reports.charts import PALETTE, WORSE, Chart, Panel
 from tmasim.reports.page import Block, Cell, Notes, Page, Section, Table, Tile, Verdict, counted
 from tmasim.reports.period.breakdowns import groupings, means_panel
 from tmasim.reports.period.daily import title_of, trend
-from tmasim.reports.period.intervals import INTERVAL, Estimate
 from tmasim.reports.period.sides import (
     MAIN,
     REAL_SIDE,
@@ -25,6 +24,7 @@ from tmasim.reports.period.sides import (
     tone_of,
 )
 from tmasim.sim.kpis import MEASURES
+from tmasim.sim.kpis.intervals import INTERVAL, Estimate
 from tmasim.sim.kpis.sides import airspace_of
 from tmasim.sim.period.figures import PeriodFigures
 from tmasim.sim.results.days import failures

@@ -7,8 +7,8 @@ import pandas as pd
 
 from tmasim.reports.charts import REAL, REPLAYED
 from tmasim.reports.page import Tone
-from tmasim.reports.period.intervals import Estimate, over_days, over_flights
 from tmasim.sim.kpis import MEASURES
+from tmasim.sim.kpis.intervals import Estimate, over_days, over_flights
 from tmasim.sim.period.figures import PeriodFigures
 
 MAIN = {"time_s": "Time per flight", "distance_nm": "Distance per flight", "fuel_kg": "Fuel per flight"}

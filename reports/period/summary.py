@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from tmasim.reports.page import Block, Notes, Tile, Verdict, counted
-from tmasim.reports.period.intervals import INTERVAL
 from tmasim.reports.period.sides import MAIN, by_flight, change, day_name, shown_change, sides_with, tone_of
 from tmasim.sim.attribution import label
 from tmasim.sim.kpis import MEASURES
+from tmasim.sim.kpis.intervals import INTERVAL
 from tmasim.sim.period.figures import PeriodFigures
 from tmasim.sim.results.days import failures
 

@@ -11,7 +11,7 @@ import shapely
 from tmasim.scenarios.model.grid import Grid, Node, Route, Tree, edges_of
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.procedure_scheme import TURN_MARK
-from tmasim.scenarios.model.profiles import Descent, Profile
+from tmasim.scenarios.model.profiles import Profile
 from tmasim.scenarios.model.terminal import Departure, Stack, Terminal
 
 Waypoint = Node | str
@@ -66,15 +66,15 @@ class Habit(NamedTuple):
     """How current practice treats one flight."""
 
     turn_s: int
-    """Flights are sequenced in the order of this."""
+    """When it would land, given the queue and the spacing that is usual."""
     threshold: str
     """The runway that it is meant for."""
     transit_s: Mapping[str, int]
     """By threshold: its time from the boundary by the usual route."""
-    descents: Mapping[str, Descent]
-    """By threshold: with the usual level segments."""
     via_nm: Mapping[str, complex]
     """By threshold: a place that the usual route passes, where that is known."""
+    vectors_s: float
+    """The most delay that it takes by a longer route."""
 
 
 @dataclass(frozen=True)

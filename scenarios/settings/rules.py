@@ -10,7 +10,7 @@ LONGEST_SHIFT_S = 7200
 
 RunwayPair = Literal["independent", "dependent", "close", "converging"]
 
-Preset = Literal["recat-eu", "observed", "icao-distance", "time-based", "icao-time"]
+Preset = Literal["calibrated", "recat-eu", "observed", "icao-distance", "time-based", "icao-time"]
 _PRESETS = get_args(Preset)
 _OCCUPANCY_S = {"A": 70, "B": 60, "C": 55, "D": 50, "E": 48, "F": 45}
 _Occupancy = Annotated[int, Field(ge=0, le=600)]
@@ -47,11 +47,11 @@ class Rules(Settings):
     change_price_kg: float = Field(default=1, ge=0, le=10_000)
     """With `cost`: the price of each leg that is in only one of two consecutive trees."""
     separation: Preset | dict[str, dict[str, int]] | None = None
-    """A preset, or a table of seconds by the leader's and then the trailer's wake class. `observed` is
-    `recat-eu` with no more landings in an hour than the real day had while flights queued. `time-based`
-    keeps its seconds on the final, where a headwind then shortens the miles. `icao-distance` and `icao-time`
-    have ICAO's four classes. Unset, it is `recat-eu`; or `observed` where there is no calibration, types
-    are mostly missing and there are landing times."""
+    """A preset, or a table of seconds by the leader's and then the trailer's wake class. `calibrated` is
+    `recat-eu` and the calibration's gaps. `observed` also has the capacity of each hour in which the real
+    flights queued. `time-based` keeps its seconds on the final, where a headwind then shortens the miles.
+    `icao-distance` and `icao-time` have ICAO's four classes. Unset, it is `calibrated`. With no calibration
+    it is `recat-eu`, or `observed` where types are mostly missing and there are landing times."""
     radar_minimum_nm: float | None = Field(default=None, ge=2, le=5)
     """The least distance between two flights on one final, such as 2.5. Elsewhere it is 3, or this if it is
     more. Unset, it is the calibration's, or else 3."""

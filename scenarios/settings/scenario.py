@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import Field
 
 from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.calibration import VECTORED_FROM_S, Calibration
 from tmasim.scenarios.model.planner_kinds import PLANNERS, PlannerName, Routes
 from tmasim.scenarios.settings.attribution import AttributionSettings
 from tmasim.scenarios.settings.base import Settings
@@ -83,13 +84,35 @@ class Scenario(Settings):
         return self.rules.final_nm or self.airspace.final_nm
 
     @property
+    def calibrated(self) -> Calibration | None:
+        """The calibration that is in force. There is none off RNAV routes."""
+        return self.calibration.in_force if self.routes == "rnav" else None
+
+    @property
+    def has_calibrated_gaps(self) -> bool:
+        """Any other rule that the user names takes their place."""
+        return bool(self.calibrated) and self.rules.separation in (None, "calibrated", "observed")
+
+    @property
+    def has_observed_slots(self) -> bool:
+        """With a calibration, the capacity that was observed scales its gaps instead."""
+        return self.rules.separation == "observed" and not self.calibrated
+
+    def with_calibration(self, calibration: Calibration | None) -> Self:
+        return self.model_copy(update={"calibration": self.calibration.holding(calibration)})
+
+    @property
     def radar_minimum_nm(self) -> float:
         """On the final."""
-        return self.rules.radar_minimum_nm or 3.0
+        return self.rules.radar_minimum_nm or (
+            self.calibrated.runway.radar_minimum_nm if self.calibrated else 3.0
+        )
 
     @property
     def accuracy(self) -> Accuracy:
-        return (self.flying.accuracy or "managed") if self.routes == "rnav" else "exact"
+        is_loose = self.calibrated and self.calibrated.runway.scatter_s >= VECTORED_FROM_S
+        usual: Accuracy = "vectored" if is_loose else "managed"
+        return (self.flying.accuracy or usual) if self.routes == "rnav" else "exact"
 
     @property
     def go_around_share(self) -> float:
@@ -103,8 +126,10 @@ class Scenario(Settings):
 
     @property
     def buffer_s(self) -> int:
-        given_s = self.rules.separation_buffer_s
-        return self.flying.buffer_s(self.accuracy) if given_s is None else given_s
+        if self.rules.separation_buffer_s is not None:
+            return self.rules.separation_buffer_s
+        wanted_s = self.flying.buffer_s(self.accuracy)
+        return min(wanted_s, self.calibrated.runway.buffer_s) if self.calibrated else wanted_s
 
     def spelled_out(self) -> Self:
         """With the settings that follow from others filled in, as a run folder records them."""

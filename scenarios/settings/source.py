@@ -32,6 +32,9 @@ class Source(Settings):
     """`kt`, `m/s` or `km/h`, for a table whose headers do not tell. It is used even if positions disagree."""
     date_order: DateOrder | None = None
     """`day-first` or `month-first`, for a date such as 01/02/2024."""
+    doubted_runways: tuple[str, ...] | None = None
+    """Runway labels of a table that are wrong. Their flights have no known runway or landing time. Unset,
+    they are the calibration file's, or else are found from the landing times."""
     time_zone: str = "UTC"
     """The zone of times that name none, such as "Europe/Paris"."""
     encoding: str | None = None

@@ -27,6 +27,7 @@ from tmasim.scenarios.model.profiles import Descent, Floats, LegTimes, Profile
 from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.descent import Flying, Performance
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.calibrated_descents import as_calibrated
 from tmasim.sim.aircraft.day_wind import DayWind, day_wind
 from tmasim.sim.aircraft.leg_limits import LegLimits
 from tmasim.sim.records.notes import Note
@@ -217,7 +218,12 @@ class Fleet:
                 curve = own_curve(name, points, self.airframe(flight_id), wind, conditions.track_deg)
             else:
                 curve = self.nominal(flight_id, at_s)
-            self._descents[conditions] = curve.cut(self._reach_nm).descent(name, wind)
+            descent = curve.cut(self._reach_nm).descent(name, wind)
+            if (calibration := self._scenario.calibrated) and not points:
+                levels = calibration.levels if self._scenario.planner == "current" else ()
+                limits = self.airframe(flight_id), wind, self._settings.limit_250_kt
+                descent = as_calibrated(descent, calibration.speeds, levels, *limits)
+            self._descents[conditions] = descent
         return self._descents[conditions]
 
     def _conditions(self, flight_id: str, at_s: float) -> _Conditions:
@@ -336,3 +342,5 @@ class FlownRun(RunRecord):
     """A run with the whole model of its aircraft, which measuring it needs and checking it may not use."""
 
     fleet: Fleet
+    slack_s: float = 0
+    """What current practice's loose spacing in a short queue costs the average flight."""

@@ -1,6 +1,9 @@
-"""What each cause changes for each flight. The changes of a flight sum to replayed less real."""
+"""What each cause changes for each flight. The changes of a flight sum to replayed less real.
 
-from dataclasses import replace
+With a calibration, the first step is the model's error, and the others start from current practice.
+"""
+
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -17,38 +20,59 @@ _PLANNED = {"fcfs": ("queue",), "procedures": ("queue", "order")}
 """What a planner can do besides routes and descents. The others also redraw trees."""
 
 
+@dataclass(frozen=True)
+class Current:
+    """The same traffic, flown as the airport flies it today."""
+
+    run: FlownRun
+    kpis: Kpis
+
+
 class Causes:
     """`changes` has a table by flight for each step, in order. `notes` say why any are merged."""
 
-    def __init__(self, run: FlownRun, kpis: Kpis, extra: ExtraReplays) -> None:
-        self._run, self._kpis, self._extra = run, kpis, extra
+    def __init__(self, run: FlownRun, kpis: Kpis, extra: ExtraReplays, current: Current | None) -> None:
+        self._run, self._kpis, self._extra, self._current = run, kpis, extra, current
         self._network = network_for(run.scenario)
         self.notes: list[str] = []
-        pairs = {key: kpis.paired(key) for key in ATTRIBUTED}
-        total = pd.DataFrame({key: pair["replayed"] - pair["real"] for key, pair in pairs.items()})
-        self.total = total.reindex(kpis.real.flights.index)
-        descents, gained, planned = self._descents(), self._gained(), self._planned()
-        # The routes come last, as what is left: only they compare a real track with a planned one.
-        routes = self.total - gained - sum(planned.values()) - (0 if descents is None else descents)
-        steps = {"descents+routes": routes} if descents is None else {"descents": descents, "routes": routes}
-        self.changes = self._with_real_queue(steps, planned) | {"gained": gained}
+        self._base = (current and current.kpis.replayed) or kpis.real
+        self._flights = kpis.real.flights.index
+        real, base, replayed = (
+            side.flights.reindex(self._flights, columns=ATTRIBUTED).astype(float)
+            for side in (kpis.real, self._base, kpis.replayed or kpis.real)
+        )
+        self.total = replayed - real
+        self.changes = {"model": base - real} if current else {}
+        if run.scenario.planner != "current":
+            descents, gained, planned = self._descents(), self._gained(), self._planned()
+            # The routes come last, as what is left: only they compare the baseline's tracks with planned ones.
+            routes = replayed - base - gained - sum(planned.values()) - sum(descents.values())
+            name = "routes" if descents else "descents+routes"
+            self.changes |= descents | self._with_its_queue(name, routes, planned) | {"gained": gained}
 
-    def _descents(self) -> pd.DataFrame | None:
-        run, real = self._run, self._kpis.real
-        if not real.spans:
+    def _descents(self) -> dict[str, pd.DataFrame]:
+        run, base = self._run, self._base
+        if run.scenario.calibrated and self._current and not run.scenario.calibrated.levels:
+            self.notes.append("The calibration has no level segments, so no saving is claimed for descents.")
+            return {"descents": self._table({})}
+        if not base.spans:
             why = "the real flights have no tracks"
-        elif gap_s(real.tracks) > SPARSE_S:
+        elif not self._current and gap_s(base.tracks) > SPARSE_S:
             why = "the real tracks have too few points to show level flight"
         elif not self._network.flies_descents or not self._extra.prices:
             why = "the replayed flights do not fly free descents"
         else:
             beyond_nm = self._kpis.summary["final_nm"]
             spans = {
-                name: replace(one, short_nm=one.short_nm + beyond_nm) for name, one in real.spans.items()
+                name: replace(one, short_nm=one.short_nm + beyond_nm) for name, one in base.spans.items()
             }
-            return descent_changes(spans, run.fleet).reindex(self.total.index).fillna(0)
+            speeds, descents = (self._table(one) for one in descent_changes(spans, run.fleet))
+            # Current practice flies the same speeds, so all that differs there comes from its heights.
+            return (
+                {"descents": speeds + descents} if self._current else {"speeds": speeds, "descents": descents}
+            )
         self.notes.append(f"Descents and routes cannot be told apart, since {why}.")
-        return None
+        return {}
 
     def _gained(self) -> pd.DataFrame:
         assert self._kpis.replayed
@@ -56,40 +80,51 @@ class Causes:
         price_kg_s = pd.Series(
             {name: one.early_kg_s for name, one in self._extra.prices.items()}, dtype=float
         )
-        changes = {"time_s": -gained_s, "distance_nm": 0.0, "fuel_kg": gained_s * price_kg_s}
-        return pd.DataFrame(changes).reindex(self.total.index).fillna(0)
+        return self._table({"time_s": -gained_s, "fuel_kg": gained_s * price_kg_s})
 
     def _planned(self) -> dict[str, pd.DataFrame]:
         """From an empty sky to the replay. Off RNAV routes this is unknown, and given as nothing."""
         scenario, extra = self._run.scenario, self._extra
         causes = _PLANNED.get(scenario.planner, ("queue", "order", "trees"))
         if not self._network.has_real_runways:
-            return {"+".join(causes): 0 * self.total}
+            return {"+".join(causes): self._table({})}
         if len(causes) > 1 and extra.can_replay:
-            return {
-                "queue": extra.first_come - extra.empty_sky,
-                "order": extra.reordered - extra.first_come,
-                "trees": extra.replayed - extra.reordered,
-            }
+            trees = self._table(extra.redrawn)
+            order = extra.replayed - extra.first_come - trees
+            return {"queue": extra.first_come - extra.empty_sky, "order": order, "trees": trees}
         if len(causes) > 1:
             self.notes.append(
-                "The queue, the order and the trees are one step, since the extra replays were not run."
+                "The queue, the order and the trees are one step, since the extra replay was not run."
             )
         return {"+".join(causes): extra.replayed - extra.empty_sky}
 
-    def _with_real_queue(
-        self, unplanned: dict[str, pd.DataFrame], planned: dict[str, pd.DataFrame]
+    def _with_its_queue(
+        self, name: str, routes: pd.DataFrame, planned: dict[str, pd.DataFrame]
     ) -> dict[str, pd.DataFrame]:
-        """Moves what the real flights lost in a queue from the routes' step to that of the queue."""
-        *before, (routes_name, routes) = unplanned.items()
+        """Moves what the baseline's flights lost in a queue from the routes' step to that of the queue."""
         (queue_name, queue), *after = planned.items()
+        if current := self._current:
+            waited = self._table(self._extra.waiting(current.run.flights.set_index("flight_id")))
+            spacing = waited.mean() * (-current.run.slack_s / max(waited["time_s"].mean(), 1)) + self._table(
+                {}
+            )
+            return {
+                name: routes + waited,
+                "spacing": spacing,
+                queue_name: queue - waited - spacing,
+                **dict(after),
+            }
         if not self._network.has_real_runways:
             self.notes.append("What the planner does is split into its causes only on RNAV routes.")
         elif (unqueued := real_queue.without_queue(routes, self._kpis.real.flights)) is not None:
-            return dict([*before, (routes_name, unqueued), (queue_name, queue + routes - unqueued), *after])
+            return {name: unqueued, queue_name: queue + routes - unqueued, **dict(after)}
         else:
             self.notes.append(
                 f"Routes and the queue cannot be told apart, since fewer than {real_queue.LEAST_FLIGHTS} "
                 "real flights met no queue."
             )
-        return dict([*before, (f"{routes_name}+{queue_name}", routes + queue), *after])
+        return {f"{name}+{queue_name}": routes + queue, **dict(after)}
+
+    def _table(self, changes: pd.DataFrame | dict[str, pd.Series]) -> pd.DataFrame:
+        """With a row for every flight. What is not given does not change."""
+        return pd.DataFrame(changes).reindex(self._flights, columns=ATTRIBUTED).astype(float).fillna(0)

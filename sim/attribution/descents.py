@@ -5,14 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tmasim.scenarios.model.prices import Prices
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.aircraft.fuel_meter import FuelMeter
 from tmasim.sim.aircraft.tracks import Track
 from tmasim.sim.attribution.steps import ATTRIBUTED
+from tmasim.sim.kpis.efficiency import LEVEL_FLOOR_FT, LEVEL_FT_MIN
 from tmasim.sim.kpis.spans import Span
 
 _STEP_NM = 1.0
+_LEVEL_STEP_S, _SLOWING_KT_S = 20, 0.3
 _LAST_NM = 3.0
 """Fuel is not compared over these last miles, where every flight is on the glide path."""
 _NEVER_REACHED_NM = 1e6 + 0j
@@ -52,13 +55,44 @@ def burnt_kg(span: Span, fleet: Fleet, flight_id: str) -> float:
     return meter.stretch_kg(measured.track, _NEVER_REACHED_NM, measured.short_nm)
 
 
-def descent_changes(spans: dict[str, Span], fleet: Fleet) -> pd.DataFrame:
-    """By flight: what flying its real track as a continuous descent changes."""
-    rows = {}
-    for name, real in spans.items():
-        profile = fleet.profile(name, real.track.start_s)
+def descent_changes(spans: dict[str, Span], fleet: Fleet) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By flight: what flying its track as the replay's descent changes by its speeds, and by its levels.
+
+    A descent is credited only with doing away with level flight, so an idle one at other speeds gets nothing.
+    """
+    rows, shares = {}, {}
+    for name, own in spans.items():
+        profile = fleet.profile(name, own.track.start_s)
         if isinstance(profile, Descent):
-            ideal = as_descent(real, profile)
-            fuel_kg = burnt_kg(ideal, fleet, name) - burnt_kg(real, fleet, name)
-            rows[name] = (duration_s(ideal) - duration_s(real), 0, fuel_kg)
-    return pd.DataFrame(list(rows.values()), list(rows), list(ATTRIBUTED), dtype=float)
+            ideal = as_descent(own, profile)
+            fuel_kg = burnt_kg(ideal, fleet, name) - burnt_kg(own, fleet, name)
+            rows[name] = (duration_s(ideal) - duration_s(own), 0, fuel_kg)
+            shares[name] = _by_levels(
+                own, profile, fleet.prices(name, own.track.start_s, abs(own.track.point(0)))
+            )
+    whole, levels = (
+        pd.DataFrame(list(one.values()), list(one), list(ATTRIBUTED), dtype=float) for one in (rows, shares)
+    )
+    return whole - levels, levels
+
+
+def _by_levels(span: Span, descent: Descent, prices: Prices) -> tuple[float, float, float]:
+    """Without them, as many more miles are flown in cruise, at its speed and fuel flow.
+
+    Flight that is level only while the aircraft slows down is idle, and so counts for nothing.
+    """
+    track = span.track.at(
+        np.linspace(span.track.start_s, span.track.end_s, int(duration_s(span) / _LEVEL_STEP_S) + 3)
+    )
+    steps_s, steps_nm = (
+        np.diff(track.time_s),
+        np.diff(np.interp(track.time_s, span.track.time_s, span.track.flown_nm)),
+    )
+    speeds_kt = 3600 * steps_nm / steps_s
+    is_level = np.abs(np.diff(track.altitude_ft)) * 60 < LEVEL_FT_MIN * steps_s
+    is_level &= (np.gradient(speeds_kt) > -_SLOWING_KT_S * steps_s) & (
+        track.altitude_ft[1:] > descent.altitude_ft[0] + LEVEL_FLOOR_FT
+    )
+    level_s, level_nm = steps_s[is_level].sum(), steps_nm[is_level].sum()
+    top_kt = np.interp(track.length_nm + span.short_nm, descent.to_go_nm, descent.tas_kt)
+    return 3600 * level_nm / top_kt - level_s, 0, prices.mile_kg * level_nm - prices.holding_kg_s * level_s

@@ -3,9 +3,8 @@
 from copy import deepcopy
 from typing import Any
 
-from tmasim.optim.sequencer import Sequencer
 from tmasim.sim.aircraft.fleet import FlownRun
-from tmasim.sim.attribution.causes import Causes
+from tmasim.sim.attribution.causes import Causes, Current
 from tmasim.sim.attribution.extra_replays import ExtraReplays, Simulate
 from tmasim.sim.attribution.sensitivity import cases
 from tmasim.sim.attribution.steps import ATTRIBUTED, mean_change
@@ -22,14 +21,19 @@ UNEXPLAINED: dict[str, Any] = {
 
 
 def explain(
-    run: FlownRun, kpis: Kpis, simulate: Simulate | None = None, sequencer: Sequencer | None = None
+    run: FlownRun, kpis: Kpis, simulate: Simulate | None = None, current: Current | None = None
 ) -> dict[str, Any]:
     """Each change is the mean for a flight, replayed less real. Without `simulate`, nothing is replayed."""
     counted = {key: kpis.paired(key).dropna().index for key in ATTRIBUTED}
+    if current:  # what is not known of the real flights is still told from current practice on
+        counted = {
+            key: own if len(own) else kpis.paired(key)["replayed"].dropna().index
+            for key, own in counted.items()
+        }
     if counted["time_s"].empty:
         return deepcopy(UNEXPLAINED)
-    extra = ExtraReplays(run, simulate, sequencer)
-    causes = Causes(run, kpis, extra)
+    extra = ExtraReplays(run, simulate)
+    causes = Causes(run, kpis, extra, current)
     return {
         "attribution": [{"name": name, **mean_change(one, counted)} for name, one in causes.changes.items()],
         "attribution_flights": {key: len(flights) for key, flights in counted.items()},

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tmasim.optim.sequencer import Sequencer
 from tmasim.scenarios.model.planner_kinds import PLANNERS
-from tmasim.scenarios.model.window import Flight, Planner
+from tmasim.scenarios.model.profiles import Descent
+from tmasim.scenarios.model.window import Flight
+from tmasim.scenarios.settings.flying import FlyingSettings
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.unimpeded import crossings_nm
@@ -26,20 +27,21 @@ from tmasim.sim.networks.rnav import RnavNetwork
 if TYPE_CHECKING:
     from tmasim.optim.rnav.routing.router import Router
 
-Simulate = Callable[[Scenario, Planner], Sequence[Arrival]]
+Simulate = Callable[[Scenario], Sequence[Arrival]]
 """Flies the run's traffic under these settings, with no check and no measuring."""
 
 
 class ExtraReplays:
     """Each table has ATTRIBUTED by flight. Waiting before the boundary counts, and time gained does not."""
 
-    def __init__(self, run: FlownRun, simulate: Simulate | None, sequencer: Sequencer | None = None) -> None:
-        self._run, self._simulate, self._sequencer = run, simulate, sequencer
+    def __init__(self, run: FlownRun, simulate: Simulate | None) -> None:
+        self._run, self._simulate = run, simulate
         self.can_replay = bool(simulate) and run.scenario.attribution.replays
         self._flights = flights = run.flights.set_index("flight_id")
         arrivals = run.day.arrivals.set_index("flight_id").loc[flights.index]
         self.crossings_nm = dict(zip(flights.index, crossings_nm(run.scenario, arrivals), strict=True))
         self._planned_s = {name: time.timestamp() for name, time in flights["planned_time"].items()}
+        self._laps_nm_s = flights["stack_nm"].sum() / max(flights["holding_s"].sum(), 1)
         self.prices = {
             name: run.fleet.prices(name, self._planned_s[name], abs(crossing_nm))
             for name, crossing_nm in self.crossings_nm.items()
@@ -77,16 +79,57 @@ class ExtraReplays:
         return self.in_order(self._run.scenario)
 
     @cached_property
-    def reordered(self) -> pd.DataFrame:
-        if not PLANNERS[self._run.scenario.planner].optimises:
-            return self.replayed
-        return self._on_fixed_trees(self._run.scenario, reorders=True)
+    def redrawn(self) -> pd.DataFrame:
+        """What the replay's routes and runways change, against those of first come, first served."""
+        miles = (self.replayed - self.first_come)["distance_nm"].where(self._flights["go_arounds"] == 0, 0)
+        return self.flying(
+            miles - self._laps_nm_s * (self._flights["holding_s"] - self.first_come["holding_s"])
+        )
+
+    def waiting(self, flights: pd.DataFrame) -> pd.DataFrame:
+        """What current practice's flights lost to the queue: by vectors, and before the boundary."""
+        delay_s = (flights["landing_time"] - flights["unimpeded_landing_time"]).dt.total_seconds()
+        vectors = self.flying((delay_s - flights["shift_s"]) / self.mile_s)
+        outside_kg = [
+            self.prices[one.Index].shift_fuel_kg(one.shift_s, one.holding_s) for one in flights.itertuples()
+        ]
+        return vectors + pd.DataFrame(
+            {"time_s": flights["shift_s"], "distance_nm": flights["stack_nm"], "fuel_kg": outside_kg}
+        )
+
+    @cached_property
+    def mile_s(self) -> pd.Series:
+        """By flight: the time that one more mile adds to its route."""
+        speeds_kt = {}
+        for name, route_nm in self._flights["distance_nm"].items():
+            descent = self._run.fleet.profile(name, self._planned_s[name])
+            assert isinstance(descent, Descent)
+            speeds_kt[name] = np.interp(route_nm, descent.to_go_nm, descent.tas_kt)
+        return 3600 / pd.Series(speeds_kt, dtype=float)
+
+    def flying(self, miles: pd.Series) -> pd.DataFrame:
+        mile_kg = pd.Series({name: one.mile_kg for name, one in self.prices.items()})
+        return pd.DataFrame({"time_s": miles * self.mile_s, "distance_nm": miles, "fuel_kg": miles * mile_kg})
 
     def in_order(self, scenario: Scenario) -> pd.DataFrame:
-        """First come, first served. That needs no look ahead, and is twice as quick without one."""
+        """First come, first served on fixed trees. It needs no look ahead, and no errors but their buffer."""
+        assert self._simulate
         commit_min = scenario.horizon.commit_s / 60
-        horizon = scenario.horizon.model_copy(update={"window_min": commit_min, "commit_min": commit_min})
-        return self._on_fixed_trees(scenario.model_copy(update={"horizon": horizon}), reorders=False)
+        changes = {
+            "planner": "fcfs",
+            "horizon": scenario.horizon.model_copy(
+                update={"window_min": commit_min, "commit_min": commit_min}
+            ),
+            "rules": scenario.rules.model_copy(update={"separation_buffer_s": scenario.buffer_s}),
+            "flying": FlyingSettings(accuracy="exact"),
+        }
+        rows = []
+        for one in self._simulate(scenario.model_copy(update=changes)):
+            if one.passed_s and one.id in self._planned_s:
+                route_nm = np.abs(np.diff(one.cleared.places_nm)).sum()
+                shift_s, holding_s = one.passed_s[0] - one.due_s, one.holding_s(one.passed_s[0])
+                rows.append(self._row(one.id, one.passed_s[-1], route_nm, shift_s, holding_s))
+        return self._completed(rows)
 
     @cached_property
     def _alone(self) -> list[Flight]:
@@ -111,25 +154,16 @@ class ExtraReplays:
         terminal = RnavNetwork(self._run.scenario).terminal(self._alone)
         return Router(terminal)
 
-    def _on_fixed_trees(self, scenario: Scenario, reorders: bool) -> pd.DataFrame:
-        from tmasim.sim.attribution.fixed_trees import FixedTreePlanner
-
-        assert self._simulate
-        rows = []
-        planner = FixedTreePlanner(
-            scenario.search, reorders, self._router, self._sequencer if reorders else None
-        )
-        for one in self._simulate(scenario, planner):
-            if one.passed_s and one.id in self._planned_s:
-                route_nm = np.abs(np.diff(one.cleared.places_nm)).sum()
-                shift_s, holding_s = one.passed_s[0] - one.due_s, one.holding_s(one.passed_s[0])
-                rows.append(self._row(one.id, one.passed_s[-1], route_nm, shift_s, holding_s))
-        return self._completed(rows)
-
     def _row(self, name: str, landing_s: float, route_nm: float, shift_s: int, holding_s: int) -> tuple:
         prices = self.prices[name]
         fuel_kg = prices.mile_kg * route_nm + prices.shift_fuel_kg(max(shift_s, 0), holding_s)
-        return name, landing_s - self._planned_s[name] - min(shift_s, 0), route_nm, fuel_kg
+        return (
+            name,
+            landing_s - self._planned_s[name] - min(shift_s, 0),
+            route_nm + self._laps_nm_s * holding_s,
+            fuel_kg,
+            holding_s,
+        )
 
     def _completed(self, rows: Iterable[tuple]) -> pd.DataFrame:
         """A flight that was left to the controller counts as it flew in the run."""
@@ -137,4 +171,8 @@ class ExtraReplays:
 
 
 def _table(rows: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=["flight_id", *ATTRIBUTED]).set_index("flight_id").astype(float)
+    return (
+        pd.DataFrame(rows, columns=["flight_id", *ATTRIBUTED, "holding_s"])
+        .set_index("flight_id")
+        .astype(float)
+    )

@@ -35,7 +35,8 @@ class Case(NamedTuple):
 
 
 def cases(run: FlownRun, kpis: Kpis, extra: ExtraReplays) -> Iterator[Case]:
-    if run.scenario.routes == "rnav":
+    """None with a calibration, under which both sides share these assumptions."""
+    if run.scenario.routes == "rnav" and not run.scenario.calibrated:
         yield from _other_finals(run, extra)
         if extra.can_replay:
             yield from _other_separations(run, extra)
@@ -53,24 +54,13 @@ def _other_finals(run: FlownRun, extra: ExtraReplays) -> Iterator[Case]:
     runways = {name: run.airspace.threshold_nm(name) for name in set(flights["threshold"])}
     ends = np.array([runways[name] for name in flights["threshold"]]).T
     starts_nm = np.array([extra.crossings_nm[name] for name in flights.index])
-    mile_kg = np.array([extra.prices[name].mile_kg for name in flights.index])
-    mile_s = np.array(
-        [_mile_s(run.fleet, *row) for row in flights[["planned_time", "distance_nm"]].itertuples()]
-    )
     for other_nm in sorted(
         {max(final_nm + change_nm, _SHORTEST_FINAL_NM) for change_nm in _FINAL_CHANGES_NM} - {final_nm}
     ):
         more_nm = shortest_nm(starts_nm, ends[0], ends[1], other_nm) - shortest_nm(
             starts_nm, ends[0], ends[1], final_nm
         )
-        changes = {"time_s": more_nm * mile_s, "distance_nm": more_nm, "fuel_kg": more_nm * mile_kg}
-        yield Case("final", f"a final of {other_nm:g} NM", pd.DataFrame(changes, flights.index))
-
-
-def _mile_s(fleet: Fleet, flight_id: str, planned: pd.Timestamp, route_nm: float) -> float:
-    descent = fleet.profile(flight_id, planned.timestamp())
-    assert isinstance(descent, Descent)
-    return 3600 / float(np.interp(route_nm, descent.to_go_nm, descent.tas_kt))
+        yield Case("final", f"a final of {other_nm:g} NM", extra.flying(pd.Series(more_nm, flights.index)))
 
 
 def _other_separations(run: FlownRun, extra: ExtraReplays) -> Iterator[Case]:

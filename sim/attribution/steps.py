@@ -9,16 +9,27 @@ from typing import Any
 
 import pandas as pd
 
+from tmasim.sim.kpis.comparison import plain
+
 ATTRIBUTED = ("time_s", "distance_nm", "fuel_kg")
 CAUSES = {
+    "model": "the model's error",
+    "speeds": "other speeds",
     "descents": "continuous descents",
     "routes": "shortest routes",
+    "spacing": "close spacing in a short queue too",
     "queue": "the queue",
     "order": "optimised order and entry times",
     "trees": "redrawn trees",
     "gained": "time gained before the boundary",
 }
 """In the order in which they are applied."""
+NEEDS = {
+    "new routes": ("descents", "routes", "trees"),
+    "delay taken before the boundary": ("spacing", "queue", "gained"),
+    "only a better order": ("order",),
+}
+"""What it would take to have each part of the change from current practice."""
 
 Step = dict[str, Any]
 
@@ -30,12 +41,19 @@ def label(name: str) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
+def by_need(steps: Sequence[Step], key: str) -> dict[str, float]:
+    """A step of several causes counts under its first."""
+    firsts = [(step["name"].split("+")[0], step[key] or 0) for step in steps]
+    return {
+        need: sum(own)
+        for need, causes in NEEDS.items()
+        if (own := [change for cause, change in firsts if cause in causes])
+    }
+
+
 def mean_change(changes: pd.DataFrame, counted: Mapping[str, pd.Index]) -> dict[str, float | None]:
     """`counted` has the flights for which each measure is known on both sides."""
-    return {
-        key: round(float(changes.loc[flights, key].mean()), 3) + 0.0 if len(flights) else None
-        for key, flights in counted.items()
-    }
+    return {key: plain(changes.loc[flights, key].mean()) for key, flights in counted.items()}
 
 
 def pooled(summaries: Iterable[Mapping[str, Any]]) -> list[Step]:
@@ -47,7 +65,7 @@ def pooled(summaries: Iterable[Mapping[str, Any]]) -> list[Step]:
         parts = [(step, count) for own, count in runs for step in own if step["name"].split("+")[0] in group]
         means = {
             key: round(sum((step[key] or 0) * count[key] for step, count in parts) / total, 3)
-            if total
+            if total and any(step[key] is not None for step, _ in parts)
             else None
             for key, total in totals.items()
         }

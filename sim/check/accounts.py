@@ -68,7 +68,8 @@ def shifts(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[Violation]:
                 "record", *where, detail=f"shifted by {shift_s:+d} s, but listed with {row.shift_s:+d}"
             )
         # A flight in a stack flies a whole lap, though speed could have absorbed some of that time.
-        if row.holding_s > max(0, shift_s - limit_s, min(shift_s, LAP_S) * (scenario.accuracy != "exact")):
+        by_speed_s = min(limit_s, row.latest_shift_s) if scenario.planner == "current" else limit_s
+        if row.holding_s > max(0, shift_s - by_speed_s, min(shift_s, LAP_S) * (scenario.accuracy != "exact")):
             yield Violation("record", *where, detail="it is listed with more holding than it had")
         if 2 * abs(planned_s - real_s[track.id]) > scenario.step_s:
             yield Violation("record", *where, detail="its planned time is not that of the arrivals")

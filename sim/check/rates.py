@@ -27,7 +27,7 @@ def _cuts(run: RunRecord, landings: pd.DataFrame) -> Iterator[Violation]:
     """No run of landings is faster than the rate, but for where each falls within its slot."""
     scenario = run.scenario
     slot_s = max(min(min(row.values()) for row in separation_s(scenario).values()), scenario.step_s)
-    spare = _SPARE_LANDINGS if scenario.rules.separation == "observed" else 0
+    spare = _SPARE_LANDINGS if scenario.has_observed_slots else 0
     for cut in scenario.flow.cuts:
         start_s, end_s, gap_s = cut.start.timestamp(), cut.end.timestamp(), 3600 / cut.landings_per_hour
         inside = landings[landings.time_s.between(start_s, end_s, inclusive="left")]
@@ -43,7 +43,7 @@ def _cuts(run: RunRecord, landings: pd.DataFrame) -> Iterator[Violation]:
 def _observed_hours(run: RunRecord, landings: pd.DataFrame) -> Iterator[Violation]:
     demand = run.scenario.demand
     real = run.day_as_read or (None if demand.generates or demand.scale != 1 else run.day)
-    if run.scenario.rules.separation != "observed" or real is None:
+    if not run.scenario.has_observed_slots or real is None:
         return
     allowed = queued_hours(real)
     for start_s, hour in landings.groupby(landings.time_s // 3600 * 3600):

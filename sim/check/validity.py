@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from tmasim.scenarios.model.planner_kinds import PLANNERS
 from tmasim.sim.check import (
     accounts,
     approaches,
@@ -39,9 +40,10 @@ def _on_waypoints(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation
     for track in traffic.at_named_points:
         if len(track.nodes) < 2:
             yield Violation("route", None, "", track.id, detail="it passes no join point and threshold")
-    yield from trees.violations(
-        run, [track for track in traffic.at_named_points if track.nodes], traffic.legs
-    )
+    if PLANNERS[run.scenario.planner].draws_trees:
+        yield from trees.violations(
+            run, [track for track in traffic.at_named_points if track.nodes], traffic.legs
+        )
     yield from positions.violations(run)
     if len(traffic.legs):
         yield from performance.in_space(run, traffic.legs)

@@ -5,6 +5,7 @@ from math import ceil
 from random import Random
 
 from tmasim.scenarios.model.terminal import LAP_S
+from tmasim.scenarios.model.window import Habit, Spacing
 from tmasim.scenarios.settings.horizon import GAIN_PER_S
 from tmasim.scenarios.settings.uncertainty import Uncertainty
 from tmasim.sim.records.trajectories import FlightLog
@@ -34,6 +35,11 @@ class Arrival(FlightLog):
     thresholds: tuple[str, ...] = ()
     """As in Flight, under the configuration at its entry time."""
     real_threshold: str = ""
+    spacing: Spacing | None = None
+    habit: Habit | None = None
+    """Given only where current practice is flown."""
+    slack_s: float = 0
+    """What current practice's loose spacing in a short queue costs it."""
     predicted_s: int = field(init=False)
     left_in_window: int | None = None
     """The window that left it to the controller."""

@@ -98,7 +98,7 @@ class ArrivalManager:
         rules = scenario.rules
         self._network, self._take_offs = network, take_offs
         self._on_its_routes = network.window_maker([_untimed(arrival, fleet) for arrival in arrivals])
-        is_priced = scenario.objective == "cost"
+        is_priced = scenario.objective == "cost" and scenario.planner != "current"
         self._tree_prices = (
             TreePrices(rules.tree_price_kg_nm, rules.change_price_kg, rules.detour_price_kg_nm)
             if is_priced
@@ -123,6 +123,7 @@ class ArrivalManager:
     def plan(self, batch: Batch, now_s: int, cause: str) -> list[Arrival]:
         """Issue plans, in one window for each runway direction. Returns the flights that were committed."""
         committed: list[Arrival] = []
+        batch = _in_their_turn(batch)
         for runway in dict.fromkeys(arrival.runway for arrival in batch.commit):
             parts = (batch.commit, batch.ahead, batch.beyond if self._tree_prices else ())
             own = ([arrival for arrival in part if arrival.runway == runway] for part in parts)
@@ -329,6 +330,8 @@ class ArrivalManager:
             max_route_nm=self._fleet.max_route_nm(arrival.id),
             prices=prices,
             crossing_nm=arrival.crossing_nm,
+            spacing=arrival.spacing,
+            habit=arrival.habit,
             is_holding=arrival.is_holding(now_s),
             thresholds=later or arrival.thresholds,
             expected_on=self._hours.thresholds(usual_s, usual_s, arrival.real_threshold),
@@ -404,6 +407,14 @@ class ArrivalManager:
         others = tuple(one.predicted for one in self._fixed.values() if one.id != trajectory.id)
         bare = replace(window, in_flight=others, separation_s=self._separation_s, separation_buffer_s=0)
         return self._network.is_clear(bare, trajectory)
+
+
+def _in_their_turn(batch: Batch) -> Batch:
+    """Current practice looks no further ahead than the flights that are to land before the committed ones."""
+    if not (turns_s := [one.habit.turn_s for one in batch.commit if one.habit]):
+        return batch
+    sooner = [one for one in (*batch.ahead, *batch.beyond) if one.habit and one.habit.turn_s <= max(turns_s)]
+    return Batch(batch.start_s, batch.end_s, [*batch.commit, *sooner])
 
 
 def _to_keep_clear_of(arrival: Arrival) -> Iterator[Trajectory]:

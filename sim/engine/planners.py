@@ -32,6 +32,10 @@ def planner_for(scenario: Scenario, sequencer: Sequencer | None = None) -> Plann
         from tmasim.optim.reference import CompactModel, PathModel
 
         return PathModel(search) if name == "path-model" else CompactModel(search)
+    if name == "current":
+        from tmasim.optim.rnav.current_practice import CurrentPractice
+
+        return CurrentPractice()
     if scenario.routes == "rnav":
         from tmasim.optim.rnav import RnavPlanner
 

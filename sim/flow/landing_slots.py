@@ -42,7 +42,7 @@ def landing_closures(scenario: Scenario, day: Day) -> list[Closure]:
 def rate_limits(scenario: Scenario, day: Day) -> list[Cut]:
     """The cuts and the observed hours, in order. Where two overlap, only the lower rate is kept."""
     cuts = scenario.flow.cuts
-    if scenario.rules.separation != "observed":
+    if not scenario.has_observed_slots:
         return list(cuts)
     hours = [
         Cut(start=_time(start_s), end=_time(start_s + 3600), landings_per_hour=min(landings, 600))

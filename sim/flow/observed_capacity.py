@@ -24,7 +24,8 @@ def settled_separation(scenario: Scenario, day: Day) -> Scenario:
         and sum(classed) < _MOSTLY * len(arrivals)
         and arrivals.landing_time.count() >= _TIMED_SHARE * len(arrivals)
     )
-    rules = scenario.rules.model_copy(update={"separation": "observed" if observed else "recat-eu"})
+    preset = "calibrated" if scenario.calibrated else "observed" if observed else "recat-eu"
+    rules = scenario.rules.model_copy(update={"separation": preset})
     return scenario.model_copy(update={"rules": rules})
 
 
@@ -33,12 +34,14 @@ def notes(scenario: Scenario, day: Day) -> list[str]:
     if scenario.rules.separation != "observed":
         return []
     rule = "the replay lands no more flights than the real day did, in evenly spaced slots"
+    if scenario.calibrated:
+        rule = "the calibrated gaps are scaled until current practice lands as many as the real day did"
     if scenario.demand.generates or scenario.demand.scale != 1:
         return [f"Capacity is observed: in each hour in which the real flights queued, {rule}."]
     if not day.arrivals.landing_time.count():
-        return ["rules.separation is observed, but there are no real landing times, so it acts as recat-eu."]
+        return ["rules.separation is observed, but there are no real landing times, so it limits nothing."]
     if not (landings := queued_hours(day).values()):
-        return ["Capacity is observed, but no real hour had a queue, so only RECAT-EU limits the runway."]
+        return ["Capacity is observed, but no real hour had a queue, so it limits nothing."]
     said: list[str] = [
         Note(
             "observed capacity",

@@ -20,6 +20,7 @@ import pandas as pd
 from tmasim.optim.sequencer import Sequencer
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.settings.calibration import CalibrationSettings
 from tmasim.scenarios.settings.file_names import with_file_names
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.planners import load_planner
@@ -91,7 +92,7 @@ class Job:
             self.scenario, lambda name: str(files.index(name)) if name in files else name
         )
         text = scenario.model_dump_json(exclude=_without_effect(scenario)) + self.shared.digest
-        text += code_digest() + library_versions()
+        text += repr(self.scenario.calibration.in_force) + code_digest() + library_versions()
         text += self.sequencer.digest if self.sequencer and scenario.planner == "own" else ""
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
@@ -120,7 +121,7 @@ def _without_effect(scenario: Scenario) -> dict[str, Any]:
     if not horizon.consistency:
         unused["rules"] = {"max_changed_edges"}
     drawn = demand.generates or demand.scale != 1 or demand.light_share not in (None, 0, 1)
-    drawn = drawn or not scenario.flies_as_cleared
+    drawn = drawn or not scenario.flies_as_cleared or scenario.calibration != CalibrationSettings(fit=False)
     if not (drawn or uncertainty.entry_error_s or uncertainty.popup_share):
         unused["seed"] = True
     return unused
@@ -140,7 +141,8 @@ def unpacked(scenario: Scenario, shared: SharedInput) -> Iterator[tuple[Scenario
                 text = text.replace(str(copy), name)
             return text
 
-        yield with_file_names(scenario, lambda name: str(copies.get(name, name))), with_own_names
+        on_copies = with_file_names(scenario, lambda name: str(copies.get(name, name)))
+        yield on_copies.with_calibration(scenario.calibration.in_force), with_own_names
 
 
 def perform(

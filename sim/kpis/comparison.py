@@ -91,10 +91,10 @@ def measure(run: FlownRun) -> Kpis:
     departures = departure_figures(run)
     figures = summary["replayed"]
     if departures and figures["cost_kg"] is not None:
-        figures["cost_kg"] = _plain(figures["cost_kg"] + departures["cost_kg"] / len(run.flights))
+        figures["cost_kg"] = plain(figures["cost_kg"] + departures["cost_kg"] / len(run.flights))
     figures |= {
         "departure_delay_s": departures.get("mean_delay_s"),
-        "changed_edges": _plain(pd.to_numeric(run.windows["changed_edges"]).sum(min_count=1)),
+        "changed_edges": plain(pd.to_numeric(run.windows["changed_edges"]).sum(min_count=1)),
         "instructions": len(run.instructions),
     }
     return Kpis(real, replayed, summary | {"departures": departures, "bounds": bounds(run.windows)})
@@ -166,8 +166,8 @@ def _threshold_figures(side: Side, threshold: str) -> dict[str, Any]:
     flights = side.flights[side.flights["threshold"] == threshold]
     return {
         "flights": len(flights),
-        "landing_gap_s": _plain(landing_gap_s(flights)),
-        "peak_landings_per_hour": _plain(peak_per_hour(flights["landing_s"])),
+        "landing_gap_s": plain(landing_gap_s(flights)),
+        "peak_landings_per_hour": plain(peak_per_hour(flights["landing_s"])),
         **_sequencing_figures(side.sequencing and side.sequencing.of_stream(threshold)),
     }
 
@@ -187,7 +187,7 @@ def _figures(real: Side, replayed: Side | None, runway: str | None) -> dict[str,
                 values["peak_landings_per_hour"] = peak_per_hour(landings_s)
                 values["landing_gap_s"] = landing_gap_s(side.flights.loc[among])
             keys = (*PAIRED, "peak_landings_per_hour", "landing_gap_s")
-            figures[name] = {key: _plain(values.get(key)) for key in keys}
+            figures[name] = {key: plain(values.get(key)) for key in keys}
             whole = side.sequencing
             figures[name] |= _sequencing_figures(whole.of_runway(runway) if whole and runway else whole)
     if gap_s(real.tracks) > SPARSE_S:
@@ -198,7 +198,7 @@ def _figures(real: Side, replayed: Side | None, runway: str | None) -> dict[str,
         means["shift_s"] = counted["shift_s"].astype(float).abs().mean()
         routes = replayed.flights.loc[among, ["route_nm", "shortest_nm"]].astype(float).mean()
         means["route_excess"] = routes["route_nm"] / routes["shortest_nm"] - 1
-        figures["replayed"] |= {key: _plain(value) for key, value in means.items()}
+        figures["replayed"] |= {key: plain(value) for key, value in means.items()}
     return figures
 
 
@@ -225,16 +225,16 @@ def _sequencing_figures(part: Sequencing | None) -> dict[str, Any]:
         "cell_pressure": part.visits["cell_pressure"],
     }
     spread = {
-        key: {name: _plain(getattr(values, name)()) for name in ("min", "max", "mean", "std")}
+        key: {name: plain(getattr(values, name)()) for name in ("min", "max", "mean", "std")}
         for key, values in series.items()
     }
     return {
         **{key: spread[key]["mean"] for key in means},
-        "spacing_band_s": _plain((band["high_s"] - band["low_s"]).max()),
-        "closest_nm": _plain(part.closest_nm()),
+        "spacing_band_s": plain((band["high_s"] - band["low_s"]).max()),
+        "closest_nm": plain(part.closest_nm()),
         "spread": spread,
     }
 
 
-def _plain(value: Any) -> float | None:
+def plain(value: Any) -> float | None:
     return None if pd.isna(value) or not isfinite(value) else round(float(value), 3) + 0.0

@@ -43,10 +43,10 @@ def airspace_of(scenario: Scenario) -> Airspace:
     return scenario.airspace
 
 
-def real_side(scenario: Scenario, day: Day) -> Side:
+def real_side(scenario: Scenario, day: Day, sequenced: bool = True) -> Side:
     tracks = _real_tracks(airspace_of(scenario), day)
     arrivals, spans = stretch_of(scenario).real_spans(day.arrivals.set_index("flight_id"), tracks)
-    return _real(scenario, arrivals, tracks, spans)
+    return _real(scenario, arrivals, tracks, spans, sequenced)
 
 
 def both_sides(run: FlownRun, flown: Mapping[str, Track]) -> tuple[Side, Side]:
@@ -89,7 +89,11 @@ def basis_of(real: Side) -> Basis:
 
 
 def _real(
-    scenario: Scenario, arrivals: pd.DataFrame, tracks: Mapping[str, Track], spans: Mapping[str, Span]
+    scenario: Scenario,
+    arrivals: pd.DataFrame,
+    tracks: Mapping[str, Track],
+    spans: Mapping[str, Span],
+    sequenced: bool = True,
 ) -> Side:
     airspace = airspace_of(scenario)
     table = arrivals[["entry", "runway", "threshold"]].join(transits(spans, airspace.elevation_ft))
@@ -102,7 +106,7 @@ def _real(
     if not spans:
         table["tma_time_s"] = table["transit_s"] = table["entry_to_landing_s"]
     table["time_s"] = table["tma_time_s"]
-    return Side(table, tracks, spans, _sequencing(scenario, spans, table))
+    return Side(table, tracks, spans, _sequencing(scenario, spans, table) if sequenced else None)
 
 
 def _add_times(table: pd.DataFrame, flights: pd.DataFrame, to_landing: pd.Series) -> None:

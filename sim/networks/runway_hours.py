@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from tmasim.scenarios.model.window import Closure
 from tmasim.scenarios.settings.scenario import Scenario
 
+_DAY_S = 86_400
+
 
 class RunwayHours:
     """Off RNAV routes, and where configurations hold by entry time, it has nothing to say."""
@@ -35,11 +37,14 @@ class RunwayHours:
         return bisect_right(self._changes_s, first_s) < bisect_right(self._changes_s, last_s)
 
     def closures(self, first_s: int, last_s: int) -> Iterator[Closure]:
-        """The times in this span at which a threshold that is open in some of it takes no landings."""
+        """The times in this span at which a threshold that is open in some of it takes no landings.
+
+        One that is closed at the end stays so, since a long queue may reach beyond the span.
+        """
         first, last = bisect_right(self._changes_s, first_s), bisect_right(self._changes_s, last_s)
         during, edges_s = (
             self._configurations[first : last + 1],
-            [first_s, *self._changes_s[first:last], last_s + 1],
+            [first_s, *self._changes_s[first:last], last_s + _DAY_S],
         )
         for place, one in enumerate(during):
             if closed := frozenset(name for other in during for name in other.landing) - set(one.landing):

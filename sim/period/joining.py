@@ -14,6 +14,7 @@ from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.engine import demand
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.jobs.days import Starts, days_of, places_in, starts_of_days
+from tmasim.sim.kpis import against_current
 from tmasim.sim.period import archive, unimpeded
 from tmasim.sim.period.pooling import pooled_summary
 from tmasim.sim.records.run import TABLES
@@ -77,6 +78,10 @@ def join(
         "days": len(days),
         "days_failed": len(days) - len(done),
     }
+    if "current" in summary:
+        entry_times = tables["kpis"].flight_id.map(traffic.arrivals.set_index("flight_id").entry_time)
+        dates = pd.Series(places_in(list(starts.values()), entry_times))
+        summary["against_current"] = against_current.changes(tables["kpis"], dates)
     outline = FlownRun(
         scenario=scenario,
         day=traffic,

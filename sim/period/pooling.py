@@ -52,6 +52,16 @@ def pooled_summary(days: Mapping[str, Summary]) -> dict[str, Any]:
         "sensitivity": _sensitivity(parts),
         "validation": _merged_rows(parts, "validation", ("entry", "runway")),
     }
+    if "current" in summary:
+        weighted = [
+            (
+                {key: one for key, one in part["headline"].items() if key.startswith("current_")},
+                part["kpis"]["flights"]["time_s"],
+            )
+            for part in parts
+        ]
+        summary["headline"] |= _figures(weighted)
+        summary["current"] = _figures([(part["current"], 1) for part in parts if "current" in part])
     if "sequencer" in summary:
         summary["sequencer"] = _figures([(part["sequencer"], 1) for part in parts])
     if "flow" in summary:

@@ -10,7 +10,7 @@ from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.file_names import with_file_names
 from tmasim.scenarios.settings.scenario import Scenario
-from tmasim.sim.engine.defaults import on_the_grid, settled
+from tmasim.sim.engine.defaults import on_the_grid
 from tmasim.sim.jobs.days import CLEAR_SKY, Starts, days_of, starts_of_days
 from tmasim.sim.jobs.job import Job, SharedInput, content_of, files_named
 from tmasim.sim.jobs.runner import JobRunner, Workforce
@@ -18,6 +18,7 @@ from tmasim.sim.jobs.store import JobStore
 from tmasim.sim.jobs.user_code import PackedSequencer
 from tmasim.sim.period.archive import about, replay_and_pack
 from tmasim.sim.period.joining import Period, join
+from tmasim.sim.replay.calibrating import prepared
 
 
 def is_period(scenario: Scenario, day: Day) -> bool:
@@ -29,7 +30,7 @@ def replay_period(
     scenario: Scenario, day: Day, store: JobStore, workforce: Workforce, sequencer: Sequencer | None = None
 ) -> Period:
     """Each finished day goes into `store`, and one that is there already is not replayed again."""
-    scenario, starts = settled(scenario, day), starts_of_days(day, only_in_empty_sky=True)
+    scenario, starts = prepared(scenario, day), starts_of_days(day, only_in_empty_sky=True)
     packed = PackedSequencer.of(sequencer) if sequencer else None
 
     def archive_of(key: str) -> bytes:

@@ -97,6 +97,7 @@ EVERY_FIGURE = {
     **{key: Measure(label, "", pooling="sum") for key, label in _COUNTS.items()},
     "of_flights": Measure("All the flights that a note speaks of", "", pooling="sum"),
     "hours": Measure("The hours that a note speaks of", "", pooling="sum"),
+    **{f"current_{key}": measure for key, measure in MEASURES.items()},
     "delay_s": Measure("Delay before entry", "s", decimals=0),
     "absorbed_s": Measure("Time lost before entry", "s"),
     "gained_s": Measure("Time gained before entry", "s"),

@@ -9,6 +9,7 @@ from tmasim.ingest.loading import load, refit
 from tmasim.ingest.readers.descent_tables import OF_PROFILES, profile_notes
 from tmasim.ingest.tracks.pressure_altitudes import with_true_altitudes
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.io.calibration_file import read_calibration
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.demand import with_configuration
@@ -57,6 +58,9 @@ def _load_day(scenario: Scenario, data: Any) -> tuple[Scenario, Day]:
             f"{lost[0].parents[1]}: these settings need its source files, of which it holds only the "
             f"names ({', '.join(path.name for path in lost)}); give the files after the folder"
         )
+    if scenario.calibration.file and source.doubted_runways is None:  # finding them takes landing times
+        doubted = read_calibration(Path(scenario.calibration.file)).doubted_runways
+        source = source.model_copy(update={"doubted_runways": doubted})
     named = {*scenario.source.files, *scenario.source.fallback}
     scenario, day = load(scenario.model_copy(update={"source": source, "stored_day": None}), data)
     if found := [

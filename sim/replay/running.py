@@ -6,38 +6,44 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from tmasim.optim.sequencer import Sequencer
 from tmasim.scenarios.errors import InputError, NoRouteError
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.separation import separation_s, wake_classes
-from tmasim.scenarios.model.times import whole_unix_s
+from tmasim.scenarios.model.times import unix_s, whole_unix_s
 from tmasim.scenarios.model.window import Plan, Planner
 from tmasim.scenarios.settings.flying import SPACING_ERROR_S
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet, FlownRun
 from tmasim.sim.attribution import explain
+from tmasim.sim.attribution.causes import Current
 from tmasim.sim.check.checker import check, infringements
 from tmasim.sim.engine import demand, stacks
 from tmasim.sim.engine.arrival import Arrival, draw, on_step
 from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
 from tmasim.sim.engine.controller import Controller
-from tmasim.sim.engine.defaults import on_the_grid, require_bearable, settled, unused_settings
+from tmasim.sim.engine.defaults import on_the_grid, require_bearable, unused_settings
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.engine.planners import planner_for
 from tmasim.sim.engine.simulation import Progress, Simulation
 from tmasim.sim.engine.take_offs import TakeOffs
 from tmasim.sim.flow import acceptance_rate
 from tmasim.sim.flow.landing_slots import landing_closures
-from tmasim.sim.kpis import Kpis, measure
+from tmasim.sim.kpis import Kpis, against_current, measure
 from tmasim.sim.kpis.fairness import delay_by_class
 from tmasim.sim.networks import network_for
 from tmasim.sim.networks.base import RouteNetwork
 from tmasim.sim.records.notes import Note
 from tmasim.sim.records.run import FORMAT_VERSION, VIOLATION_COLUMNS, table
-from tmasim.sim.replay import tables
+from tmasim.sim.replay import calibrating, tables
+from tmasim.sim.replay.calibrating import as_today, prepared
 from tmasim.sim.replay.notes import notes_on
 
+_COUNTED_TODAY = ("held", "violations", "infringements", "go_arounds")
 _KNOWN_AHEAD_S = 3 * 3600
+_SPEED_CONTROL_S = 60
 
 
 class _Simulated(NamedTuple):
@@ -51,8 +57,8 @@ class _Simulated(NamedTuple):
 def replay(
     scenario: Scenario, day: Day, progress: Progress | None = None, sequencer: Sequencer | None = None
 ) -> FlownRun:
-    """Checked and measured, but not attributed. `scenario` is as `load_day` gives it."""
-    return _measured(scenario, day, progress, sequencer)[0]
+    """Checked, measured and compared, but not attributed. `scenario` is as `load_day` gives it."""
+    return _compared(*_measured(scenario, day, progress, sequencer), day)[0]
 
 
 def replay_with_kpis(
@@ -60,24 +66,22 @@ def replay_with_kpis(
 ) -> tuple[FlownRun, Kpis]:
     """With the attribution. Also gives all that was measured, which spares a report measuring it again."""
     run, kpis = _measured(scenario, day, progress, sequencer)
+    run, current = _compared(run, kpis, day)
 
-    def simulate(other: Scenario, planner: Planner) -> list[Arrival]:
-        return _simulate(other, run.day, day, run.fleet, planner).arrivals
+    def arrivals_under(other: Scenario) -> list[Arrival]:
+        return simulate(other, run.day, day, run.fleet, planner_for(other)).arrivals
 
-    return replace(
-        run,
-        summary=run.summary | explain(run, kpis, simulate, sequencer if scenario.planner == "own" else None),
-    ), kpis
+    return replace(run, summary=run.summary | explain(run, kpis, arrivals_under, current)), kpis
 
 
 def _measured(
     scenario: Scenario, day: Day, progress: Progress | None, sequencer: Sequencer | None
 ) -> tuple[FlownRun, Kpis]:
-    scenario, traffic = settled(scenario, day), demand.apply(scenario, day)
+    scenario, traffic = prepared(scenario, day), demand.apply(scenario, day)
     try:
         run = fly(scenario, traffic, progress, day, sequencer)
     except NoRouteError as error:
-        if scenario.rules.routes or scenario.rules.final_nm:
+        if scenario.rules.routes or scenario.rules.final_nm or scenario.planner == "current":
             raise
         note = f"Routes lie on the grid, since there is no room for RNAV routes: {error}."
         warnings.warn(note, stacklevel=1)
@@ -96,6 +100,25 @@ def _measured(
     return replace(run, summary=summary, kpis=kpis.flights), kpis
 
 
+def _compared(run: FlownRun, kpis: Kpis, day: Day) -> tuple[FlownRun, Current | None]:
+    """With the figures of current practice beside its own, where there is a calibration."""
+    if not run.scenario.calibrated or run.flights.empty:
+        return run, None
+    today, today_kpis = run, kpis
+    if run.scenario.planner != "current":
+        today = fly(as_today(run.scenario), run.day, None, day)
+        today = replace(today, flights=today.flights[today.flights.flight_id.isin(run.flights.flight_id)])
+        today_kpis = measure(today)
+    flights = against_current.with_current(run.kpis, today_kpis)
+    entry_s = unix_s(flights.flight_id.map(run.flights.set_index("flight_id").planned_time))
+    summary = run.summary | {
+        "headline": run.summary["headline"] | against_current.current_headline(today_kpis),
+        "against_current": against_current.changes(flights, against_current.blocks_of_a_day(entry_s)),
+        "current": {key: today.summary[key] for key in _COUNTED_TODAY},
+    }
+    return replace(run, summary=summary, kpis=flights), Current(today, today_kpis)
+
+
 def fly(
     scenario: Scenario,
     day: Day,
@@ -109,7 +132,7 @@ def fly(
         raise InputError(f"{scenario.name}: there are no arrivals to replay")
     require_bearable(scenario, day)
     fleet, network = load_fleet(scenario, day), network_for(scenario)
-    arrivals, manager, take_offs, notices, replans = _simulate(
+    arrivals, manager, take_offs, notices, replans = simulate(
         scenario, day, day_as_read or day, fleet, planner_for(scenario, sequencer), progress
     )
     landed = sorted(
@@ -123,6 +146,7 @@ def fly(
         day=day,
         day_as_read=None if day_as_read is day else day_as_read,
         fleet=fleet,
+        slack_s=float(np.mean([one.slack_s for one in arrivals])),
         flights=tables.flights(landed, day, passages, airspace, holds),
         cleared=tables.cleared(() if scenario.flies_as_cleared else landed, network, fleet),
         passages=passages,
@@ -144,6 +168,7 @@ def fly(
             Note(what, "{flights} of the flights {what}.", flights=count, what=what)
             for what, count in wake_classes(scenario, day)[1].items()
         ),
+        *calibrating.notes(scenario, day),
         *fleet.notes,
         *notes_on(run, notices),
         *network.notes(),
@@ -157,7 +182,7 @@ def fly(
     return replace(run, summary=_counts(run, replans) | run.summary | more)
 
 
-def _simulate(
+def simulate(
     scenario: Scenario,
     day: Day,
     day_as_read: Day,
@@ -167,6 +192,8 @@ def _simulate(
 ) -> _Simulated:
     network, wakes = network_for(scenario), wake_classes(scenario, day)[0]
     arrivals, notices = _arrivals(network, day, fleet, wakes), _notices(scenario, network, day_as_read)
+    if scenario.calibrated:
+        _calibrate(arrivals, scenario, day, day_as_read, fleet, notices)
     take_offs = TakeOffs(scenario, day)
     manager = ArrivalManager(scenario, network, planner, fleet, notices, take_offs, arrivals)
     simulation = Simulation(
@@ -174,6 +201,26 @@ def _simulate(
     )
     simulation.run()
     return _Simulated(arrivals, manager, take_offs, notices, simulation.replans)
+
+
+def _calibrate(
+    arrivals: Sequence[Arrival],
+    scenario: Scenario,
+    day: Day,
+    day_as_read: Day,
+    fleet: Fleet,
+    notices: Sequence[Notice],
+) -> None:
+    from tmasim.sim.calibration.expectations import expectations
+
+    due_s, closures = np.array([one.due_s for one in arrivals], float), [one.closure for one in notices]
+    for one, (spacing, habit, slack_s) in zip(
+        arrivals, expectations(scenario, day, day_as_read, fleet.winds, due_s, closures), strict=True
+    ):
+        one.spacing, one.slack_s = spacing, slack_s
+        if scenario.planner == "current":  # no airport plans its flights' speeds from far out
+            one.habit, one.earliest_shift_s = habit, 0
+            one.latest_shift_s = min(one.latest_shift_s, _SPEED_CONTROL_S)
 
 
 def _controller(scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> Controller:

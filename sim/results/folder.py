@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.io.calibration_file import FILE_NAME, calibration_toml, read_calibration
 from tmasim.scenarios.io.csv_text import read_csv, write_csv
 from tmasim.scenarios.io.folders import replacing
 from tmasim.scenarios.io.scenario_file import read_scenario, require_known_version, to_toml
@@ -79,7 +80,9 @@ def save(
     """
     run = _without_folders(run)
     tables = {name: [getattr(run, name)] for name in layout.TABLES} | dict(pieces or {})
-    with replacing(path, MARKER, ours=(_DAY_WITH_DEMAND, _INPUTS, _REPORT, _DAYS, _DAYS_TABLE)) as folder:
+    with replacing(
+        path, MARKER, ours=(FILE_NAME, _DAY_WITH_DEMAND, _INPUTS, _REPORT, _DAYS, _DAYS_TABLE)
+    ) as folder:
         _write_trees(tables.pop("trees"), folder / "trees.geojson")
         for name, parts in tables.items():
             for index, part in enumerate(parts):
@@ -96,6 +99,8 @@ def save(
         (folder / "scenario.toml").write_text(
             to_toml(_self_contained(run.scenario, folder)), encoding="utf-8"
         )
+        if calibration := run.scenario.calibrated:
+            (folder / FILE_NAME).write_text(calibration_toml(calibration), encoding="utf-8")
         if write_report:
             write_report(run, folder / _REPORT)
 
@@ -122,6 +127,8 @@ def load(path: Path) -> FlownRun:
     scenario = read_scenario(path / "scenario.toml")
     if scenario.airspace is None:
         raise InputError(f"{path / 'scenario.toml'}: has no [airspace]")
+    if "current" in summary or (path / FILE_NAME).exists():
+        scenario = scenario.with_calibration(read_calibration(path / FILE_NAME))
     day, _ = read_day(path / _DAY)
     with_demand = read_day(path / _DAY_WITH_DEMAND)[0] if (path / _DAY_WITH_DEMAND).exists() else None
     names = {"flight_id": (with_demand or day).arrivals.flight_id}

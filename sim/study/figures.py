@@ -8,6 +8,7 @@ from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.jobs.job import JobResult
 from tmasim.sim.kpis import MEASURES
+from tmasim.sim.kpis.against_current import COMPARED
 from tmasim.sim.records.figures import COUNTS, EVERY_FIGURE
 from tmasim.sim.replay.running import replay
 
@@ -34,7 +35,9 @@ _REPLAY_ONLY: tuple[str, ...] = ("shift_s", "holding_s", "ground_delay_s", "chan
 _REPLAY_ONLY += ("route_excess", "departure_delay_s")
 _REAL = tuple(f"real_{key}" for key in MEASURES if key not in _REPLAY_ONLY)
 
-NUMBER_COLUMNS = (*COUNTS, "delay_s", *MEASURES, *_REAL, *TIMINGS)
+_CURRENT = tuple(f"current_{key}" for key in COMPARED)
+
+NUMBER_COLUMNS = (*COUNTS, "delay_s", *MEASURES, *_REAL, *TIMINGS, *_CURRENT)
 RESERVED_COLUMNS = (*PLACE_COLUMNS, "status", "error", "key", *NUMBER_COLUMNS)
 
 
@@ -47,7 +50,7 @@ def figures_of(
     figures = {
         **{name: run.summary[name] for name in COUNTS},
         "delay_s": round(float(delay_s.mean()), 2) if len(delay_s) else None,
-        **run.summary["headline"],
+        **{key: one for key, one in run.summary["headline"].items() if key in NUMBER_COLUMNS},
         "solve_s": round(float(run.windows.solve_s.sum()), 3),
         "slowest_solve_s": round(float(run.windows.solve_s.max()), 3),
         "cpu_s": round(time.process_time() - started_s, 2),

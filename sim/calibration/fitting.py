@@ -1,0 +1,323 @@
+"""Finding the calibration under which the queue gives the real times.
+
+Gaps, night restrictions, speeds and levels are measured. What cannot be measured is searched for, a figure at
+a time: the queue is run, the routes' times are fitted to what its delays leave, and the least error is kept.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tmasim.ingest.airspace.airports import time_zone
+from tmasim.ingest.airspace.stray_labels import doubted_in
+from tmasim.scenarios.model.calibration import (
+    ApproachSpeed,
+    Calibration,
+    ConfigurationUse,
+    HourUse,
+)
+from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.settings.rules import Rules
+from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.calibration import gaps, night, practice, tracks
+from tmasim.sim.calibration.queue import Landings, land
+from tmasim.sim.calibration.routes import FEW_FLIGHTS, RouteRegression
+from tmasim.sim.calibration.traffic import CLASSES, Traffic
+from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.kpis.efficiency import IN_SEQUENCE_S
+from tmasim.sim.kpis.sides import real_side
+
+LEAST_FLIGHTS = 20
+_SEARCH_PAIRS, _FACTOR_FLIGHTS = 30, 100
+"""With fewer queued pairs, the gaps stay as measured. An hour or a configuration needs so many flights."""
+_LONGEST_TRANSIT_S = 7200
+_QUICK_SHARE = 0.15
+_NIGHT_ENDS_S = 3 * 3600
+_QUIET, _UNQUEUED_WEIGHT = 0.3, 0.8
+_ROUNDS, _FACTOR_STEPS = 2, (-0.04, 0.04, 0.15)
+_GAP_WEIGHT_S, _QUIET_WEIGHT, _FACTOR_WEIGHT_S = 300, 0.3, 60
+"""The error is that of hourly means and the bias, in seconds, plus these times: the share by which close gaps are out, the
+bias in a quiet sky, and the square of what each factor differs from 1."""
+_BUSY_APPROACH_KT = {4: 160, 7: 160, 12: 180, 20: 220, 28: 250}
+_FREE_APPROACH_KT = {4: 160, 7: 190, 12: 245, 20: 250, 28: 250}
+
+
+def fitted(scenario: Scenario, day: Day, known: Iterable[str] | None = None) -> Calibration | None:
+    """None with too few landings. Given `known`, no other flight's landing time or track is looked at."""
+    if scenario.routes != "rnav" or len(day.arrivals) < LEAST_FLIGHTS:
+        return None
+    fit = _Fit(scenario, day, set(day.arrivals.flight_id if known is None else known))
+    return fit.calibration() if len(fit.timed) >= LEAST_FLIGHTS else None
+
+
+class _Fit:
+    def __init__(self, scenario: Scenario, day: Day, known: set[str]) -> None:
+        assert scenario.airspace
+        # It learns what was flown, whatever rules the scenario is going to try.
+        self._scenario = scenario = Scenario(
+            airspace=scenario.airspace,
+            source=scenario.source,
+            descent=scenario.descent,
+            rules=Rules(routes="rnav"),
+        )
+        self._day, self._zone, self._assumed = day, time_zone(scenario.airspace), list[str]()
+        winds, arrivals = load_fleet(scenario, day).winds, day.arrivals.reset_index(drop=True)
+        self._traffic = traffic = Traffic.of(scenario, day, winds, self._zone)
+        real = real_side(scenario, day, sequenced=False)
+        transit_s = real.flights["transit_s"].to_numpy()
+        is_doubted = bool(doubted_in(day.notes)) & (arrivals.threshold == "")
+        is_timed = (
+            arrivals.flight_id.isin(known) & ~is_doubted & (transit_s > 0) & (transit_s < _LONGEST_TRANSIT_S)
+        )
+        spans = {name: span for name, span in real.spans.items() if name in known}
+        self._samples = tracks.samples(spans, winds, scenario.airspace.elevation_ft)
+        self._has_tracks = self._samples.flight_id.nunique() >= tracks.LEAST_TRACKS
+        column = np.where(traffic.may_use, traffic.direct_s, np.inf).argmin(axis=1)
+        flights = arrivals[["flight_id", "entry"]].assign(
+            threshold=real.flights["threshold"].to_numpy(),
+            column=column,
+            flow=pd.factorize(arrivals.entry)[0] * len(traffic.thresholds) + column,
+            wake=traffic.wake,
+            headwind_kt=traffic.headwind_kt,
+            landing_s=traffic.entry_s + transit_s,
+            beyond_s=transit_s - traffic.direct_s[np.arange(len(traffic)), column],
+            via_nm=arrivals.flight_id.map(tracks.half_ways_nm(self._samples)) if self._has_tracks else np.nan,
+        )
+        self.timed = flights[is_timed]
+
+    def calibration(self) -> Calibration:
+        timed = self.timed
+        self._routes, self._hours = (
+            RouteRegression(self._traffic, timed),
+            pd.factorize(timed.landing_s // 3600)[0],
+        )
+        real_gaps_s = (
+            timed[timed.threshold != ""].sort_values("landing_s").groupby("threshold").landing_s.diff()
+        )
+        self._close_gap_s = real_gaps_s[real_gaps_s <= IN_SEQUENCE_S].median()
+        self._pairs = gaps.queued_pairs(timed)
+        best = self._searched(self._searched(self._measured(), in_detail=False), in_detail=False)
+        best = self._with_order(best)
+        for in_detail in (True, True, False):
+            best = self._searched(best, in_detail)
+        for _ in range(_ROUNDS):
+            best = self._unbiased(best)
+        hours = tuple(one for one in best.hours if one.gap_factor != 1)
+        assumed = (*self._assumed, *self._on_samples(best))
+        return Calibration.model_validate(best.model_dump() | {"hours": hours, "assumed": assumed})
+
+    def _transit_s(self, calibration: Calibration) -> Floats:
+        return practice.drawn_s(calibration, self._traffic, practice.usual_s(calibration, self._traffic))
+
+    def _searched(self, best: Calibration, in_detail: bool) -> Calibration:
+        """One round. The routes' times move the queue, and the queue moves them."""
+        error_s = partial(self._error_s, transit_s := self._transit_s(best))
+        least_s = error_s(best) if len(self._pairs) >= _SEARCH_PAIRS else 0
+        for options in _searches(best, in_detail) if least_s else ():
+            for one in list(options(best)):
+                if (own_s := error_s(one)) < least_s:
+                    best, least_s = one, own_s
+        return self._with_routes(best, transit_s)
+
+    def _unbiased(self, calibration: Calibration) -> Calibration:
+        """What the queue leaves unexplained is put down to longer routes in traffic, or to all routes."""
+        traffic, rows = self._traffic, self.timed.index.to_numpy()
+        landings = self._queued(calibration, self._transit_s(calibration))[0]
+        short_s = (self.timed.landing_s - landings.time_s[rows]).mean()
+        busy_s = calibration.controllers.busy_s + short_s / max(traffic.busyness[rows].mean(), _QUIET)
+        if 0 <= busy_s <= 1800 and len(rows) >= FEW_FLIGHTS:
+            return _with(calibration, "controllers", busy_s=round(busy_s))
+        flows = (
+            one.model_copy(update={"unimpeded_s": max(round(one.unimpeded_s + short_s), 60)})
+            for one in calibration.flows
+        )
+        return calibration.model_copy(update={"flows": tuple(flows)})
+
+    def _measured(self) -> Calibration:
+        timed, traffic, airspace = self.timed, self._traffic, self._traffic.airspace
+        quick_s = timed.groupby("flow").beyond_s.transform("quantile", _QUICK_SHARE)
+        local_s = timed.landing_s + (traffic.local_s - traffic.entry_s)[timed.index]
+        dates = pd.to_datetime(local_s - _NIGHT_ENDS_S, unit="s").dt.date
+        in_use = np.bincount(traffic.configuration[timed.index], minlength=len(traffic.configurations))
+        return Calibration(
+            airport=airspace.airport,
+            radius_nm=airspace.radius_nm,
+            boundary=airspace.boundary,
+            time_zone=self._zone,
+            first_day=dates.min(),
+            last_day=dates.max(),
+            days=dates.nunique(),
+            flights=len(timed),
+            doubted_runways=self._scenario.source.doubted_runways or doubted_in(self._day.notes),
+            runway=gaps.runway_use(self._pairs, timed, practice.rule_gaps_s(self._scenario), self._assumed),
+            gaps=tuple(gaps.by_wake_pair(self._pairs)) if traffic.has_types else (),
+            configurations=tuple(
+                ConfigurationUse(landing=one, flights=count)
+                for one, count in zip(traffic.configurations, in_use.tolist(), strict=True)
+                if count >= LEAST_FLIGHTS
+            ),
+            hours=tuple(
+                HourUse(hour=hour, gap_factor=1, flights=count)
+                for hour, count in enumerate(np.bincount(traffic.hour[timed.index]).tolist())
+                if count >= _FACTOR_FLIGHTS
+            ),
+            night=tuple(
+                night.restrictions((local_s - timed.beyond_s + quick_s).to_numpy(), local_s.to_numpy())
+            ),
+            flows=self._routes.flows(self._routes.solve(quick_s.to_numpy())[0]),
+            speeds=tuple(tracks.speeds(self._samples)) if self._has_tracks else self._assumed_speeds(),
+            levels=tuple(tracks.levels(self._samples)) if self._has_tracks else (),
+        )
+
+    def _queued(self, calibration: Calibration, transit_s: Floats) -> tuple[Landings, Floats]:
+        """The landings, and each timed flight's time beyond the shortest route's, less its simulated delay."""
+        traffic, rows = self._traffic, self.timed.index.to_numpy()
+        landings = land(
+            practice.demand(calibration, traffic, transit_s),
+            practice.runways(self._scenario.with_calibration(calibration), traffic),
+        )
+        delay_s = (landings.time_s - traffic.entry_s)[rows] - transit_s[rows, landings.runway[rows]]
+        return landings, self.timed.beyond_s.to_numpy() - delay_s
+
+    def _error_s(self, transit_s: Floats, calibration: Calibration) -> float:
+        landings, beyond_s = self._queued(calibration, transit_s)
+        left_s, rows = self._routes.solve(beyond_s)[1], self.timed.index.to_numpy()
+        gaps_s, quiet_s = landings.gap_s[rows], left_s[self._traffic.busyness[rows] <= _QUIET]
+        close_s = (
+            np.median(gaps_s[gaps_s <= IN_SEQUENCE_S]) if gaps_s.min() <= IN_SEQUENCE_S else IN_SEQUENCE_S
+        )
+        factors = np.array([one.gap_factor for one in (*calibration.hours, *calibration.configurations)])
+        return float(
+            np.abs(np.bincount(self._hours, left_s)).sum() / len(rows)
+            + abs(left_s.mean())
+            + _GAP_WEIGHT_S * abs(close_s / self._close_gap_s - 1)
+            + _QUIET_WEIGHT * abs(quiet_s.sum()) / (len(quiet_s) + LEAST_FLIGHTS)
+            + _FACTOR_WEIGHT_S * np.square(factors - 1).sum()
+        )
+
+    def _with_routes(self, calibration: Calibration, transit_s: Floats) -> Calibration:
+        routes, traffic = self._routes, self._traffic
+        terms_s, left_s = routes.solve(self._queued(calibration, transit_s)[1])
+        habits = {
+            "busy_s": round(terms_s[-1]),
+            "longer_by_class_s": {
+                CLASSES[one]: round(at_s) for one, at_s in sorted(routes.named(terms_s, "wake").items())
+            },
+            "route_scatter_s": round(gaps.scatter(pd.Series(left_s[routes.weight >= _UNQUEUED_WEIGHT]))),
+        }
+        longer_s: dict[tuple[str, ...], dict[str, int]] = {}
+        for (place, column), time_s in routes.named(terms_s, "together").items():
+            longer_s.setdefault(traffic.configurations[place], {})[traffic.thresholds[column]] = round(time_s)
+        configurations = [
+            one.model_copy(update={"longer_s": longer_s.get(one.landing, {})})
+            for one in calibration.configurations
+        ]
+        changed = calibration.model_copy(
+            update={"flows": routes.flows(terms_s), "configurations": tuple(configurations)}
+        )
+        return _with(changed, "controllers", **habits)
+
+    def _with_order(self, calibration: Calibration) -> Calibration:
+        """As much reordering as the real flights had, and as much delay by vectors."""
+        traffic, timed = self._traffic, self.timed
+        rows, mean_s = timed.index.to_numpy(), practice.usual_s(calibration, traffic)
+        due_s, transit_s = (
+            traffic.entry_s[rows] + mean_s[rows, timed.column],
+            practice.drawn_s(calibration, traffic, mean_s),
+        )
+        real = places_moved(due_s, timed.landing_s.to_numpy())
+        best = min(
+            (
+                _with(calibration, "controllers", order_scatter_s=one)
+                for one in (0, 20, 40, 60, 90, 120, 160, 200, 250, 300)
+            ),
+            key=lambda one: abs(places_moved(due_s, self._queued(one, transit_s)[0].time_s[rows]) - real),
+        )
+        held = set(self._samples.flight_id[self._samples.holds]) if self._has_tracks else set()
+        if len(held) < tracks.LEAST_TRACKS / 2:
+            self._assumed.append("Too few holds were seen, so delay of over 4 minutes is taken in a stack.")
+            return best
+        vectors_s = np.quantile(timed.landing_s - due_s, 1 - len(held) / self._samples.flight_id.nunique())
+        return _with(best, "controllers", vectors_s=round(np.clip(vectors_s, 240, 1800)))
+
+    def _assumed_speeds(self) -> tuple[ApproachSpeed, ...]:
+        """As near to those of a busy approach as the most direct flights leave time for."""
+        self._assumed.append(
+            "There are too few tracks, so there are no level segments, and speeds are as near to those of a "
+            "busy approach (220 kt at 20 NM, 180 at 12, 160 from 7 to 4) as the quickest flights allow."
+        )
+
+        def blend(share: float) -> tuple[ApproachSpeed, ...]:
+            return tuple(
+                ApproachSpeed(
+                    to_go_nm=miles, speed_kt=round(share * busy_kt + (1 - share) * _FREE_APPROACH_KT[miles])
+                )
+                for miles, busy_kt in _BUSY_APPROACH_KT.items()
+            )
+
+        spare_s = self.timed.beyond_s.quantile(_QUICK_SHARE)
+        slowing_s = [practice.slowing_s(blend(share)) + practice.ON_WAYPOINTS_S for share in (0, 1)]
+        return blend(float(np.interp(spare_s, slowing_s, (0, 1))))
+
+    def _on_samples(self, calibration: Calibration) -> Iterator[str]:
+        if not self._traffic.has_types:
+            yield "Most types are unknown, so there is one gap for all wake pairs."
+        elif calibration.gaps:
+            yield f"A wake pair with under {gaps.LEAST_PAIRS} queued pairs has the usual margin over its RECAT-EU gap."
+        if len(self._pairs) < _SEARCH_PAIRS:
+            yield "Too few flights queued to learn how gaps change with the queue, the hour and the configuration."
+        elif not calibration.hours:
+            yield f"No hour of the day has {_FACTOR_FLIGHTS} landings, so all are taken to have one capacity."
+        if thin := sum(one.flights < LEAST_FLIGHTS for one in calibration.flows):
+            yield f"{thin} of the {len(calibration.flows)} flows have under {LEAST_FLIGHTS} flights, and lean on the others."
+
+
+def places_moved(due_s: Floats, landed_s: Floats) -> float:
+    """By how many places a flight's landing differs from its turn, on average."""
+    return float(np.abs(due_s.argsort().argsort() - landed_s.argsort().argsort()).mean())
+
+
+def _with(calibration: Calibration, table: str, **changes: Any) -> Calibration:
+    return calibration.model_copy(update={table: getattr(calibration, table).model_copy(update=changes)})
+
+
+def _other_pressures(step: float, best: Calibration) -> Iterator[Calibration]:
+    runway = best.runway
+    for loose, tight in product(range(-2, 3), repeat=2):
+        no_queue, long_queue = (
+            runway.no_queue_factor + 2 * step * loose,
+            runway.long_queue_factor + step * tight,
+        )
+        if 0.75 <= long_queue <= no_queue <= 2:
+            yield _with(
+                best, "runway", no_queue_factor=round(no_queue, 2), long_queue_factor=round(long_queue, 2)
+            )
+
+
+def _searches(
+    start: Calibration, in_detail: bool
+) -> Iterator[Callable[[Calibration], Iterable[Calibration]]]:
+    """Each gives the calibrations to try in place of the best so far."""
+    for place, one in enumerate(start.configurations):
+        if len(one.landing) > 1:
+            yield partial(_other_rows, "configurations", place, "beside_s", (-20, -10, 10, 20, 40, 60))
+        if in_detail and _FACTOR_FLIGHTS <= one.flights < start.flights:
+            yield partial(_other_rows, "configurations", place, "gap_factor", _FACTOR_STEPS)
+    for place in range(len(start.hours) * in_detail):
+        yield partial(_other_rows, "hours", place, "gap_factor", _FACTOR_STEPS)
+    yield from (partial(_other_pressures, step) for step in ((0.02,) if in_detail else (0.12, 0.04, 0.01)))
+
+
+def _other_rows(
+    table: str, place: int, key: str, steps: Iterable[float], best: Calibration
+) -> Iterator[Calibration]:
+    rows = getattr(best, table)
+    for value in (round(getattr(rows[place], key) + step, 2) for step in steps):
+        if value >= 0:
+            row = rows[place].model_copy(update={key: value})
+            yield best.model_copy(update={table: (*rows[:place], row, *rows[place + 1 :])})
