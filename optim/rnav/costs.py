@@ -143,8 +143,9 @@ class WindowCosts:
             yield _Approach(threshold, None, flight)
             if side := self._sides[flight.thresholds].get(threshold):
                 descent, added_nm, _ = self._stepped(flight, side)
-                if added_nm:
-                    yield _Approach(threshold, side, replace(flight, profile=descent))
+                flying = replace(flight, profile=descent)
+                if added_nm and (not flight.airborne or self.router.shortest_path(flying, threshold)):
+                    yield _Approach(threshold, side, flying)
 
     def _with_holding(self, flight: Flight) -> Iterator[_Approach]:
         stack = self.router.terminal.stacks.get(flight.entry) if self.with_stacks else None

@@ -1,5 +1,7 @@
 """Holding stacks. Each lies just outside the boundary, and its flights enter by a gate of their own."""
 
+from dataclasses import replace
+
 import shapely
 
 from tmasim.scenarios.errors import InputError
@@ -8,7 +10,7 @@ from tmasim.scenarios.settings.scenario import Scenario
 
 _OUTSIDE_NM = 6.0
 """From the fix to the boundary, which keeps the turn over the fix 3 NM from flights inside."""
-_APART_NM = 14
+_APART_NM, _FURTHEST_NM = 14, 60
 _FT_PER_NM = 290
 """Of a continuous descent."""
 
@@ -27,32 +29,35 @@ def stacks_by_entry(scenario: Scenario) -> dict[str, Stack]:
 
 
 def _users(scenario: Scenario) -> list[Stack]:
+    """Routes are not drawn round a stack, so one that is among them is moved out along its bearing."""
     assert scenario.airspace
     boundary, stacks = scenario.airspace.boundary_nm(), list[Stack]()
     for name, given in scenario.flying.stacks.items():
         fix = shapely.Point(*scenario.airspace.to_nm(given.lat, given.lon))
         fix_nm, away_nm = complex(fix.x, fix.y), boundary.distance(fix)
-        if not _OUTSIDE_NM - 1 <= away_nm <= 10 * _OUTSIDE_NM:
+        if away_nm > _FURTHEST_NM or abs(fix_nm) < 1:
             raise InputError(
-                f"flying.stacks.{name}: it is {abs(fix_nm):.0f} NM from the airport and "
-                f"{away_nm:.0f} NM outside the boundary; a stack must lie {_OUTSIDE_NM - 1:.0f} to "
-                f"{10 * _OUTSIDE_NM:.0f} NM outside it, clear of the routes"
+                f"flying.stacks.{name}: it is {abs(fix_nm):.0f} NM from the airport; a stack must lie 1 NM "
+                f"or more from it, and at most {_FURTHEST_NM} NM outside the boundary"
             )
+        if is_moved := away_nm < _OUTSIDE_NM - 1:
+            far_nm = fix_nm / abs(fix_nm) * (boundary.length + _FURTHEST_NM)
+            bearing = shapely.LineString([(0, 0), (far_nm.real, far_nm.imag)])
+            crossings_nm = shapely.get_coordinates(bearing & boundary.buffer(_OUTSIDE_NM))
+            fix_nm = max((complex(*place) for place in crossings_nm), key=abs)
+            fix = shapely.Point(fix_nm.real, fix_nm.imag)
         if near := [other.name for other in stacks if abs(other.fix_nm - fix_nm) < _APART_NM]:
-            raise InputError(f"flying.stacks.{name}: it must be {_APART_NM} NM or more from stack {near[0]}")
-        gate_nm = complex(*shapely.shortest_line(boundary, fix).coords[0])
-        stacks.append(_stack(scenario, name, fix_nm, gate_nm, given.floor_ft, given.levels))
+            where = ", once it is moved out past the boundary" * is_moved
+            raise InputError(
+                f"flying.stacks.{name}: it must be {_APART_NM} NM or more from stack {near[0]}{where}"
+            )
+        usual = _stack(scenario, name, fix_nm, complex(*shapely.shortest_line(boundary, fix).coords[0]))
+        floor_ft = max(given.floor_ft or usual.floor_ft, usual.floor_ft * is_moved)
+        stacks.append(replace(usual, floor_ft=floor_ft, levels=given.levels or usual.levels))
     return stacks
 
 
-def _stack(
-    scenario: Scenario,
-    name: str,
-    fix_nm: complex,
-    gate_nm: complex,
-    floor_ft: int | None = None,
-    levels: int | None = None,
-) -> Stack:
+def _stack(scenario: Scenario, name: str, fix_nm: complex, gate_nm: complex) -> Stack:
     assert scenario.airspace
-    usual_ft = 1000 * int((scenario.airspace.elevation_ft + _FT_PER_NM * abs(gate_nm)) // 1000 + 1)
-    return Stack(name, fix_nm, gate_nm, floor_ft or usual_ft, levels or scenario.flying.stack_levels)
+    floor_ft = 1000 * int((scenario.airspace.elevation_ft + _FT_PER_NM * abs(gate_nm)) // 1000 + 1)
+    return Stack(name, fix_nm, gate_nm, floor_ft, scenario.flying.stack_levels)

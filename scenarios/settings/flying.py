@@ -16,7 +16,8 @@ USUAL_GO_AROUND_SHARE = 0.0037
 
 
 class StackSettings(Settings):
-    """A holding stack. It must lie outside the boundary, and serves the entries to which it is nearest."""
+    """A holding stack. It serves the entries to which it is nearest. One that lies inside the boundary, or
+    within 5 NM of it, is moved out along its bearing, with a note."""
 
     lat: float = Field(ge=-90, le=90)
     """Of its fix, in degrees north."""

@@ -5,6 +5,7 @@ the limits of the aircraft and the airspace too. But separation that is lost in 
 which is a result.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -32,6 +33,7 @@ def check(run: RunRecord) -> pd.DataFrame:
         conformance.violations(run, flown.routes, planned.routes),
         separation.losses(plan, planned),
         () if plan is run else validity.in_flight(run, flown),
+        _misreported_infringements(run),
     )
     in_order = sorted(dict.fromkeys(found), key=lambda violation: violation.time_s or 0)
     return table((one[: len(VIOLATION_COLUMNS)] for one in in_order), VIOLATION_COLUMNS)
@@ -49,6 +51,19 @@ def infringements(run: RunRecord) -> pd.DataFrame:
         (*one, next(name for least, name in _SEVERITIES if one.share_kept >= least)) for one in worst.values()
     )
     return table(sorted(rows, key=lambda row: row[1]), INFRINGEMENT_COLUMNS).round({"share_kept": 3})
+
+
+def _misreported_infringements(run: RunRecord) -> Iterator[Violation]:
+    """A run that is still being made has no count of them in its summary, and no table to hold them to."""
+    if "infringements" not in run.summary or run.scenario.flies_as_cleared:
+        return
+    listed, found = (
+        {tuple(sorted(pair)) for pair in zip(rows.flight_id, rows.other_id, strict=True)}
+        for rows in (run.infringements, infringements(run))
+    )
+    for pair in sorted(listed ^ found):
+        what = "is not listed" if pair in found else "is listed, but was not flown"
+        yield Violation("record", None, "", *pair, detail=f"an infringement of theirs {what}")
 
 
 def as_cleared(run: RunRecord) -> RunRecord:

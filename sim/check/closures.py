@@ -1,6 +1,7 @@
 """Flights in a closed area, or landing on a closed runway."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,16 +25,28 @@ def broken(run: RunRecord) -> Iterator[Violation]:
 
 
 def excused(run: RunRecord) -> Iterator[str]:
-    """A sentence for each event that flights flew into, having entered before it was announced."""
+    """Sentences on the flights that met a closure although their clearances broke no rule."""
     for event in run.scenario.events:
         caught = _caught(event, _with_next(run), run)
-        if names := list(caught.flight_id[caught.let_in_s <= event.announced_s].unique()):
-            did = "landed on the closed runway" if event.kind == "runway-closure" else "met the closed area"
-            listed = ", ".join(names[:_NAMED]) + (", ..." if names[_NAMED:] else "")
+        did = "landed on the closed runway" if event.kind == "runway-closure" else "met the closed area"
+        was_inside = caught.let_in_s <= event.announced_s
+        if names := list(caught.flight_id[was_inside].unique()):
             yield (
                 f"{len(names)} of the flights had entered before {event.label!r} was announced, and {did} "
-                f"({listed}). No other way was open to them by then, so that is not counted as a violation."
+                f"({_some(names)}). No other way was open to them by then, so that is not counted as a "
+                "violation."
             )
+        if not run.scenario.flies_as_cleared and not was_inside.all():
+            planned = _caught(event, _with_next(replace(run, passages=run.cleared)), run)
+            if names := sorted(set(caught.flight_id[~was_inside]) - set(planned.flight_id)):
+                yield (
+                    f"{len(names)} of the flights had clearances that avoided {event.label!r}, but {did} "
+                    f"after drifting, a correction or a go-around ({_some(names)})."
+                )
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + (", ..." if names[_NAMED:] else "")
 
 
 def that_stop_take_offs(run: RunRecord) -> list[Event]:

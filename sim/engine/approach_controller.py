@@ -1,7 +1,8 @@
 """A controller who acts as real ones do, with the mildest means that works.
 
-When two flights are predicted to have too little to spare, the one behind is slowed. If that is not enough,
-its base leg is made longer. If it is too late for both, it goes around, and is sequenced again.
+When two flights are predicted to have too little to spare, the one behind is slowed, though not while there
+is ample time to do so later. If that is not enough, its base leg is made longer. If it is too late for both,
+it goes around, and is sequenced again. A late flight that holds others up is told to catch up.
 """
 
 from dataclasses import replace
@@ -15,13 +16,13 @@ from tmasim.optim.rnav.separation import SeparationRules
 from tmasim.scenarios.model.procedure_scheme import TURN_MARK
 from tmasim.scenarios.model.separation import is_in_seconds, separation_s
 from tmasim.scenarios.model.window import Trajectory, kind_of_point
-from tmasim.scenarios.settings.flying import GUARD_S
+from tmasim.scenarios.settings.flying import GUARD_S, SPACING_ERROR_S
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.engine.arrival import Arrival
 from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
 from tmasim.sim.engine.controller import Controller
-from tmasim.sim.engine.corrections import has_room_to_turn, longer_bases, slowed
+from tmasim.sim.engine.corrections import has_room_to_turn, hurried, longer_bases, slowed
 from tmasim.sim.engine.drift import Crew, Drift
 from tmasim.sim.engine.go_arounds import circuits
 from tmasim.sim.engine.pilot import DriftingPilot
@@ -31,6 +32,10 @@ from tmasim.sim.records.trajectories import since_its_go_around
 _RESTORED_S = 3
 """A correction leaves this much more than the guard, so that the next drift does not undo it at once."""
 _TRIES = 3
+_WAITS_S, _IN_HAND = 45, 1.5
+"""A correction is put off if, so much later, it could still be made with so many spacing errors in hand."""
+_WORTH_GAINING_S, _SETTLES_S = 6, 60
+"""A flight is told to catch up only by this much or more, and not this soon after another instruction."""
 _LAST_CALL_S, _TOO_LATE_S = 35, 10
 """Before its landing: a crew that goes around does so between these two."""
 _DECIDES_S, _CLIMB_AWAY_S = 20, 10
@@ -59,6 +64,10 @@ class ApproachController(Controller):
         bare = replace(self._terminal, distances=replace(self._terminal.distances, between_runways_ft=0))
         self._radar = Radar(SeparationRules(bare, seconds, buffer_s=0))
         self._runway_closures: list[Notice] = []
+        self._error_s = SPACING_ERROR_S[scenario.accuracy]
+        # Restoring more than the plan's own buffer would lose landings, one correction after another.
+        self._wanted_s = min(self._guard_s + _RESTORED_S, max(self._buffer_s, self._guard_s + 1))
+        self._put_off_until_s: dict[tuple[str, str], int] = {}
 
     def accept(self, env: simpy.Environment, arrival: Arrival, report: Any) -> DriftingPilot:
         limits = self._fleet.leg_limits(arrival.id, arrival.clearances[-1].predicted_s)
@@ -74,6 +83,7 @@ class ApproachController(Controller):
         ):
             self._send_around(pilot, why)
         elif self._corrects:
+            self._catch_up(pilot)
             self._separate(pilot)
 
     def learn_of(self, notice: Notice) -> None:
@@ -85,7 +95,7 @@ class ApproachController(Controller):
             ahead = pilot.ahead()
             if np.abs(np.diff(ahead.places_nm)).sum() > self._freeze_nm and not pilot.arrival.go_arounds:
                 way = self._manager.plan_in_the_air(pilot.arrival, ahead, notice)
-                if way and has_room_to_turn(_last_passed_nm(pilot), way):
+                if way and has_room_to_turn(pilot.behind(), way):
                     self._amend(pilot, way, f"new route to {way.threshold}, for {notice.label}")
 
     def _why_not_to_land(self, pilot: DriftingPilot) -> str:
@@ -100,16 +110,44 @@ class ApproachController(Controller):
             one.start_s - 2 <= pilot.landing_s <= one.end_s + 2 for one in closures
         )
 
+    def _catch_up(self, pilot: DriftingPilot) -> None:
+        arrival = pilot.arrival
+        late_s = pilot.landing_s - arrival.plans[-1].trajectory.times_s[-1]
+        is_settled = pilot.now_s - arrival.clearances[-1].issued_s >= _SETTLES_S
+        if late_s < _WORTH_GAINING_S or arrival.go_arounds or not is_settled:
+            return
+        ahead_s, behind_s = self._radar.room_s(pilot)
+        gain_s = int(min(late_s, ahead_s - self._wanted_s))
+        if gain_s >= _WORTH_GAINING_S and behind_s < self._wanted_s + _WORTH_GAINING_S:
+            before = pilot.ahead()
+            way = hurried(before, gain_s, pilot.limits, pilot.range_s(before)[0])
+            gain_s = before.times_s[-1] - way.times_s[-1]
+            if 2 * gain_s >= _WORTH_GAINING_S and self._manager.avoid_closures([way], pilot.now_s)[0]:
+                self._amend(pilot, way, f"increase speed to gain {gain_s} s")
+
     def _separate(self, pilot: DriftingPilot) -> None:
         for ahead, behind in self._radar.close_pairs(pilot, self._guard_s):
-            if ahead.has_landed or behind.landing_s - behind.now_s < _TOO_LATE_S:
+            pair, now_s = (ahead.arrival.id, behind.arrival.id), behind.now_s
+            is_too_late = ahead.has_landed or behind.landing_s - now_s < _TOO_LATE_S
+            if is_too_late or now_s < self._put_off_until_s.get(pair, now_s):
                 continue
             self._radar.look_again(ahead, behind)
-            if (ahead, behind) in self._radar.close_pairs(behind, self._guard_s):
+            if (ahead, behind) not in self._radar.close_pairs(behind, self._guard_s):
+                continue
+            if self._can_wait(ahead, behind):
+                self._put_off_until_s[pair] = now_s + _WAITS_S // 2
+            else:
                 self._correct(ahead, behind)
 
+    def _can_wait(self, ahead: DriftingPilot, behind: DriftingPilot) -> bool:
+        """Drift undoes as many small shortfalls as it makes worse, and a flight once slowed stays late."""
+        if self._radar.room_s(behind)[0] < -self._error_s:
+            return False
+        later = slowed(behind.ahead(), _RUNNING_LATE_S, behind.limits, _WAITS_S)
+        return self._radar.spare_behind_s(later, ahead) >= self._wanted_s + _IN_HAND * self._error_s
+
     def _correct(self, ahead: DriftingPilot, behind: DriftingPilot) -> None:
-        radar, wanted_s, before = self._radar, self._guard_s + _RESTORED_S, behind.ahead()
+        radar, wanted_s, before = self._radar, self._wanted_s, behind.ahead()
         way, spare_s = before, radar.spare_behind_s(before, ahead)
         lose_s = 0
         for _ in range(_TRIES):
@@ -123,11 +161,11 @@ class ApproachController(Controller):
             way, spare_s = slower, more_s
         said = f"reduce speed to lose {way.times_s[-1] - before.times_s[-1]} s"
         if spare_s < min(self._guard_s, 1):
-            bases = longer_bases(_last_passed_nm(behind), before, behind.limits, self._terminal)
-            if longer := next(
-                (one for one in bases if radar.spare_behind_s(one[1], ahead) >= wanted_s), None
-            ):
-                way, spare_s, said = longer[1], wanted_s, f"extend the base leg by {longer[0]:g} NM"
+            for miles, longer in longer_bases(behind.behind(), before, behind.limits, self._terminal):
+                is_enough = radar.spare_behind_s(longer, ahead) >= wanted_s
+                if is_enough and self._manager.avoid_closures([longer], behind.now_s)[0]:
+                    way, spare_s, said = longer, wanted_s, f"extend the base leg by {miles:g} NM"
+                    break
         if spare_s < 0 and self._must_decide(ahead, behind, -spare_s):
             self._send_around(behind, f"too close behind {ahead.arrival.id}")
         elif way is not before:
@@ -169,8 +207,3 @@ class ApproachController(Controller):
         self._radar.follow(pilot)
         if has_just_entered and way.times_s[-1] - arrival.as_cleared_at_entry.times_s[-1] > _RUNNING_LATE_S:
             self.requests.append(f"{arrival.id} is running late")
-
-
-def _last_passed_nm(pilot: DriftingPilot) -> complex:
-    passed = len(pilot.arrival.passed_s) - (pilot.arrival.passed_s[-1] >= pilot.now_s)
-    return pilot.arrival.cleared.places_nm[max(passed - 1, 0)]

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import simpy
 
+from tmasim.scenarios.model.profiles import Floats
 from tmasim.scenarios.model.window import Instruction, Trajectory, kind_of_point, own_point
 from tmasim.sim.aircraft.leg_limits import LegLimits
 from tmasim.sim.engine.arrival import Arrival
+from tmasim.sim.engine.corrections import least_for_turns_s
 from tmasim.sim.engine.drift import Crew
 
 Process = Generator[simpy.Event, Any, Any]
@@ -26,7 +28,7 @@ class Pilot:
         """It enters now. `report` is called with the pilot whenever it is seen."""
         self.arrival, self._env, self._report = arrival, env, report
         arrival.passed_s.append(self.now_s + arrival.behind_s())
-        self._due_s = self._times_to_come_s(was_amended=False)
+        self._due_s = self._times_to_come_s(moved_s=0)
         self.flying = env.process(self._fly())
 
     @property
@@ -63,17 +65,22 @@ class Pilot:
         )
         return here.then(rest.part(slice(1 + (share == 1), None)))
 
+    def behind(self) -> Trajectory:
+        """The points that it has passed, but for the one that it may be at now."""
+        passed_s = self.arrival.passed_s
+        return self.arrival.predicted.part(slice(len(passed_s) - (passed_s[-1] >= self.now_s)))
+
     def amend(self, ahead: Trajectory, instruction: str) -> None:
         """Fly `ahead`, which starts where the flight is now, in place of the rest of its clearance."""
-        arrival = self.arrival
+        arrival, whole = self.arrival, self.behind().then(ahead)
+        moved_s = ahead.times_s[-1] - self.landing_s
         if arrival.passed_s[-1] < ahead.times_s[0]:
             arrival.passed_s.append(ahead.times_s[0])
-        whole = arrival.predicted.part(slice(len(arrival.passed_s) - 1)).then(ahead)
         said = (*arrival.cleared.instructions, Instruction(self.now_s, instruction))
         amended = replace(whole, instructions=said)
         arrival.clearances.append(arrival.clearances[-1]._replace(issued_s=self.now_s, trajectory=amended))
         arrival.amendments += 1
-        self._due_s = self._times_to_come_s(was_amended=True)
+        self._due_s = self._times_to_come_s(moved_s)
         if self._env.active_process is not self.flying:
             self.flying.interrupt()
 
@@ -82,8 +89,8 @@ class Pilot:
         passed_s = self.arrival.passed_s
         return max(self.now_s - passed_s[-1], 0) / max(self._due_s[len(passed_s)] - passed_s[-1], 1)
 
-    def _times_to_come_s(self, was_amended: bool) -> list[int]:
-        """When it will really pass each point of its clearance, unless that is amended."""
+    def _times_to_come_s(self, moved_s: float) -> list[int]:
+        """When it will really pass each point of its clearance. An amendment has just moved it by `moved_s`."""
         return list(self.arrival.predicted.times_s)
 
     def _next_look_s(self) -> float:
@@ -116,12 +123,17 @@ class DriftingPilot(Pilot):
         self.crew, self.limits = crew, limits
         super().__init__(env, arrival, report)
 
-    def _times_to_come_s(self, was_amended: bool) -> list[int]:
+    def range_s(self, ahead: Trajectory) -> tuple[Floats, Floats]:
+        """The least and the most seconds for each leg of a way from here, with room for its turns."""
+        least_s, most_s = self.limits.range_s(ahead.places_nm, ahead.altitudes_ft)
+        return np.maximum(least_s, least_for_turns_s(self.behind().then(ahead))[-len(least_s) :]), most_s
+
+    def _times_to_come_s(self, moved_s: float) -> list[int]:
         times_s = list(self.arrival.passed_s)
         ahead = self.arrival.cleared.part(slice(len(times_s) - 1, None))
-        least_s, most_s = self.limits.range_s(ahead.places_nm, ahead.altitudes_ft)
-        # Until the crew has acted on an instruction, it keeps a speed that is about a tenth too high.
-        owed_s = -0.1 * self.crew.reaction_s * was_amended
+        least_s, most_s = self.range_s(ahead)
+        # Until the crew has acted on an instruction, it keeps a speed that is out by about a tenth.
+        owed_s = -0.1 * self.crew.reaction_s * float(np.sign(moved_s))
         legs = zip(
             pairwise(ahead.times_s),
             self.crew.legs_s(ahead).tolist(),

@@ -5,6 +5,7 @@ not on their timing, so they are worked out when a flight enters or is amended, 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,6 +52,16 @@ class Radar:
             if low_s - 1 - within_s < offset_s < high_s + 1 + within_s:
                 yield (pilot, other) if 2 * offset_s > low_s + high_s else (other, pilot)
 
+    def room_s(self, pilot: DriftingPilot) -> tuple[float, float]:
+        """The least that a flight has to spare to those ahead of it, and to those behind."""
+        own_s, ahead_s, behind_s = pilot.landing_s, np.inf, np.inf
+        for other, (low_s, high_s) in self._spans[pilot].items():
+            if 2 * (offset_s := other.landing_s - own_s) > low_s + high_s:
+                behind_s = min(behind_s, offset_s - high_s - 1)
+            else:
+                ahead_s = min(ahead_s, low_s - offset_s - 1)
+        return ahead_s, behind_s
+
     def look_again(self, ahead: DriftingPilot, behind: DriftingPilot) -> None:
         """Leave out what the one behind has flown already, where the two may have been closest."""
         self._spans[behind].pop(ahead, None), self._spans[ahead].pop(behind, None)
@@ -85,4 +96,5 @@ class Radar:
 
 
 def path_of(way: Trajectory) -> FlightPath:
-    return FlightPath.of_trajectory(since_its_go_around(way))
+    """Without a calibration's gaps, which are what controllers achieve and no minimum."""
+    return FlightPath.of_trajectory(replace(since_its_go_around(way), spacing=None))

@@ -18,6 +18,7 @@ from tmasim.sim.check.closures import excused
 from tmasim.sim.engine.arrival_manager import Notice
 from tmasim.sim.flow import acceptance_rate
 from tmasim.sim.records.notes import Note
+from tmasim.sim.replay.flying_notes import notes_on_flying
 
 _CLOSED = {
     "weather": "An area is closed by weather",
@@ -31,6 +32,7 @@ def notes_on(run: FlownRun, notices: Sequence[Notice]) -> Iterator[str]:
     if any(time_s % scenario.step_s for time_s in whole_unix_s(run.day.arrivals.entry_time)):
         yield f"Planned entry times are the real ones, rounded to the nearest {scenario.step_s} s."
     yield from _on_separation(run)
+    yield from notes_on_flying(run)
     if not scenario.horizon.carry_over:
         yield "Carry-over is off: each window was planned blind to the flights of earlier ones."
     if uncertainty.entry_error_s:

@@ -30,7 +30,10 @@ def verdict(run: FlownRun) -> list[str]:
         solved.append(f"{(windows.status == 'optimal').sum()} proved optimal")
     if redrawn := windows.relaxed.str.contains("consistency").sum():
         solved.append(f"{redrawn} past the limit on changed edges")
-    sentences = [", ".join(landed), counted(len(run.violations), "violation"), ", ".join(solved)]
+    sentences = [", ".join(landed), counted(len(run.violations), "violation")]
+    if not run.scenario.flies_as_cleared:
+        sentences.append(in_flight(len(run.infringements), run.flights.go_arounds.sum()))
+    sentences.append(", ".join(solved))
     if (gap := (near := bounds(windows))["largest_gap"]) is not None:
         sentences.append(
             f"{near['within_1_percent']} of {counted(len(windows), 'window')} proved or within 1 % of the "
@@ -57,6 +60,12 @@ def verdict(run: FlownRun) -> list[str]:
             f"Holding is {with_min:.0f} min with ground delays for {delayed}, {without_min:.0f} without"
         )
     return [*(f"{sentence}." for sentence in sentences), *excused(run)]
+
+
+def in_flight(infringements: int, go_arounds: int) -> str:
+    """A sentence without its full stop."""
+    lost = f"{counted(infringements, 'infringement')} of separation"
+    return f"In flight, {lost} and {counted(go_arounds, 'go-around')}"
 
 
 def sequencer_score(run: FlownRun) -> list[str]:

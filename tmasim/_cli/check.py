@@ -17,15 +17,22 @@ def check(run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.
     from tmasim.sim.check.closures import excused
     from tmasim.sim.period.single_days import check_days
     from tmasim.sim.results.folder import load
-    from tmasim.sim.results.summary_text import counted
+    from tmasim.sim.results.summary_text import counted, in_flight
 
     stored = load(run)
     violations = check_days(stored) if stored.days else violations_in(stored)
     flights = counted(stored.passages.flight_id.nunique(), "flight")
     windows = counted(len(stored.windows), "window")
     print(f"{run}: {counted(len(violations), 'violation')} in {flights} and {windows}.")
+    if not stored.scenario.flies_as_cleared:
+        print(f"{in_flight(len(stored.infringements), stored.flights.go_arounds.sum())}.")
     for sentence in excused(stored):
         print(sentence)
+    if len(stored.infringements):
+        print("\nInfringements, which are results and not faults:")
+        show_violations(stored.infringements)
+    if len(stored.infringements) and len(violations):
+        print("\nViolations:")
     if len(violations):
         show_violations(violations)
         raise typer.Exit(1)
