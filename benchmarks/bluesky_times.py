@@ -18,6 +18,9 @@ from pathlib import Path
 import bluesky
 import numpy as np
 
+ESTABLISHED_NM = 0.2
+"""From the centreline, as in the checker."""
+
 
 def seconds(clock: str) -> float:
     return float(np.dot([float(part) for part in clock.split(":")], [3600, 60, 1]))
@@ -57,7 +60,7 @@ def required_times(lines: list[str]) -> dict[str, list[tuple[float, float, float
 
 
 def fly(lines: list[str], until_s: float) -> tuple[dict[str, np.ndarray], dict[frozenset[str], list[float]]]:
-    """By aircraft, rows of latitude, longitude and time; and by pair, each second without separation."""
+    """By aircraft, rows of latitude, longitude, time and feet; and by pair, each second of a loss."""
     flown, lost_s = defaultdict(list), defaultdict(list)
     with tempfile.TemporaryDirectory() as home:
         (scenario := Path(home, "hour.scn")).write_text("\n".join(lines))
@@ -65,8 +68,9 @@ def fly(lines: list[str], until_s: float) -> tuple[dict[str, np.ndarray], dict[f
         for next_s in range(1, int(until_s)):
             while bluesky.sim.simt < next_s:
                 bluesky.sim.step()
-            for name, lat, lon in zip(bluesky.traf.id, bluesky.traf.lat, bluesky.traf.lon, strict=True):
-                flown[name].append((lat, lon, bluesky.sim.simt))
+            traffic = bluesky.traf
+            for name, lat, lon, metres in zip(traffic.id, traffic.lat, traffic.lon, traffic.alt, strict=True):
+                flown[name].append((lat, lon, bluesky.sim.simt, metres / 0.3048))
             for pair in bluesky.traf.cd.lospairs_unique:
                 lost_s[pair].append(next_s)
     return {name: np.array(rows) for name, rows in flown.items()}, lost_s
@@ -78,26 +82,41 @@ def miles_apart(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return 60 * np.hypot(north, east * np.cos(np.radians(one[..., 0])))
 
 
+def off_centreline_nm(rows: np.ndarray, points: list[tuple[float, float, float]]) -> np.ndarray:
+    """From the line through the last two points of a route."""
+    lat, lon, _ = points[-1]
+    before_nm, *places_nm = (
+        60 * complex((row[1] - lon) * np.cos(np.radians(lat)), row[0] - lat) for row in (points[-2], *rows)
+    )
+    return np.abs((np.array(places_nm) * abs(before_nm) / before_nm).imag)
+
+
 def show_losses(lost_s: dict[frozenset[str], list[float]], tracks: dict, required: dict) -> None:
-    print(f"{len(lost_s)} pairs lost separation")
+    """Those that last only while both are established, on the finals of two runways, are just counted."""
+    others = []
     for pair, times_s in lost_s.items():
-        places = [
-            np.column_stack(
-                [np.interp(times_s, tracks[name][:, 2], tracks[name][:, axis]) for axis in (0, 1)]
-            )
-            for name in pair
-        ]
-        runways = [np.array(required[name][-1][:2]) for name in pair]
-        out_nm = max(miles_apart(*both).max() for both in zip(places, runways, strict=True))
-        landing = "one runway" if np.equal(*runways).all() else "two runways"
-        print(
-            f"  {' and '.join(sorted(pair))}, to {landing}: {miles_apart(*places).min():.2f} NM at least, "
-            f"for {len(times_s)} s, within {out_nm:.1f} NM of landing"
+        rows = [tracks[name][np.searchsorted(tracks[name][:-1, 2], times_s)] for name in pair]
+        aside_nm = np.maximum(
+            *(off_centreline_nm(own, required[name]) for own, name in zip(rows, pair, strict=True))
         )
+        is_one_runway = len({required[name][-1][:2] for name in pair}) == 1
+        if (outside := (aside_nm > ESTABLISHED_NM) | is_one_runway).any():
+            one, other = (own[outside] for own in rows)
+            others.append(
+                f"  {' and '.join(sorted(pair))}, to {'one runway' if is_one_runway else 'two runways'}: "
+                f"for {outside.sum()} s, {miles_apart(one, other).min():.2f} NM and "
+                f"{np.abs(one[:, 3] - other[:, 3]).min():.0f} ft at least, "
+                f"up to {aside_nm.max():.2f} NM from a centreline"
+            )
+    print(
+        f"{len(lost_s) - len(others)} pairs were side by side on two finals, and {len(others)} lost separation"
+    )
+    print(*others, sep="\n")
 
 
 def passing(track: np.ndarray, lat: float, lon: float, required_s: float) -> tuple[float, float]:
-    """How late, in seconds, and how far off, in NM, the track is at its closest to a point."""
+    """How late, in seconds, and how far off, in NM, the track is at its closest to a point, on that lap."""
+    track = track[np.abs(track[:, 2] - required_s) < 120]
     off_nm = miles_apart(track, np.array([lat, lon]))
     return track[off_nm.argmin(), 2] - required_s, off_nm.min()
 
@@ -107,8 +126,10 @@ def main() -> None:
     parser.add_argument("scenario", type=Path)
     parser.add_argument("--minutes", type=float, default=60, help="the length of the busiest span")
     parser.add_argument("--radius-nm", type=float, default=3, help="a wider one shows that detection works")
+    parser.add_argument("--step-s", type=float, default=0.05, help="BlueSky's time step")
     arguments = parser.parse_args()
     lines = busiest(arguments.scenario.read_text().splitlines(), 60 * arguments.minutes, arguments.radius_nm)
+    lines.insert(0, f"{clock(0)}>DT {arguments.step_s}")
     required = required_times(lines)
     flown, lost_s = fly(lines, max(points[-1][2] for points in required.values()) + 10)
     passings = [np.array([passing(flown[name], *point) for point in required[name]]) for name in flown]

@@ -7,6 +7,7 @@ from tmasim.reports.run import (
     delay,
     efficiency,
     fairness,
+    flying,
     headline,
     indicators,
     landings,
@@ -56,6 +57,7 @@ def _sections(subject: Subject) -> list[Section]:
             "Who waits", fairness.blocks(run.flights, run.scenario.rules.max_position_shift) if run else []
         ),
         Section("Landings", landings.blocks(subject)),
+        Section("In flight", flying.blocks(subject, run) if run else []),
         Section("Departures", thresholds.departures(run) if run else []),
         Section("Windows", tables.windows(run) if run else []),
         Section("Flights", tables.flights(subject) if subject.callsigns else []),

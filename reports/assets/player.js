@@ -1,6 +1,7 @@
 // The map that plays the day. Positions come in miles east and north of the airport, times in Unix seconds.
 (() => {
   const HALF_PX = 270;
+  const TAGGED_S = 60;
   const figure = document.querySelector("figure.player");
   const day = JSON.parse(figure.querySelector("script").textContent);
   const [button, slider, clock, speed] = figure.querySelector(".controls").children;
@@ -58,6 +59,7 @@
     add(map, "text", { x: left, y: bottom - 6 }, "10 NM");
     const marks = Object.entries(entries).map(([name, at]) => [name, toPx(...at)]);
     const taken = [{ x: left, y: bottom - 6, width: 60 }, { x: -12, y: 4, width: 24 }, ...marks.map(([, [x, y]]) => ({ x: x - 5, y: y + 4, width: 10 }))];
+    taken.push(...Object.values(day.stacks).map((at) => toPx(...at)).map(([x, y]) => ({ x: x - 5, y: y + 4, width: 10 })));
     for (const [name, [x, y]] of marks) {
       add(map, "path", { class: "solid", d: `M${x},${y - 5}l4.5,8h-9z` });
       place(map, taken, [x, y], name, { font: "650 13px", style: "place", gap: 8 });
@@ -96,6 +98,14 @@
       const tracks = add(map, "g", { stroke: side.colour, "stroke-opacity": lines.length > 200 ? 0.25 : 0.5 });
       for (const d of lines) add(tracks, "path", { d });
     }
+    const laps = side.flights.filter((flight) => flight.hold).map(({ hold }) => trace([hold.east, hold.north]));
+    if (laps.length) {
+      add(map, "path", { d: laps.join(""), stroke: side.colour, opacity: 0.2 });
+      for (const [name, at] of Object.entries(day.stacks)) {
+        const [x, y] = toPx(...at);
+        add(add(map, "path", { class: "stack", d: `M${x},${y - 5}l5,5l-5,5l-5,-5z` }), "title", {}, `Stack ${name}`);
+      }
+    }
     const under = add(map, "g");
     const places = drawPlaces(map);
     return { side, places, under, over: add(map, "g"), status: map.parentNode.querySelector(".status") };
@@ -108,9 +118,32 @@
     const at = (values) => values[next - 1] + share * (values[next] - values[next - 1]);
     const [cx, cy] = toPx(at(flight.east), at(flight.north));
     const level = flight.level[0] === null ? "" : String(Math.round(at(flight.level))).padStart(3, "0");
-    const label = `${flight.name} ${level}`;
-    add(add(parent, "circle", { class: style, cx, cy, r: style ? 3.5 : 4.5 }), "title", {}, label);
-    return { cx, cy, label, style };
+    const tags = (flight.tags ?? []).filter(([at_s]) => at_s <= now);
+    const tag = tags.findLast(([at_s]) => now < at_s + TAGGED_S)?.[1];
+    const label = [flight.name, level, tag].filter(Boolean).join(" ");
+    const r = style ? 3.5 : 4.5;
+    const missed = tags.find(([, text]) => text === "go-around");
+    if (missed) {
+      style = "missed";
+      const from = flight.after_s.findLastIndex((time) => flight.start_s + time <= missed[0]);
+      add(parent, "path", { class: style, d: trace([flight.east.slice(from), flight.north.slice(from)]) });
+    } else if (tag) style = "corrected";
+    add(add(parent, "circle", { class: style, cx, cy, r }), "title", {}, label);
+    return { cx, cy, label, style, level };
+  }
+
+  // Flights in a stack are too close together for a label each, so the stack gets one for all.
+  function drawStacks(parent, flights, now) {
+    const stacks = Object.values(day.stacks).map((at) => ({ at: toPx(...at), levels: [] }));
+    for (const { hold } of flights) {
+      const [x, y] = toPx(hold.east.at(-1), hold.north.at(-1));
+      const away = ({ at }) => Math.hypot(at[0] - x, at[1] - y);
+      stacks.reduce((one, other) => (away(other) < away(one) ? other : one)).levels.push(drawAircraft(parent, hold, now, "holding").level);
+    }
+    return stacks.filter(({ levels }) => levels.length).map(({ at: [cx, cy], levels }) => {
+      const span = [...new Set([levels.sort()[0], levels.at(-1)])].join("–");
+      return { cx, cy, label: `${levels.length} at FL${span}`, style: "departure" };
+    });
   }
 
   // A label with no room is left to the tooltip.
@@ -137,10 +170,15 @@
       over.replaceChildren();
       const isFlying = (flight) => flight.start_s <= now && now <= endOf(flight);
       const flying = side.flights.filter(isFlying);
-      const holding = side.flights.filter((flight) => flight.start_s - flight.held_s <= now && now < flight.start_s);
+      const before = side.flights.filter((flight) => now < flight.start_s);
+      const stacked = before.filter(({ hold }) => hold && hold.start_s <= now);
+      const waiting = before.filter((flight) => flight.start_s - flight.held_s <= now && !stacked.includes(flight));
+      const stacks = drawStacks(over, stacked, now);
       const climbing = side.departures.filter(isFlying).map((flight) => drawAircraft(over, flight, now, "departure"));
-      drawLabels(over, places, [...flying.map((flight) => drawAircraft(over, flight, now)), ...climbing]);
-      const counts = [`${flying.length} arriving`, ...(holding.length ? [`${holding.length} holding`] : [])];
+      const arriving = flying.map((flight) => drawAircraft(over, flight, now)).sort((a, b) => !a.style - !b.style);
+      drawLabels(over, places, [...arriving, ...stacks, ...climbing]);
+      const held = { "in stacks": stacked, [Object.keys(day.stacks).length ? "further out" : "holding"]: waiting };
+      const counts = [`${flying.length} arriving`, ...Object.entries(held).filter(([, own]) => own.length).map(([where, own]) => `${own.length} ${where}`)];
       status.textContent = [...counts, ...(side.replayed ? drawPlan(under, now) : [])].join(" · ");
     }
   }
@@ -169,11 +207,15 @@
   const maps = [...figure.querySelectorAll(".map")].map((map, index) => drawMap(map, day.sides[index]));
   const flights = day.sides.flatMap((side) => side.flights);
   slider.max = flights.reduce((last, flight) => Math.max(last, endOf(flight)), -Infinity);
-  slider.min = flights.reduce((first, flight) => Math.min(first, flight.start_s), Infinity);
+  slider.min = flights.reduce((first, flight) => Math.min(first, (flight.hold ?? flight).start_s), Infinity);
   slider.value = day.busiest_s;
   slider.addEventListener("input", () => {
     pause();
     show(+slider.value);
+  });
+  figure.querySelector(".moments")?.addEventListener("change", ({ target }) => {
+    pause();
+    if (target.value) show((slider.value = +target.value));
   });
   button.addEventListener("click", () => (frame === null ? play() : pause()));
   show(+slider.value);

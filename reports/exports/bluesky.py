@@ -28,11 +28,13 @@ _EARTH = Geod(ellps="WGS84")
 
 
 def write(run: FlownRun, path: Path) -> None:
-    """BlueSky's clock starts at 0 when the first flight enters."""
+    """BlueSky's clock starts at 0 when the first flight enters, or joins its stack."""
     airspace, start = run.airspace, run.passages["time"].min()
+    # BlueSky finds a point of a route by its name, so one that a lap or a go-around passes again needs another.
+    visits = run.passages.assign(visit=run.passages.groupby(["flight_id", "lat", "lon"]).cumcount())
     points = run.passages.assign(
         at_s=(run.passages["time"] - start).dt.total_seconds(),
-        fix=[f"TMA{number}" for number in run.passages.groupby(["lat", "lon"], sort=False).ngroup()],
+        fix=[f"TMA{number}" for number in visits.groupby(["lat", "lon", "visit"], sort=False).ngroup()],
     )
     commands: list[Command] = [(0, f"DATE {start.day},{start.month},{start.year},{start:%H:%M:%S}")]
     commands += [(0, f"PAN {airspace.lat:.6f},{airspace.lon:.6f}")]

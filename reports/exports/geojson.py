@@ -14,6 +14,7 @@ from tmasim.reports.exports.date_line import cut_at_date_line
 from tmasim.reports.files import written_aside
 from tmasim.reports.scenery import runways_nm
 from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.stacks import stacks_by_entry
 from tmasim.scenarios.model.units import M_PER_FT
 from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.networks import network_for
@@ -47,6 +48,9 @@ def _airspace(run: FlownRun, airspace: Airspace) -> Iterator[Feature]:
     network = network_for(run.scenario)
     for name in airspace.entries:
         yield _feature("entry", in_degrees(shapely.Point(network.entry_nm(name))), name=name)
+    for stack in dict.fromkeys(stacks_by_entry(run.scenario).values()):
+        fix = in_degrees(shapely.Point(stack.fix_nm.real, stack.fix_nm.imag))
+        yield _feature("stack", fix, name=stack.name, floor_ft=stack.floor_ft, levels=stack.levels)
     for name, ends_nm in runways_nm(airspace).items():
         yield _feature("runway", in_degrees(shapely.LineString(np.transpose(ends_nm))), threshold=name)
     for name, corners in airspace.obstacles.items():
@@ -83,6 +87,7 @@ def _departures(run: FlownRun) -> Iterator[Feature]:
 def _tracks(kind: str, points: pd.DataFrame, flights: pd.DataFrame) -> Iterator[Feature]:
     """Heights are in metres, and are left out of a track that lacks any."""
     columns = ["callsign", "type", "entry", "runway", "threshold"]
+    columns += flights.columns.intersection(["go_arounds", "stack_s"]).tolist()
     described = flights.set_index("flight_id").reindex(columns=columns).fillna("").to_dict("index")
     for flight_id, track in points.groupby("flight_id", sort=False, observed=True):
         if flight_id in described and len(track) > 1:

@@ -176,6 +176,9 @@ def _rows(period: PeriodFigures) -> pd.DataFrame:
             ]
     if period.is_replayed:
         rows["Held"], rows["Violations"] = days["held"], days["violations"]
+        for key, heading in (("infringements", "Infringements"), ("go_arounds", "Go-arounds")):
+            if key in days and days[key].any():
+                rows[heading] = days[key]
     return rows
 
 

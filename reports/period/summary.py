@@ -9,6 +9,7 @@ from tmasim.sim.attribution import label
 from tmasim.sim.kpis import MEASURES
 from tmasim.sim.period.figures import PeriodFigures
 from tmasim.sim.results.days import failures
+from tmasim.sim.results.summary_text import in_flight
 
 _TILES = {**MAIN, "additional_s": "Additional time per flight"}
 
@@ -84,11 +85,16 @@ def _verdicts(period: PeriodFigures) -> Iterator[Verdict]:
         yield Verdict(
             f"The independent checker found {found}, on {dates}. Those plans are not safe to fly.", "worse"
         )
+    elif summary.get("infringements"):
+        landed = counted(summary["landed"], "flight")
+        yield Verdict(f"The independent checker found no violation in the plans: {landed} landed.")
     else:
         landed = counted(summary["landed"], "flight")
         yield Verdict(
             f"The independent checker found no violation: {landed} landed with separation kept.", "better"
         )
+    if summary.get("infringements") or summary.get("go_arounds"):
+        yield Verdict(f"{in_flight(summary['infringements'], summary['go_arounds'])}.")
     others = {
         "held": "had to hold before entry",
         "left_to_controller": "fitted no plan and are in no figure",

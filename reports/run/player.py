@@ -4,16 +4,27 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tmasim.reports.charts import Chart
 from tmasim.reports.page import Block, Widget
 from tmasim.reports.run.subject import Shown, Subject, shortened
 from tmasim.reports.run.thresholds import take_offs
-from tmasim.reports.scenery import map_panel, outline, thinned, track_lines
+from tmasim.reports.scenery import map_panel, outline, scenery_of, thinned, track_lines
 from tmasim.scenarios.model.procedure_scheme import HOLD_EXIT
+from tmasim.scenarios.model.stacks import stacks_by_entry
 from tmasim.scenarios.model.times import unix_s
 from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.aircraft.tracks import Track, tracks_of
+
+_TAGS = {
+    "reduce": "slower",
+    "increase": "faster",
+    "extend": "longer base",
+    "new": "new route",
+    "go": "go-around",
+}
+"""By the first word of an instruction given in flight."""
 
 
 def blocks(subject: Subject) -> list[Block]:
@@ -21,9 +32,16 @@ def blocks(subject: Subject) -> list[Block]:
     if not subject.tracked:
         return [*missing]
     scenery, run = subject.scenery, subject.run
+    holds = _holds(run) if run else {}
+    if holds:
+        scenery = scenery_of(subject.airspace, holds.values(), subject.scenario.final_nm)
+    stacks = stacks_by_entry(subject.scenario).values() if holds else ()
     data = {
         "scenery": vars(scenery),
-        "sides": [_side(subject, shown) for shown in subject.tracked],
+        "sides": [_side(subject, shown, holds) for shown in subject.tracked],
+        "stacks": {one.name: np.round([one.fix_nm.real, one.fix_nm.imag], 2) for one in stacks},
+        "moments": _moments(subject, run) if run else [],
+        "is_corrected": bool(run and _tags(run)),
         "trees": _trees(subject, run) if run else [],
         "procedures": _procedures(subject) if run else None,
         "events": _events(subject) if run else [],
@@ -55,12 +73,46 @@ def _flight(name: str, whole: Track, later_s: float = 0) -> dict[str, Any]:
     }
 
 
-def _side(subject: Subject, shown: Shown) -> dict[str, Any]:
+def _holds(run: FlownRun) -> dict[str, Track]:
+    """The laps of each flight that came through a stack, as far as its entry."""
+    held = run.passages.drop(run.passages_inside.index)
+    entries = run.passages_inside.drop_duplicates("flight_id")
+    rows = pd.concat([held, entries[entries["flight_id"].isin(held["flight_id"])]]).sort_index()
+    return tracks_of(rows, run.airspace) if len(held) else {}
+
+
+def _tags(run: FlownRun) -> dict[str, list[tuple[float, str]]]:
+    tags: dict[str, list[tuple[float, str]]] = {}
+    said = run.instructions.iloc[:0] if run.scenario.flies_as_cleared else run.instructions
+    for flight_id, at_s, words in zip(
+        said["flight_id"], unix_s(said["time"]), said["instruction"], strict=True
+    ):
+        tags.setdefault(flight_id, []).append((at_s, _TAGS.get(words.partition(" ")[0], words)))
+    return tags
+
+
+def _moments(subject: Subject, run: FlownRun) -> list[dict[str, Any]]:
+    """Those worth a jump: each go-around and each infringement."""
+    missed = run.instructions[run.instructions["instruction"].str.startswith("go around")]
+    moments = [
+        (one.time, f"{what}, {shortened(subject.callsigns.get(one.flight_id, one.flight_id))}")
+        for what, rows in (("go-around", missed), ("infringement", run.infringements))
+        for one in rows.itertuples()
+    ]
+    return [{"at_s": time.timestamp(), "text": f"{time:%H:%M} {text}"} for time, text in sorted(moments)]
+
+
+def _side(subject: Subject, shown: Shown, holds: Mapping[str, Track]) -> dict[str, Any]:
     held_s = shown.side.flights.get("holding_s", {})
     flights = [
         _flight(subject.label(flight_id), track) | {"held_s": held_s.get(flight_id, 0)}
         for flight_id, track in shown.side.tracks.items()
     ]
+    if shown.key == "replayed" and subject.run:
+        tags = _tags(subject.run)
+        for flight_id, flight in zip(shown.side.tracks, flights, strict=True):
+            flight |= {"tags": tags[flight_id]} if flight_id in tags else {}
+            flight |= {"hold": _flight(flight["name"], holds[flight_id])} if flight_id in holds else {}
     return {
         "name": shown.name,
         "colour": shown.colour,

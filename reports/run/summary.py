@@ -95,6 +95,9 @@ def checker_verdict(run: FlownRun) -> Verdict:
         windows = ""
     windows += "".join(f" {sentence}." for sentence in sequencer_score(run))
     landed = f"{counted(len(run.flights), 'flight')} landed"
+    if lost := len(run.infringements):
+        kept = f"{landed}, but {counted(lost, 'pair')} lost separation in flight"
+        return Verdict(f"The independent checker found no violation in the plans: {kept}.{windows}")
     return Verdict(
         f"The independent checker found no violation: {landed} with separation kept.{windows}", "better"
     )

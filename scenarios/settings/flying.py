@@ -11,7 +11,10 @@ Accuracy = Literal["exact", "managed", "vectored"]
 SPACING_ERROR_S = {"exact": 0, "managed": 5, "vectored": 11}
 """The standard deviation of the gap between two flights at the threshold, if nobody corrects it."""
 GUARD_S = {"exact": 0, "managed": 2, "vectored": 4}
-"""The controller acts when two flights are predicted to have less than this to spare."""
+"""The controller acts when two flights are predicted to have less than this to spare, or with a small
+buffer somewhat less."""
+CLOSURE_MARGIN_S = {accuracy: 3 * error_s for accuracy, error_s in SPACING_ERROR_S.items()}
+"""A flight that drifts must not drift into a closure, so plans keep this far from its start and its end."""
 USUAL_GO_AROUND_SHARE = 0.0037
 
 

@@ -16,7 +16,7 @@ from tmasim.sim.check.model import Violation
 from tmasim.sim.check.traffic import CheckedTraffic
 from tmasim.sim.records.run import INFRINGEMENT_COLUMNS, VIOLATION_COLUMNS, RunRecord, table
 
-_SEVERITIES = ((0.9, "slight"), (0.75, "moderate"), (0, "serious"))
+SEVERITIES = ((0.9, "slight"), (0.75, "moderate"), (0, "serious"))
 """By the least share of the separation that was kept."""
 
 
@@ -48,7 +48,7 @@ def infringements(run: RunRecord) -> pd.DataFrame:
         ):
             worst.setdefault(frozenset((one.flight_id, one.other_id)), one)
     rows = (
-        (*one, next(name for least, name in _SEVERITIES if one.share_kept >= least)) for one in worst.values()
+        (*one, next(name for least, name in SEVERITIES if one.share_kept >= least)) for one in worst.values()
     )
     return table(sorted(rows, key=lambda row: row[1]), INFRINGEMENT_COLUMNS).round({"share_kept": 3})
 

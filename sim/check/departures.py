@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tmasim.scenarios.model.separation import occupancy_s, take_off_class
+from tmasim.scenarios.settings.flying import CLOSURE_MARGIN_S
 from tmasim.sim.check import closures
 from tmasim.sim.check.encounters import encounters, radar_nm, too_close, worst_of_each_pair
 from tmasim.sim.check.legs import FlownLegs, places_nm, seconds, spread
@@ -19,6 +20,7 @@ from tmasim.sim.records.run import RunRecord
 _WAKE_S = {"AB": 100, "AC": 120, "AD": 140, "AE": 160, "AF": 180, "BD": 100, "BE": 120, "BF": 140}
 _WAKE_S |= {"CD": 80, "CE": 100, "CF": 120, "DF": 120, "EF": 100, "FF": 80}
 _WAKE_S |= {"JH": 120, "JM": 180, "JL": 180, "HM": 120, "HL": 120, "ML": 120}
+_CIRCUIT_S = 1800
 _CLIMB_FROM_NM = 3
 """Nearer the airport's centre than this, the runway's own gaps do the separating."""
 
@@ -57,17 +59,24 @@ def _lost_or_repeated(run: RunRecord, real: pd.DataFrame) -> Iterator[Violation]
 
 
 def _delays(run: RunRecord, take_offs: pd.DataFrame) -> Iterator[Violation]:
-    """The time for which its runway was closed does not count against the limit."""
-    events = closures.that_stop_take_offs(run)
+    """The time for which its runway was closed does not count against the limit.
+
+    Nor does the limit bind while a flight is going around, which may take the gap that was meant for it.
+    """
+    events, margin_s = closures.that_stop_take_offs(run), CLOSURE_MARGIN_S[run.scenario.accuracy]
+    missed_s = seconds(run.flights.landing_time[run.flights.go_arounds > 0])
     for row, listed_s in zip(take_offs.itertuples(), seconds(take_offs.real_time), strict=True):
         where = row.time_s, row.threshold, row.flight_id
         closed = [
             one for one in events if one.start_s <= row.time_s and closures.closes(one, row.threshold, run)
         ]
-        most_s = run.scenario.departures.max_delay_s + sum(one.end_s - one.start_s + 1 for one in closed)
+        most_s = run.scenario.departures.max_delay_s + sum(
+            one.end_s - one.start_s + 1 + 2 * margin_s for one in closed
+        )
+        is_excused = ((row.real_s - _CIRCUIT_S <= missed_s) & (missed_s <= row.time_s)).any()
         for event in (one for one in closed if one.announced_s < row.time_s <= one.end_s):
             yield Violation("closure", *where, detail=f"it takes off from a runway closed by {event.label}")
-        if not 0 <= (delay_s := row.time_s - row.real_s) <= most_s:
+        if (delay_s := row.time_s - row.real_s) < 0 or (delay_s > most_s and not is_excused):
             detail = f"it takes off {delay_s:+.0f} s from its real time, outside 0 to {most_s:+d} s"
             yield Violation("departure", *where, detail=detail)
         if (row.threshold, listed_s) != (row.real_threshold, row.real_s):

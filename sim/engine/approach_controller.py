@@ -31,11 +31,12 @@ from tmasim.sim.records.trajectories import since_its_go_around
 
 _RESTORED_S = 3
 """A correction leaves this much more than the guard, so that the next drift does not undo it at once."""
+_WON_BACK_S, _LEAST_GUARD_S = 2, 2
 _TRIES = 3
 _WAITS_S, _IN_HAND = 45, 1.5
 """A correction is put off if, so much later, it could still be made with so many spacing errors in hand."""
-_WORTH_GAINING_S, _SETTLES_S = 6, 60
-"""A flight is told to catch up only by this much or more, and not this soon after another instruction."""
+_WORTH_GAINING_S, _SETTLES_S, _ON_ITS_OWN_S = 4, 60, 150
+"""A flight catches up by this much or more, and not this soon after an instruction, or before landing."""
 _LAST_CALL_S, _TOO_LATE_S = 35, 10
 """Before its landing: a crew that goes around does so between these two."""
 _DECIDES_S, _CLIMB_AWAY_S = 20, 10
@@ -51,11 +52,11 @@ class ApproachController(Controller):
     def __init__(self, scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> None:
         super().__init__()
         self._fleet, self._manager, self._drift = fleet, manager, Drift(scenario)
-        self._corrects, self._guard_s, self._buffer_s = (
-            scenario.flying.control,
-            GUARD_S[scenario.accuracy],
-            scenario.buffer_s,
-        )
+        self._corrects, self._buffer_s = scenario.flying.control, scenario.buffer_s
+        self._error_s, guard_s = SPACING_ERROR_S[scenario.accuracy], GUARD_S[scenario.accuracy]
+        # A correction restores less than the plan's buffer, or a queue would fall ever further behind.
+        self._wanted_s = min(guard_s + _RESTORED_S, max(self._buffer_s - _WON_BACK_S, _LEAST_GUARD_S + 1))
+        self._guard_s = min(guard_s, max(self._wanted_s - _WON_BACK_S, _LEAST_GUARD_S))
         self._freeze_nm, self._terminal = scenario.flying.freeze_nm, manager.terminal
         seconds = {
             leader: {trailer: at_s * is_in_seconds(scenario.rules) for trailer, at_s in row.items()}
@@ -64,9 +65,6 @@ class ApproachController(Controller):
         bare = replace(self._terminal, distances=replace(self._terminal.distances, between_runways_ft=0))
         self._radar = Radar(SeparationRules(bare, seconds, buffer_s=0))
         self._runway_closures: list[Notice] = []
-        self._error_s = SPACING_ERROR_S[scenario.accuracy]
-        # Restoring more than the plan's own buffer would lose landings, one correction after another.
-        self._wanted_s = min(self._guard_s + _RESTORED_S, max(self._buffer_s, self._guard_s + 1))
         self._put_off_until_s: dict[tuple[str, str], int] = {}
 
     def accept(self, env: simpy.Environment, arrival: Arrival, report: Any) -> DriftingPilot:
@@ -114,7 +112,8 @@ class ApproachController(Controller):
         arrival = pilot.arrival
         late_s = pilot.landing_s - arrival.plans[-1].trajectory.times_s[-1]
         is_settled = pilot.now_s - arrival.clearances[-1].issued_s >= _SETTLES_S
-        if late_s < _WORTH_GAINING_S or arrival.go_arounds or not is_settled:
+        has_time = pilot.landing_s - pilot.now_s > _ON_ITS_OWN_S
+        if late_s < _WORTH_GAINING_S or arrival.go_arounds or not (is_settled and has_time):
             return
         ahead_s, behind_s = self._radar.room_s(pilot)
         gain_s = int(min(late_s, ahead_s - self._wanted_s))
@@ -122,7 +121,7 @@ class ApproachController(Controller):
             before = pilot.ahead()
             way = hurried(before, gain_s, pilot.limits, pilot.range_s(before)[0])
             gain_s = before.times_s[-1] - way.times_s[-1]
-            if 2 * gain_s >= _WORTH_GAINING_S and self._manager.avoid_closures([way], pilot.now_s)[0]:
+            if gain_s >= _WORTH_GAINING_S - 1 and self._manager.avoid_closures([way], pilot.now_s)[0]:
                 self._amend(pilot, way, f"increase speed to gain {gain_s} s")
 
     def _separate(self, pilot: DriftingPilot) -> None:
@@ -195,7 +194,7 @@ class ApproachController(Controller):
         for first in range(0, len(ways), _CIRCUITS_AT_ONCE):
             some = ways[first : first + _CIRCUITS_AT_ONCE]
             for way, spare_s in zip(some, self._radar.spare_s(some, others), strict=True):
-                if spare_s >= self._buffer_s + self._guard_s + _RESTORED_S:
+                if spare_s >= self._buffer_s + self._wanted_s:
                     return way
                 best, best_s = (way, spare_s) if spare_s > best_s else (best, best_s)
         return best

@@ -29,6 +29,13 @@ def notes_on_flying(run: RunRecord) -> Iterator[str]:
         yield from _on_stacks(run)
     if share := scenario.go_around_share:
         yield f"Crews break off {1000 * share:g} in 1,000 approaches themselves (seed {scenario.seed})."
+    delays_s = (run.departures.time - run.departures.real_time).dt.total_seconds()
+    if not scenario.flies_as_cleared and (late := int((delays_s > scenario.departures.max_delay_s).sum())):
+        wording = (
+            "{flights} of the departures waited longer than departures.max_delay_s, for a closed runway, a "
+            "go-around or an arrival that was off its time."
+        )
+        yield Note("departures past their limit", wording, flights=late)
 
 
 def _on_unused(scenario: Scenario) -> Iterator[str]:

@@ -12,7 +12,7 @@ from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.separation import separation_s, wake_classes
 from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.scenarios.model.window import Plan, Planner
-from tmasim.scenarios.settings.flying import SPACING_ERROR_S
+from tmasim.scenarios.settings.flying import CLOSURE_MARGIN_S
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet, FlownRun
 from tmasim.sim.attribution import explain
@@ -226,8 +226,7 @@ def _arrivals(network: RouteNetwork, day: Day, fleet: Fleet, wakes: dict[str, st
 
 
 def _notices(scenario: Scenario, network: RouteNetwork, day: Day) -> list[Notice]:
-    # A flight that drifts must not drift into a closure, so plans keep further from it.
-    margin_s = 3 * SPACING_ERROR_S[scenario.accuracy]
+    margin_s = CLOSURE_MARGIN_S[scenario.accuracy]
     events = (
         Notice(one.announced_s, one.label, network.closure_of(one), margin_s) for one in scenario.events
     )

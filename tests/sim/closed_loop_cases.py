@@ -8,6 +8,7 @@ from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.sim.replay.running import fly
 
 MIXED = ("A320", "A320", "B77W", "AT76", "C550", "A388")
+LOOSE = {"flying__accuracy": "vectored", "rules__separation_buffer_s": 6}
 NEAR_CELL = [[52.5, 4.3], [52.5, 4.5], [52.62, 4.5], [52.62, 4.3]]
 
 

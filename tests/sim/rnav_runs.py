@@ -151,6 +151,7 @@ def drawn(*flights, settings=None):
         real_landing_time=arrivals.landing_time,
         distance_nm=[sum(abs(b - a) for a, b in pairwise(one.route.values())) for one in flights],
         unimpeded_landing_time=last.time.array,
+        cleared_landing_time=last.time.array,
     ).reindex(columns=list(layout.FLIGHT_COLUMNS), fill_value=0)
     window = dict.fromkeys(layout.WINDOW_COLUMNS, 0) | {"runway": "36", "relaxed": "", "cause": ""}
     used, day = scenario(settings), Day(arrivals[list(ARRIVAL_COLUMNS)])

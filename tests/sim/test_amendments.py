@@ -20,6 +20,7 @@ class SlowsB(Controller):
     """When A passes its first point after B has entered, B is somewhere along a leg."""
 
     def __init__(self):
+        super().__init__()
         self.pilots, self.done = {}, False
 
     def watch(self, pilot):
