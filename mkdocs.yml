@@ -43,6 +43,7 @@ nav:
       - trust.md
       - replay.md
       - planner.md
+      - flying.md
       - attribution.md
       - descents.md
       - grid-planner.md

@@ -108,9 +108,7 @@ def show_losses(lost_s: dict[frozenset[str], list[float]], tracks: dict, require
                 f"{np.abs(one[:, 3] - other[:, 3]).min():.0f} ft at least, "
                 f"up to {aside_nm.max():.2f} NM from a centreline"
             )
-    print(
-        f"{len(lost_s) - len(others)} pairs were side by side on two finals, and {len(others)} lost separation"
-    )
+    print(f"{len(lost_s) - len(others)} pairs were abreast on two finals, and {len(others)} lost separation")
     print(*others, sep="\n")
 
 

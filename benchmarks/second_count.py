@@ -1,7 +1,7 @@
 """Losses of separation between arrivals, counted from passages.csv in another way than the checker's.
 
 The checker solves for the closest point of each two legs. This looks at every flight once a second, as a
-radar would, and takes only the runways and the minima from the scenario. It can miss a loss of under a second.
+radar would, and takes only the runways and the minima from the scenario. It can miss a very brief loss.
 """
 
 from itertools import combinations

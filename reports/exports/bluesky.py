@@ -30,7 +30,7 @@ _EARTH = Geod(ellps="WGS84")
 def write(run: FlownRun, path: Path) -> None:
     """BlueSky's clock starts at 0 when the first flight enters, or joins its stack."""
     airspace, start = run.airspace, run.passages["time"].min()
-    # BlueSky finds a point of a route by its name, so one that a lap or a go-around passes again needs another.
+    # BlueSky finds a route's point by its name, so one that a lap or a go-around passes again needs another.
     visits = run.passages.assign(visit=run.passages.groupby(["flight_id", "lat", "lon"]).cumcount())
     points = run.passages.assign(
         at_s=(run.passages["time"] - start).dt.total_seconds(),

@@ -18,7 +18,7 @@ _MOST_SLOWING, _MOST_HURRYING = 0.2, 0.1
 _TO_GO_NM, _OVER_APPROACH_KT = (4, 12, 25), (0, 70, 150)
 """The highest speed that a controller asks for, which leaves room to slow down for the landing."""
 _EXTENSIONS_NM = (0.5, 1, 1.5, 2, 3, 4, 6, 8)
-_STRAIGHT_RAD = np.radians(0.4)
+_STRAIGHT_RAD, _INTERCEPT_RAD = np.radians([0.4, 45.01])
 
 
 def slowed(ahead: Trajectory, by_s: int, limits: LegLimits, after_s: int = 0) -> Trajectory:
@@ -69,9 +69,12 @@ def longer_bases(
         for pivot, moved in reversed(list(pairwise(turns))):
             shares = np.interp(flown_nm[: join + 1], flown_nm[[pivot, moved]], [0, 1])
             longer = _through(ahead, join, places_nm[: join + 1] - miles * final.heading * shares, limits)
-            is_longer = longer.times_s[-1] - ahead.times_s[-1] >= 10 * miles
+            last_turns_rad = (turns_rad := _turns_rad(np.array(longer.places_nm)))[turns_rad > _STRAIGHT_RAD][
+                -1:
+            ]
             if (
-                is_longer
+                longer.times_s[-1] - ahead.times_s[-1] >= 10 * miles
+                and (last_turns_rad <= _INTERCEPT_RAD).all()
                 and has_room_to_turn(flown, longer)
                 and terminal.is_open(longer.places_nm, longer.altitudes_ft)
             ):

@@ -90,7 +90,7 @@ class Pilot:
         return max(self.now_s - passed_s[-1], 0) / max(self._due_s[len(passed_s)] - passed_s[-1], 1)
 
     def _times_to_come_s(self, moved_s: float) -> list[int]:
-        """When it will really pass each point of its clearance. An amendment has just moved it by `moved_s`."""
+        """When it will really pass each point of its clearance. An amendment just moved it by `moved_s`."""
         return list(self.arrival.predicted.times_s)
 
     def _next_look_s(self) -> float:

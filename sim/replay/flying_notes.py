@@ -15,8 +15,8 @@ def notes_on_flying(run: RunRecord) -> Iterator[str]:
     yield from _on_unused(scenario)
     if scenario.accuracy != "exact":
         yield (
-            f"Flights drift from their clearances, by about {SPACING_ERROR_S[scenario.accuracy]} s of spacing "
-            f"at the threshold if left alone (accuracy {scenario.accuracy}; seed {scenario.seed}). "
+            f"Flights drift from their clearances, by about {SPACING_ERROR_S[scenario.accuracy]} s of "
+            f"spacing at the threshold if left alone (accuracy {scenario.accuracy}; seed {scenario.seed}). "
             + (
                 "A controller corrects them."
                 if flying.control
@@ -60,8 +60,8 @@ def _on_stacks(run: RunRecord) -> Iterator[str]:
         elif abs((stack := stacks[name]).fix_nm - given_nm) > 0.01:
             yield (
                 f"Stack {name} is moved out along its bearing, from {abs(given_nm):.0f} to "
-                f"{abs(stack.fix_nm):.0f} NM, and its floor is {stack.floor_ft:,} ft. Stacks must lie outside "
-                "the boundary, since routes are not drawn round them."
+                f"{abs(stack.fix_nm):.0f} NM, and its floor is {stack.floor_ft:,} ft. Stacks must lie "
+                "outside the boundary, since routes are not drawn round them."
             )
     if not flying.stacks and run.flights.holding_s.any():
         yield (
@@ -70,7 +70,7 @@ def _on_stacks(run: RunRecord) -> Iterator[str]:
         )
     if waited := int((run.flights.holding_s - run.flights.stack_s >= LAP_S).sum()):
         wording = (
-            "{flights} of the flights waited further out for a lap or more, since their stack was full, closed "
-            "by weather or had no route. That counts as holding, but is not drawn or separated."
+            "{flights} of the flights waited further out for a lap or more, since their stack was full, "
+            "closed by weather or had no route. That counts as holding, but is not drawn or separated."
         )
         yield Note("waited further out", wording, flights=waited)

@@ -12,9 +12,10 @@ import pytest
 import tmasim
 from tests.sim.closed_loop_cases import LOOSE, queue, random_case
 from tests.sim.period import made_up_days
-from tests.sim.test_rnav_replay import loaded, table
+from tests.sim.test_rnav_replay import at, loaded, table
 from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.sim.check.checker import check
+from tmasim.sim.engine import drift
 from tmasim.sim.engine.approach_controller import ApproachController
 from tmasim.sim.replay.running import fly
 from tmasim.sim.results.summary_text import verdict
@@ -66,6 +67,23 @@ def test_a_late_flight_that_holds_others_up_catches_up():
     with patch.object(ApproachController, "_catch_up"):
         without = queue.__wrapped__(**LOOSE)
     assert late_s(run)[told].mean() < late_s(without)[told].mean()
+
+
+@pytest.mark.parametrize(("seed", "words"), [(5, "extend the base leg"), (1, "go around: too close")])
+def test_where_speed_is_not_enough_the_base_leg_is_extended_or_the_flight_goes_around(seed, words):
+    settings = LOOSE | {"rules__separation_buffer_s": 0, "flying__go_around_share": 0, "seed": seed}
+    with patch.dict(drift._ERRORS, vectored=drift._Errors(10, 0.3, 8)):
+        run = fly(*loaded(table(8, 3), [{"landing": ["18C"]}], calibration__fit=False, **settings))
+    assert run.instructions.instruction.str.startswith(words).any()
+    assert run.violations.to_dict("records") == []
+
+
+def test_when_its_runway_closes_a_flight_in_the_air_takes_the_other_or_goes_around():
+    closure = {"kind": "runway-closure", "runways": ["18R"], "start": at(10), "end": at(30), "notice_min": 0}
+    run = fly(*loaded(table(12, 16), [{"landing": ["18R", "18C"]}], calibration__fit=False, events=[closure]))
+    said = set(run.instructions.instruction.str.partition(",")[0])
+    assert {"new route to 18C", "go around: the runway is closed"} <= said and run.violations.empty
+    assert set(run.flights.threshold[run.flights.landing_time.between(at(10.5), at(30))]) == {"18C"}
 
 
 def test_a_flights_errors_depend_only_on_the_seed_and_its_id():
