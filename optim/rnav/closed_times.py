@@ -15,7 +15,7 @@ from tmasim.optim.rnav.separation import Movement, rules_for
 from tmasim.scenarios.model.terminal import Departure
 from tmasim.scenarios.model.window import Closure, RnavWindow, Trajectory
 
-_WAKE_LASTS_S = 600
+_WAKE_LASTS_S = 240
 """Past the longest separation in time, no flight matters for longer than this after it has landed."""
 _WAKE_REACH = 6
 """No wake gap reaches back over more take-offs than this."""
@@ -86,10 +86,12 @@ class ClosedTimes:
         self, movements: Sequence[Movement], earliest_s: Sequence[int], on_finals: bool = False
     ) -> tuple[Ints, Ints]:
         """By movement, the starts and the ends of an interval for each fixed flight and each closure."""
-        fixed = [one.final if on_finals and isinstance(one, FlightPath) else one for one, _ in self._fixed]
-        fixed_s = np.array([time_s for _, time_s in self._fixed], np.int64)
         first_s = np.array(earliest_s)[:, None]
         starts_s = first_s - [[_airborne_s(one)] for one in movements]
+        since_s = int(starts_s.min()) - self._reach_s
+        recent = [one for one in self._fixed if one[1] >= since_s]
+        fixed = [one.final if on_finals and isinstance(one, FlightPath) else one for one, _ in recent]
+        fixed_s = np.array([time_s for _, time_s in recent], np.int64)
         low_s, high_s = self.rules.spans(movements, fixed, fixed_s + self._reach_s >= starts_s)
         others = [self._closures_s(one) for one in movements]
         closed_s = np.full((len(movements), len(fixed) + max(map(len, others)), 2), (NEVER, -NEVER))

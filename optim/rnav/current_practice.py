@@ -5,7 +5,7 @@ that uses up the time until then: its usual one, stretched by vectors, or else a
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -28,8 +28,8 @@ _SWITCH_S = 240
 """A flight is moved to another runway where that saves it this much."""
 _TAKE_OFF_WAITS_S = 120
 """A departure waits this long for a gap between landings, and is then given one."""
-_AHEAD_S = 900
-_TRIES = ((0, 3), (0, 12), (30, 6), (75, 6), (150, 6), (240, 6), (NEVER, 1))
+_AHEAD_S, _NEAR_ENOUGH_S = 900, 2
+_TRIES = ((0, 2), (0, 10), (30, 6), (75, 6), (150, 6), (240, 6), (NEVER, 1))
 """Each is tried only while the flight would land late: routes that are so many seconds short, and how many."""
 
 
@@ -101,40 +101,48 @@ class _Shift:
         transit_s = max(flight.habit.transit_s.get(threshold, 0), shortest.travel_s)
         first_s = max(flight.planned_s + transit_s, flight.earliest_s + shortest.travel_s)
         first_s = max(first_s, flight.habit.turn_s)
+        best = self._soonest(flight, threshold, first_s, transit_s, _TRIES[:1])
+        if best and best.landing_s == first_s:
+            return best
         slot_s = self._first_open_s([shortest.final], [first_s], on_finals=True)[0]
+        return self._soonest(flight, threshold, slot_s, transit_s, _TRIES[slot_s == first_s :])
+
+    def _soonest(
+        self, flight: Flight, threshold: str, slot_s: int, transit_s: int, tries: Sequence[tuple[int, int]]
+    ) -> _Way | None:
         flight, best = self._with_low_intercept(flight, threshold, slot_s), None
-        for options in self._options(flight, threshold, slot_s, transit_s):
+        for short_s, count in tries:
+            options = self._options(flight, threshold, slot_s, transit_s, short_s, count)
             earliest_s = [max(slot_s, entry_s + path.travel_s) for path, entry_s, _ in options]
-            times_s = self._first_open_s([path for path, _, _ in options], earliest_s)
+            times_s = self._first_open_s([path for path, _, _ in options], earliest_s) if options else []
             for time_s, (path, _, stack) in zip(times_s, options, strict=True):
                 if best is None or time_s < best.landing_s:
                     best = _Way(time_s, path, stack)
-            if best and best.landing_s <= slot_s:
+            if best and best.landing_s <= slot_s + _NEAR_ENOUGH_S:
                 break
         return best
 
     def _options(
-        self, flight: Flight, threshold: str, slot_s: int, transit_s: int
-    ) -> Iterator[list[tuple[FlightPath, int, Stack | None]]]:
-        """Batches of paths, each with its first entry time and the stack that it starts from."""
+        self, flight: Flight, threshold: str, slot_s: int, transit_s: int, short_s: int, count: int
+    ) -> list[tuple[FlightPath, int, Stack | None]]:
+        """Paths, each with its first entry time and the stack that it starts from."""
         assert flight.habit
-        usual_s, total_s = transit_s + flight.habit.vectors_s, slot_s - flight.planned_s
-        stack = self._router.terminal.stacks.get(flight.entry)
-        must_hold = total_s > usual_s or flight.is_holding
-        held_s = max(flight.planned_s + LAP_S, flight.earliest_s)
-        for short_s, count in _TRIES:
-            options: list[tuple[FlightPath, int, Stack | None]] = []
-            if stack and (must_hold or (short_s and total_s > transit_s + LAP_S / 2)):
-                gate = Airborne(stack.floor_ft - 1000, stack.inbound, f"{stack.name}-GATE")
-                from_stack = replace(flight, crossing_nm=stack.gate_nm, airborne=gate)
-                paths = self._paths(from_stack, threshold, min(transit_s, slot_s - held_s) - short_s, count)
-                options += [(path, held_s, stack) for path in paths]
-            if not (options and must_hold):
-                travel_s = transit_s if must_hold else slot_s - flight.earliest_s
-                paths = self._paths(flight, threshold, travel_s - short_s, count)
-                options += [(path, flight.earliest_s, None) for path in paths]
-            if options:
-                yield options
+        delay_s, stack = slot_s - flight.planned_s - transit_s, self._router.terminal.stacks.get(flight.entry)
+        must_hold = delay_s > flight.habit.vectors_s or flight.is_holding
+        options: list[tuple[FlightPath, int, Stack | None]] = []
+        if stack and (must_hold or (short_s and delay_s > LAP_S / 2)):
+            gate = Airborne(stack.floor_ft - 1000, stack.inbound, f"{stack.name}-GATE")
+            from_stack = replace(flight, crossing_nm=stack.gate_nm, airborne=gate)
+            held_s = max(flight.planned_s + LAP_S, flight.earliest_s)
+            paths = self._paths(from_stack, threshold, min(transit_s, slot_s - held_s) - short_s, count)
+            options += [(path, held_s, stack) for path in paths]
+        if not (options and must_hold):
+            travel_s = transit_s if must_hold else slot_s - flight.earliest_s
+            options += [
+                (path, flight.earliest_s, None)
+                for path in self._paths(flight, threshold, travel_s - short_s, count)
+            ]
+        return options
 
     def _paths(self, flight: Flight, threshold: str, travel_s: float, count: int) -> Iterator[FlightPath]:
         """Of about this duration, and no more unless there is no shorter. Some go round any weather."""
@@ -149,6 +157,8 @@ class _Shift:
         descent = descent.below(start.altitude_ft) if start else descent
         if (shortest := router.shortest_path(flight, threshold)) is None:
             return
+        if travel_s <= shortest.travel_s:
+            yield shortest
         miles = descent.to_go_nm
         clock_s = np.append(0, np.cumsum(3600 * np.diff(miles) / descent.tas_kt[1:]))
         extra_s = np.interp(shortest.length_nm, miles, clock_s) + travel_s - shortest.travel_s
@@ -167,8 +177,6 @@ class _Shift:
                 flown = path.from_altitude(start.altitude_ft) if start else path
                 if flown and terminal.is_open(flown.places_nm[1:], flown.altitudes_ft[1:]):
                     yield flown
-        if travel_s < shortest.travel_s:
-            yield shortest
 
     def _with_low_intercept(self, flight: Flight, threshold: str, slot_s: int) -> Flight:
         """Beside a parallel runway, a flight to the low side joins 1,000 ft below, if it has the time."""

@@ -12,8 +12,6 @@ from pydantic import Field, field_validator
 from tmasim.scenarios.settings.base import Settings
 
 FORMAT_VERSION = 1
-VECTORED_FROM_S = 8
-"""Gaps that scatter by this much or more were not flown with airborne spacing."""
 
 WakeClass = Literal["A", "B", "C", "D", "E", "F"]
 _Factor = Annotated[float, Field(ge=0.3, le=5)]
@@ -28,7 +26,7 @@ class RunwayUse(Settings):
     gap_s: _Gap
     """Between two flights in a queue, over the usual mix of classes."""
     scatter_s: float = Field(ge=0, le=300)
-    """Of such gaps. From 8 s on, flights are flown with the accuracy `vectored`."""
+    """Of such gaps. The margin that it calls for is part of the gaps, so it is not flown a second time."""
     pairs: _Count = 0
     no_queue_factor: _Factor = 1
     """On every gap, for a flight that has not had to wait. Controllers space more loosely then."""

@@ -37,8 +37,7 @@ class FlyingSettings(Settings):
 
     accuracy: Accuracy | None = None
     """`managed` has about 5 s of spacing error at the threshold, and `vectored` about 11. With `exact`,
-    flights keep their plans to the second, and holds are not drawn. Unset, it follows the scatter of the
-    calibration's gaps, or else is `managed`."""
+    flights keep their plans to the second, and holds are not drawn. Unset, it is `managed`."""
     control: bool = True
     """Let the controller correct flights that are about to lose separation."""
     go_around_share: float | None = Field(default=None, ge=0, le=0.5)

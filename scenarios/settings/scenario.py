@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import Field
 
 from tmasim.scenarios.model.airspace import Airspace
-from tmasim.scenarios.model.calibration import VECTORED_FROM_S, Calibration
+from tmasim.scenarios.model.calibration import Calibration
 from tmasim.scenarios.model.planner_kinds import PLANNERS, PlannerName, Routes
 from tmasim.scenarios.settings.attribution import AttributionSettings
 from tmasim.scenarios.settings.base import Settings
@@ -110,9 +110,7 @@ class Scenario(Settings):
 
     @property
     def accuracy(self) -> Accuracy:
-        is_loose = self.calibrated and self.calibrated.runway.scatter_s >= VECTORED_FROM_S
-        usual: Accuracy = "vectored" if is_loose else "managed"
-        return (self.flying.accuracy or usual) if self.routes == "rnav" else "exact"
+        return (self.flying.accuracy or "managed") if self.routes == "rnav" else "exact"
 
     @property
     def go_around_share(self) -> float:

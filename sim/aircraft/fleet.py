@@ -342,5 +342,5 @@ class FlownRun(RunRecord):
     """A run with the whole model of its aircraft, which measuring it needs and checking it may not use."""
 
     fleet: Fleet
-    slack_s: float = 0
-    """What current practice's loose spacing in a short queue costs the average flight."""
+    sooner_s: float = 0
+    """With a calibration: what shortest routes alone would save the average flight, given the queue."""

@@ -43,19 +43,46 @@ class Causes:
         )
         self.total = replayed - real
         self.changes = {"model": base - real} if current else {}
-        if run.scenario.planner != "current":
-            descents, gained, planned = self._descents(), self._gained(), self._planned()
-            # The routes come last, as what is left: only they compare the baseline's tracks with planned ones.
-            routes = replayed - base - gained - sum(planned.values()) - sum(descents.values())
-            name = "routes" if descents else "descents+routes"
-            self.changes |= descents | self._with_its_queue(name, routes, planned) | {"gained": gained}
+        if run.scenario.planner == "current":
+            return
+        descents, gained = self._descents(), self._gained()
+        # The routes are what is left: only they compare the baseline's tracks with planned ones.
+        rest = replayed - base - gained - sum(descents.values())
+        if current:
+            self.changes |= descents | self._from_current(current, rest, descents["descents"])
+        else:
+            planned, name = self._planned(), "routes" if descents else "descents+routes"
+            self.changes |= descents | self._with_real_queue(name, rest - sum(planned.values()), planned)
+        self.changes["gained"] = gained
+
+    def _from_current(
+        self, current: Current, rest: pd.DataFrame, descents: pd.DataFrame
+    ) -> dict[str, pd.DataFrame]:
+        """A shorter route into a queue only means a longer wait, so routes get what the queue lets through.
+
+        All waiting is first priced as current practice takes it. Taking it more cheaply is a step of its own.
+        """
+        extra = self._extra
+        before = self._table(extra.waiting(current.run.flights.set_index("flight_id")))
+        trees = self._table(extra.redrawn(extra.empty_sky))
+        after = self._table(extra.replayed - extra.empty_sky) - trees
+        routes = rest - trees - after + before
+        per_second = self._table({}) + before.sum() / max(before["time_s"].sum(), 1)
+        longer_s = max(-current.run.sooner_s - (routes + descents)["time_s"].mean(), 0)
+        as_today = per_second.mul(after["time_s"], axis=0)
+        return {
+            "routes": routes + longer_s * per_second,
+            "queue": after - as_today,
+            "order": as_today - before - longer_s * per_second,
+            "trees": trees,
+        }
 
     def _descents(self) -> dict[str, pd.DataFrame]:
         run, base = self._run, self._base
         if run.scenario.calibrated and self._current and not run.scenario.calibrated.levels:
             self.notes.append("The calibration has no level segments, so no saving is claimed for descents.")
             return {"descents": self._table({})}
-        if not base.spans:
+        if not (base.spans or self._current):
             why = "the real flights have no tracks"
         elif not self._current and gap_s(base.tracks) > SPARSE_S:
             why = "the real tracks have too few points to show level flight"
@@ -89,7 +116,7 @@ class Causes:
         if not self._network.has_real_runways:
             return {"+".join(causes): self._table({})}
         if len(causes) > 1 and extra.can_replay:
-            trees = self._table(extra.redrawn)
+            trees = self._table(extra.redrawn(extra.first_come))
             order = extra.replayed - extra.first_come - trees
             return {"queue": extra.first_come - extra.empty_sky, "order": order, "trees": trees}
         if len(causes) > 1:
@@ -98,22 +125,11 @@ class Causes:
             )
         return {"+".join(causes): extra.replayed - extra.empty_sky}
 
-    def _with_its_queue(
+    def _with_real_queue(
         self, name: str, routes: pd.DataFrame, planned: dict[str, pd.DataFrame]
     ) -> dict[str, pd.DataFrame]:
-        """Moves what the baseline's flights lost in a queue from the routes' step to that of the queue."""
+        """Moves what the real flights lost in a queue from the routes' step to that of the queue."""
         (queue_name, queue), *after = planned.items()
-        if current := self._current:
-            waited = self._table(self._extra.waiting(current.run.flights.set_index("flight_id")))
-            spacing = waited.mean() * (-current.run.slack_s / max(waited["time_s"].mean(), 1)) + self._table(
-                {}
-            )
-            return {
-                name: routes + waited,
-                "spacing": spacing,
-                queue_name: queue - waited - spacing,
-                **dict(after),
-            }
         if not self._network.has_real_runways:
             self.notes.append("What the planner does is split into its causes only on RNAV routes.")
         elif (unqueued := real_queue.without_queue(routes, self._kpis.real.flights)) is not None:

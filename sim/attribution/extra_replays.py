@@ -78,13 +78,11 @@ class ExtraReplays:
             return self.replayed
         return self.in_order(self._run.scenario)
 
-    @cached_property
-    def redrawn(self) -> pd.DataFrame:
-        """What the replay's routes and runways change, against those of first come, first served."""
-        miles = (self.replayed - self.first_come)["distance_nm"].where(self._flights["go_arounds"] == 0, 0)
-        return self.flying(
-            miles - self._laps_nm_s * (self._flights["holding_s"] - self.first_come["holding_s"])
-        )
+    def redrawn(self, fixed: pd.DataFrame) -> pd.DataFrame:
+        """What the replay's routes and runways change, against those of one of the tables on fixed trees."""
+        more = self.replayed - fixed
+        miles = more["distance_nm"] - self._laps_nm_s * more["holding_s"]
+        return self.flying(miles.where(self._flights["go_arounds"] == 0, 0))
 
     def waiting(self, flights: pd.DataFrame) -> pd.DataFrame:
         """What current practice's flights lost to the queue: by vectors, and before the boundary."""

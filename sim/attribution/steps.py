@@ -17,7 +17,6 @@ CAUSES = {
     "speeds": "other speeds",
     "descents": "continuous descents",
     "routes": "shortest routes",
-    "spacing": "close spacing in a short queue too",
     "queue": "the queue",
     "order": "optimised order and entry times",
     "trees": "redrawn trees",
@@ -26,7 +25,7 @@ CAUSES = {
 """In the order in which they are applied."""
 NEEDS = {
     "new routes": ("descents", "routes", "trees"),
-    "delay taken before the boundary": ("spacing", "queue", "gained"),
+    "delay taken before the boundary": ("queue", "gained"),
     "only a better order": ("order",),
 }
 """What it would take to have each part of the change from current practice."""
@@ -34,9 +33,11 @@ NEEDS = {
 Step = dict[str, Any]
 
 
-def label(name: str) -> str:
-    """A step's name in words, to stand within a sentence."""
+def label(name: str, steps: Sequence[Step] = ()) -> str:
+    """A step's name in words, to stand within a sentence. `steps` are those that it is one of."""
     causes = name.split("+")
+    if name == "queue" and any(step["name"] == "model" for step in steps):
+        return "delay taken by speed, before the boundary"
     words = ["order" if cause == "order" and len(causes) > 1 else CAUSES[cause] for cause in causes]
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 

@@ -1,9 +1,10 @@
-"""What the calibration asks of each flight of a replay."""
+"""What the calibration asks of each flight of a replay. Every planner is held to the same runway."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.optimize import brentq
 
 from tmasim.optim.descent.wind import Winds
@@ -14,18 +15,31 @@ from tmasim.scenarios.model.separation import recat_class, separation_s
 from tmasim.scenarios.model.window import Closure, Habit, Spacing
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.calibration import practice
-from tmasim.sim.calibration.queue import Demand, Runways, land
+from tmasim.sim.calibration.queue import Demand, Runways, land, pressure
 from tmasim.sim.calibration.traffic import CLASSES, Traffic
+from tmasim.sim.engine.arrival import Expected
 
 _HOUR_FACTORS = (0.6, 4)
+_AROUND = 5
+"""A wait is smoothed over so many flights, or a planner could gain by pairing off their chance gaps."""
 _NEVER_S = -1 << 40
 
 
-class Expected(NamedTuple):
-    spacing: Spacing
-    habit: Habit
-    slack_s: float
-    """How much sooner it would land under current practice, if gaps were never looser than in a queue."""
+@dataclass(frozen=True)
+class _Gaps:
+    """One flight's. They loosen as the queue shortens, for any planner as they do for controllers today."""
+
+    runways: Runways
+    behind_s: Floats
+    beside_s: float
+    not_before_s: int
+    waited_s: float
+    """Under current practice, around this flight."""
+
+    def __call__(self, less_waiting_s: float) -> Spacing:
+        factor = round(pressure(self.runways, max(self.waited_s - less_waiting_s, 0)), 2)
+        behind_s = tuple(round(factor * gap_s) for gap_s in self.behind_s.tolist())
+        return Spacing(behind_s, round(factor * self.beside_s), self.not_before_s)
 
 
 def expectations(
@@ -41,14 +55,15 @@ def expectations(
     if scenario.rules.separation == "observed":
         runways = _as_observed(scenario, day_as_read, winds, runways)
     landings = land(demand, runways)
-    # Loose spacing in a short queue is a habit, and the runway itself takes the gaps that were measured in
-    # a queue. Current practice keeps to its times here, and closes up only to make good what it has lost.
-    most = runways.long_queue_factor if scenario.planner == "current" else 1
-    factor = landings.factor * np.minimum(landings.pressure, most)
-    slack_s = landings.time_s - land(demand, runways._replace(loosest=1.0)).time_s
-    leaders = [CLASSES.index(recat_class(wake)) for wake in separation_s(scenario)]
-    behind_s = np.rint(runways.gap_s[leaders][:, traffic.wake] * factor).T.astype(int).tolist()
-    beside_s = np.rint(demand.beside_s * factor).astype(int).tolist()
+    direct_s = np.minimum(practice.least_s(calibration, traffic), transit_s)
+    direct = land(
+        _after_closures(practice.demand(calibration, traffic, direct_s), traffic, closures), runways
+    )
+    waited_s, by_time = np.empty(len(traffic)), np.lexsort((landings.time_s, landings.runway))
+    waited_s[by_time] = uniform_filter1d(landings.waited_s[by_time], _AROUND)
+    if scenario.planner == "current":  # it keeps to its times here, and closes up only to make good a loss
+        waited_s += np.inf
+    behind_s = runways.gap_s[[CLASSES.index(recat_class(wake)) for wake in separation_s(scenario)]]
     alone_s = np.where(traffic.may_use, due_s[:, None] + transit_s, np.inf).min(axis=1)
     opens_s = practice.reopening_s(calibration, traffic, alone_s)
     flows = [practice.nearest_flows(calibration, traffic, name) for name in traffic.thresholds]
@@ -68,9 +83,15 @@ def expectations(
             via_nm=via_nm,
             vectors_s=calibration.controllers.vectors_s,
         )
-        found.append(
-            Expected(Spacing(tuple(behind_s[row]), beside_s[row], not_before_s), habit, slack_s[row])
+        factor = landings.factor[row]
+        gaps = _Gaps(
+            runways,
+            factor * behind_s[:, traffic.wake[row]],
+            factor * demand.beside_s[row],
+            not_before_s,
+            waited_s[row],
         )
+        found.append(Expected(gaps, habit, time_s - alone_s[row], time_s - direct.time_s[row]))
     return found
 
 

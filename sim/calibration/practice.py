@@ -18,6 +18,8 @@ from tmasim.sim.calibration.traffic import CLASSES, Traffic, direct_s
 
 DAY_S = 86_400
 _SAME_FLOW_DEG = 50
+_IN_SPACE = 1.04
+"""Kept along real descents and round turns, the miles of a rule take this times its seconds."""
 _TRUE_PER_NM = 0.005
 """On a descent, the true airspeed exceeds the indicated by this share for each mile to go."""
 ON_WAYPOINTS_S = 15
@@ -65,12 +67,17 @@ def usual_s(calibration: Calibration, traffic: Traffic) -> Floats:
     return times_s
 
 
+def least_s(calibration: Calibration, traffic: Traffic) -> Floats:
+    """By flight and threshold: by the shortest route, at the calibrated speeds."""
+    return traffic.direct_s + slowing_s(calibration.speeds) + ON_WAYPOINTS_S
+
+
 def drawn_s(calibration: Calibration, traffic: Traffic, mean_s: Floats) -> Floats:
     """Each flight's own time about that mean. None is quicker than its aircraft can be."""
-    least_s = traffic.direct_s + slowing_s(calibration.speeds) + ON_WAYPOINTS_S
-    spare_s = np.maximum(mean_s - least_s, 1)
+    quickest_s = least_s(calibration, traffic)
+    spare_s = np.maximum(mean_s - quickest_s, 1)
     sigma = np.sqrt(np.log1p(np.minimum(calibration.controllers.route_scatter_s / spare_s, 1) ** 2))
-    return least_s + spare_s * np.exp(sigma * traffic.draws[:, :1] - sigma**2 / 2)
+    return quickest_s + spare_s * np.exp(sigma * traffic.draws[:, :1] - sigma**2 / 2)
 
 
 def slowing_s(speeds: Sequence[ApproachSpeed]) -> float:
@@ -97,7 +104,7 @@ def demand(calibration: Calibration, traffic: Traffic, transit_s: Floats) -> Dem
     runway, hours = calibration.runway, np.ones(24)
     due_s = np.where(traffic.may_use, traffic.entry_s[:, None] + transit_s, np.inf)
     alone_s = due_s.min(axis=1)
-    first_s = reopening_s(calibration, traffic, alone_s)
+    first_s = np.maximum(reopening_s(calibration, traffic, alone_s), traffic.opens_s)
     for one in calibration.hours:
         hours[one.hour] = one.gap_factor
     known = {tuple(sorted(one.landing)): (one.gap_factor, one.beside_s) for one in calibration.configurations}
@@ -132,7 +139,7 @@ def runways(scenario: Scenario, traffic: Traffic) -> Runways:
         gap_s[pairs] = measured_s
     return Runways(
         gap_s * scenario.has_calibrated_gaps,
-        rule_s + scenario.buffer_s,
+        _IN_SPACE * rule_s + scenario.buffer_s,
         float(runway.no_queue_factor),
         float(runway.long_queue_factor),
         first_hour=int(traffic.entry_s.min() // 3600),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import Ints, Reals, kernel
+from tmasim.optim.jit import Ints, Reals, kernel, small_step
 
 _PRESSURE_S = 300
 _MOST_WAITING = 60
@@ -33,7 +33,6 @@ class Runways(NamedTuple):
     long_queue_factor: float
     first_hour: int
     hour_factor: Reals  # by the hour of the landing, from the first on
-    loosest: float = inf  # a limit on the factor for a flight's wait
 
 
 class Landings(NamedTuple):
@@ -43,7 +42,7 @@ class Landings(NamedTuple):
     runway: Ints
     gap_s: Reals  # after the landing before it on its runway
     factor: Reals  # that it had on its gaps for the hour, the configuration and the wind
-    pressure: Reals  # the further factor for the length of its wait
+    waited_s: Reals  # from when it was due until the landing before it
 
 
 def land(demand: Demand, runways: Runways) -> Landings:
@@ -52,6 +51,13 @@ def land(demand: Demand, runways: Runways) -> Landings:
     order = np.argsort(demand.first_s, kind="stable")
     _land(demand, runways, order, np.full(columns, -1e12), np.zeros(columns, np.int64), landings)
     return landings
+
+
+@small_step
+def pressure(runways: Runways, waited_s: float) -> float:
+    """The factor on the gap ahead of a flight that has waited this long."""
+    slack = exp(-waited_s / _PRESSURE_S)
+    return slack * runways.no_queue_factor + (1 - slack) * runways.long_queue_factor
 
 
 @kernel
@@ -71,20 +77,18 @@ def _land(demand: Demand, runways: Runways, order: Ints, last_s: Reals, leader: 
                 due_s = demand.due_s[flight, one]
                 if due_s == inf:
                     continue
-                slack = exp(-max(last_s[one] - due_s, 0) / _PRESSURE_S)
-                pressure = slack * runways.no_queue_factor + (1 - slack) * runways.long_queue_factor
-                pressure = min(pressure, runways.loosest)
+                waited_s = max(last_s[one] - due_s, 0.0)
                 hour = int(max(due_s, last_s[one]) // 3600) - runways.first_hour
                 factor = demand.factor[flight] * runways.hour_factor[min(hour, len(runways.hour_factor) - 1)]
-                own, pair = factor * pressure, (leader[one], demand.wake[flight])
+                own, pair = factor * pressure(runways, waited_s), (leader[one], demand.wake[flight])
                 at_s = max(due_s, last_s[one] + max(own * runways.gap_s[pair], runways.least_s[pair]))
                 if one != latest:
                     at_s = max(at_s, last_s[latest] + own * demand.beside_s[flight])
                 if at_s < time_s:
-                    runway, time_s, factors = one, at_s, (factor, pressure)
+                    runway, time_s, factors = one, at_s, (factor, waited_s)
             if demand.turn_s[flight] < demand.turn_s[best] if runway == best_runway else time_s < best_s:
                 best, best_runway, best_s, best_factors = flight, runway, time_s, factors
         out.time_s[best], out.runway[best] = best_s, best_runway
-        out.factor[best], out.pressure[best] = best_factors
+        out.factor[best], out.waited_s[best] = best_factors
         out.gap_s[best] = best_s - last_s[best_runway]
         last_s[best_runway], leader[best_runway], latest = best_s, demand.wake[best], best_runway

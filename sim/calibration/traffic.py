@@ -33,6 +33,8 @@ class Traffic:
     configurations: tuple[tuple[str, ...], ...]
     """The sets of runways that take landings at some time."""
     configuration: NDArray[np.int64]
+    opens_s: Floats
+    """When its configuration begins."""
     may_use: NDArray[np.bool_]
     """Its real runway if that is open, and otherwise any that is."""
     entry_s: Floats
@@ -83,6 +85,7 @@ class Traffic:
             thresholds=names,
             configurations=configurations,
             configuration=np.array([configurations.index(one) for one in landing])[in_use],
+            opens_s=np.array([-np.inf, *changes_s])[in_use],
             may_use=np.where(is_real.any(axis=1, keepdims=True), is_real, is_open),
             entry_s=entry_s,
             local_s=unix_s(local.dt.tz_localize(None).dt.tz_localize("UTC")).to_numpy(),

@@ -1,8 +1,10 @@
 """One flight in the simulation: when it would really come, what is predicted, and when it may enter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import ceil
 from random import Random
+from typing import NamedTuple
 
 from tmasim.scenarios.model.terminal import LAP_S
 from tmasim.scenarios.model.window import Habit, Spacing
@@ -12,6 +14,18 @@ from tmasim.sim.records.trajectories import FlightLog
 
 _EXACT_WITHIN_S = 600
 _FULL_ERROR_BEYOND_S = 3600
+
+
+class Expected(NamedTuple):
+    """What a calibration says of one flight."""
+
+    spacing: Callable[[float], Spacing]
+    """Its gaps, if flights wait so many seconds less than they do under current practice."""
+    habit: Habit
+    delay_s: float
+    """That it has under current practice."""
+    sooner_s: float
+    """How much sooner it would land if all flew the shortest routes, and nothing else changed."""
 
 
 @dataclass(eq=False)
@@ -35,11 +49,7 @@ class Arrival(FlightLog):
     thresholds: tuple[str, ...] = ()
     """As in Flight, under the configuration at its entry time."""
     real_threshold: str = ""
-    spacing: Spacing | None = None
-    habit: Habit | None = None
-    """Given only where current practice is flown."""
-    slack_s: float = 0
-    """What current practice's loose spacing in a short queue costs it."""
+    expected: Expected | None = None
     predicted_s: int = field(init=False)
     left_in_window: int | None = None
     """The window that left it to the controller."""

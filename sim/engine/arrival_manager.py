@@ -1,11 +1,12 @@
 """Planning one window: what the planner is shown, and what is kept of its answer."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from math import inf
+from statistics import fmean
 from typing import NamedTuple
 
 from tmasim.optim.sequencer import SequencerError
@@ -33,6 +34,7 @@ from tmasim.sim.networks.base import RouteNetwork
 from tmasim.sim.networks.runway_hours import RunwayHours
 from tmasim.sim.records.trajectories import Clearance, delayed, since_its_go_around
 
+_LAST_PLANNED = 10
 _SLOWING_SHARE = 12
 """A flight in the air can lose about one part in so many of its time to go."""
 _LEAST_TRANSIT_S, _USUAL_TRANSIT_S, _FIRST_REACH_S = 300, 900, 1500
@@ -118,12 +120,14 @@ class ArrivalManager:
         self._last_entered = -1
         self._hours, self._reach_s = RunwayHours(scenario), _FIRST_REACH_S
         self._turns_s: dict[str, int] = {}
+        self._less_waiting_s = 0.0
         self.windows: list[PlannedWindow] = []
 
     def plan(self, batch: Batch, now_s: int, cause: str) -> list[Arrival]:
         """Issue plans, in one window for each runway direction. Returns the flights that were committed."""
         committed: list[Arrival] = []
-        batch = _in_their_turn(batch)
+        batch = _in_their_turn(batch) if self._scenario.planner == "current" else batch
+        self._less_waiting_s = _less_waiting_s(self._fixed.values())
         for runway in dict.fromkeys(arrival.runway for arrival in batch.commit):
             parts = (batch.commit, batch.ahead, batch.beyond if self._tree_prices else ())
             own = ([arrival for arrival in part if arrival.runway == runway] for part in parts)
@@ -200,9 +204,11 @@ class ArrivalManager:
 
     def avoid_closures(self, ways: Sequence[Trajectory], now_s: int) -> list[bool]:
         """For each, whether it keeps clear of the events that are known."""
-        events = tuple(one for one in self._rnav_window((), now_s).closures if not one.slot_s)
+        known = (notice.as_planned for notice in self._notices if notice.announced_s <= now_s)
+        if not (events := tuple(one for one in known if not one.slot_s and one.end_s >= now_s)):
+            return [True] * len(ways)
         window = replace(self._rnav_window((), now_s), in_flight=(), take_offs_s={}, closures=events)
-        return [not events or self._network.is_clear(window, way) for way in ways]
+        return [self._network.is_clear(window, way) for way in ways]
 
     def leaves_room_for(self, way: Trajectory, now_s: int) -> bool:
         """Whether the plans of the flights that have not entered are clear of an amended one."""
@@ -330,8 +336,8 @@ class ArrivalManager:
             max_route_nm=self._fleet.max_route_nm(arrival.id),
             prices=prices,
             crossing_nm=arrival.crossing_nm,
-            spacing=arrival.spacing,
-            habit=arrival.habit,
+            spacing=arrival.expected and arrival.expected.spacing(self._less_waiting_s),
+            habit=arrival.expected and arrival.expected.habit,
             is_holding=arrival.is_holding(now_s),
             thresholds=later or arrival.thresholds,
             expected_on=self._hours.thresholds(usual_s, usual_s, arrival.real_threshold),
@@ -411,10 +417,22 @@ class ArrivalManager:
 
 def _in_their_turn(batch: Batch) -> Batch:
     """Current practice looks no further ahead than the flights that are to land before the committed ones."""
-    if not (turns_s := [one.habit.turn_s for one in batch.commit if one.habit]):
-        return batch
-    sooner = [one for one in (*batch.ahead, *batch.beyond) if one.habit and one.habit.turn_s <= max(turns_s)]
+    last_s = max(one.expected.habit.turn_s for one in batch.commit if one.expected)
+    sooner = [
+        one for one in (*batch.ahead, *batch.beyond) if one.expected and one.expected.habit.turn_s <= last_s
+    ]
     return Batch(batch.start_s, batch.end_s, [*batch.commit, *sooner])
+
+
+def _less_waiting_s(planned: Iterable[Arrival]) -> float:
+    """How much less the last flights to be planned wait than they would under current practice."""
+    last = sorted(planned, key=lambda one: one.predicted_s)[-_LAST_PLANNED:]
+    less_s = [
+        one.expected.delay_s - max(one.plans[-1].trajectory.times_s[-1] - turn_s, 0)
+        for one in last
+        if one.expected and (turn_s := one.plans[-1].trajectory.turn_s)
+    ]
+    return fmean(less_s) if less_s else 0.0
 
 
 def _to_keep_clear_of(arrival: Arrival) -> Iterator[Trajectory]:

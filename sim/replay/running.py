@@ -146,7 +146,7 @@ def fly(
         day=day,
         day_as_read=None if day_as_read is day else day_as_read,
         fleet=fleet,
-        slack_s=float(np.mean([one.slack_s for one in arrivals])),
+        sooner_s=sum(one.expected.sooner_s for one in arrivals if one.expected) / len(arrivals),
         flights=tables.flights(landed, day, passages, airspace, holds),
         cleared=tables.cleared(() if scenario.flies_as_cleared else landed, network, fleet),
         passages=passages,
@@ -214,13 +214,11 @@ def _calibrate(
     from tmasim.sim.calibration.expectations import expectations
 
     due_s, closures = np.array([one.due_s for one in arrivals], float), [one.closure for one in notices]
-    for one, (spacing, habit, slack_s) in zip(
-        arrivals, expectations(scenario, day, day_as_read, fleet.winds, due_s, closures), strict=True
-    ):
-        one.spacing, one.slack_s = spacing, slack_s
+    expected = expectations(scenario, day, day_as_read, fleet.winds, due_s, closures)
+    for one, own in zip(arrivals, expected, strict=True):
+        one.expected = own
         if scenario.planner == "current":  # no airport plans its flights' speeds from far out
-            one.habit, one.earliest_shift_s = habit, 0
-            one.latest_shift_s = min(one.latest_shift_s, _SPEED_CONTROL_S)
+            one.earliest_shift_s, one.latest_shift_s = 0, min(one.latest_shift_s, _SPEED_CONTROL_S)
 
 
 def _controller(scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> Controller:
