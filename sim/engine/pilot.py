@@ -27,6 +27,7 @@ class Pilot:
     def __init__(self, env: simpy.Environment, arrival: Arrival, report: Callable[[Any], None]) -> None:
         """It enters now. `report` is called with the pilot whenever it is seen."""
         self.arrival, self._env, self._report = arrival, env, report
+        self._predicted: tuple[tuple[float, ...], float] = (), 0
         arrival.passed_s.append(self.now_s + arrival.behind_s())
         self._due_s = self._times_to_come_s(moved_s=0)
         self.flying = env.process(self._fly())
@@ -41,7 +42,14 @@ class Pilot:
 
     @property
     def landing_s(self) -> float:
-        """As predicted from where it is now, at the cleared speeds."""
+        """As predicted from where it is now, at the cleared speeds. Every flight near it asks for this."""
+        if (state := (self._env.now, len(self.arrival.passed_s), self.arrival.amendments)) != self._predicted[
+            0
+        ]:
+            self._predicted = state, self._predict_landing_s()
+        return self._predicted[1]
+
+    def _predict_landing_s(self) -> float:
         times_s, point = self.arrival.cleared.times_s, len(self.arrival.passed_s)
         if point == len(times_s):
             return self.arrival.passed_s[-1]

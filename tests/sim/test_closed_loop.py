@@ -103,7 +103,7 @@ def test_one_seed_gives_the_same_tables_on_one_worker_and_on_two(tmp_path):
     assert one.summary["go_arounds"] > 0
     for name in ("flights", "passages", "instructions", "infringements"):
         pd.testing.assert_frame_equal(getattr(one, name), getattr(two, name))
-    tmasim.report(two, tmp_path / "report.html")
+    tmasim.report(two, out=tmp_path / "report.html")
     assert f"and {one.summary['go_arounds']} go-around" in (tmp_path / "report.html").read_text(
         encoding="utf-8"
     )
