@@ -9,7 +9,7 @@ import pandas as pd
 from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.attribution import ATTRIBUTED, label
 from tmasim.sim.kpis import MEASURES
-from tmasim.sim.results.summary_text import figures, scope, verdict
+from tmasim.sim.results.summary_text import figures, scope, sides, verdict
 from tmasim.sim.study.figures import FIGURES
 from tmasim.sim.study.running import Results
 from tmasim.sim.study.sample import Sample, samples_of
@@ -25,7 +25,7 @@ def run_html(run: FlownRun) -> str:
     return "".join(
         [
             _heading(run.scenario.name, " ".join(verdict(run))),
-            _table(figures(run), ["", "real", "replayed"]),
+            _table(figures(run), ["", *sides(run)]),
             _paragraph(" ".join(scope(run))),
             _causes(run.summary.get("attribution") or []),
             f"<details><summary>Assumptions</summary><ul>{notes}</ul></details>",
@@ -48,7 +48,10 @@ def study_html(results: Results) -> str:
 def _causes(steps: Sequence[Mapping[str, Any]]) -> str:
     measures = {key: MEASURES[key].for_change(0) for key in ATTRIBUTED}
     rows = [
-        [label(step["name"]).capitalize(), *(one.show(step[key], True) for key, one in measures.items())]
+        [
+            label(step["name"], steps).capitalize(),
+            *(one.show(step[key], True) for key, one in measures.items()),
+        ]
         for step in steps
     ]
     return _table(rows, ["Cause of the change", "time", "distance", "fuel"]) if rows else ""

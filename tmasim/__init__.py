@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tmasim._calibrate import calibrate as calibrate
     from tmasim._descent import descent as descent
     from tmasim._flow import flow as flow
     from tmasim._ingest import fetch as fetch
@@ -27,6 +28,7 @@ _HOMES = {
     "InputError": "tmasim.scenarios.errors",
     "Run": "tmasim._run",
     "replay": "tmasim._replay",
+    "calibrate": "tmasim._calibrate",
     "load": "tmasim._run",
     "plan": "tmasim._plan",
     "ingest": "tmasim._ingest",

@@ -30,7 +30,8 @@ _TAKE_OFF_WAITS_S = 120
 """A departure waits this long for a gap between landings, and is then given one."""
 _AHEAD_S, _NEAR_ENOUGH_S = 900, 2
 _TRIES = ((0, 2), (0, 10), (30, 6), (75, 6), (150, 6), (240, 6), (NEVER, 1))
-"""Each is tried only while the flight would land late: routes that are so many seconds short, and how many."""
+"""Each is tried only while the flight would land late: routes that are so many seconds short, and how
+many."""
 
 
 class _Way(NamedTuple):
@@ -71,7 +72,9 @@ class _Shift:
             )
             holds, last_s = holds or landing_s - path.travel_s > flight.latest_s, max(last_s, landing_s)
         self._release(last_s + _AHEAD_S)
-        return Plan("feasible", trajectories, relaxed=("holding",) * holds, take_offs_s=self._take_offs_s)
+        return Plan(
+            "feasible", trajectories, relaxed=("holding",) if holds else (), take_offs_s=self._take_offs_s
+        )
 
     def _release(self, until_s: int) -> None:
         while self._waiting and self._waiting[0].real_s <= until_s:

@@ -22,9 +22,12 @@ def blocks(period: PeriodFigures) -> Iterator[Block]:
     summary = period.summary
     if not summary.get("attribution"):
         return
+    base = "current practice" if "against_current" in summary else "the real days"
+    if len(summary["attribution"]) == 1 and "against_current" in summary:
+        return
     steps = {key: _steps(period, key) for key in ATTRIBUTED if summary["attribution_flights"][key]}
-    aid = f"Replayed less real, per flight. Each bar starts where the last ends. Lines are the {INTERVAL}."
-    yield Chart("From the real days to the replay", aid, [_waterfall(key, own) for key, own in steps.items()])
+    aid = f"The change per flight. Each bar starts where the last ends. Lines are the {INTERVAL}."
+    yield Chart(f"From {base} to the replay", aid, [_waterfall(key, own) for key, own in steps.items()])
     rows = {MAIN[key]: [_cell(key, one) for one in own.values()] for key, own in steps.items()}
     yield Table("Each cause", pd.DataFrame({"Cause": list(steps["time_s"]), **rows}), sortable=False)
     if cases := summary["sensitivity"]:
@@ -39,7 +42,7 @@ def blocks(period: PeriodFigures) -> Iterator[Block]:
         yield Table(
             "Under other assumptions", table, "The whole change, with one assumption altered.", sortable=False
         )
-    if summary["validation"]:
+    if summary["validation"] and "against_current" not in summary:
         yield _validation(pd.DataFrame(summary["validation"]))
     if summary["attribution_notes"]:
         yield Notes("How the causes were told apart", summary["attribution_notes"], folded=True)
@@ -49,8 +52,13 @@ def _steps(period: PeriodFigures, key: str) -> dict[str, Estimate]:
     counts = [day.get("attribution_flights", {}).get(key) for day in period.day_summaries.values()]
     flights, steps = pd.Series(counts, period.days.index, float), {}
     for step in period.summary["attribution"]:
-        words = label(step["name"])
-        steps[words[0].upper() + words[1:]] = over_days(period.days[step_column(step["name"], key)], flights)
+        if step["name"] != "model":
+            words = label(step["name"], period.summary["attribution"])
+            steps[words[0].upper() + words[1:]] = over_days(
+                period.days[step_column(step["name"], key)], flights
+            )
+    if f"current_{key}" in period.days:
+        return steps | {_TOTAL: over_days(period.days[key] - period.days[f"current_{key}"], flights)}
     return steps | {_TOTAL: change(period, key)}
 
 

@@ -15,13 +15,17 @@ def write_report(run: FlownRun, path: Path) -> None:
 
 
 def page_of(period: PeriodFigures) -> Page:
+    additional = period.summary["kpis"].get("additional_time", {}).get("note")
     sections = [
         Section("Causes", list(causes.blocks(period))),
         Section("Trends", daily.trends(period)),
         Section("Calendar", daily.calendars(period)),
         Section("When and where", list(breakdowns.blocks(period))),
         Section("Days", list(daily.tables(period))),
-        Section("Assumptions", [Notes("All that was assumed", period.summary["notes"])]),
+        Section(
+            "Assumptions",
+            [Notes("All that was assumed", [*period.summary["notes"], *filter(None, [additional])])],
+        ),
     ]
     how = "real and replayed" if period.is_replayed else "as really flown"
     return Page(

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+from tmasim.reports import against_current
 from tmasim.reports.page import Block, Notes, Tile, Verdict, counted
 from tmasim.reports.period.sides import MAIN, by_flight, change, day_name, shown_change, sides_with, tone_of
 from tmasim.sim.attribution import label
 from tmasim.sim.kpis import MEASURES
 from tmasim.sim.kpis.intervals import INTERVAL
 from tmasim.sim.period.figures import PeriodFigures
+from tmasim.sim.results.against_current import answer as answer_against_current
 from tmasim.sim.results.days import failures
 from tmasim.sim.results.summary_text import in_flight
 
@@ -17,6 +19,9 @@ _TILES = {**MAIN, "additional_s": "Additional time per flight"}
 def answer(period: PeriodFigures) -> str:
     flights, sides = period.flights, sides_with(period, "time_s")
     scope = f"Over {counted(flights['date'].nunique(), 'day')} and {counted(len(flights), 'arrival')}"
+    if said := answer_against_current(period.summary, period.scenario.planner):
+        said[0] = f"{scope}: {said[0][0].lower()}{said[0][1:]}"
+        return " ".join(said + ["But the replay breaks the rules."] * bool(period.summary["violations"]))
     if not sides:
         return f"{scope}, no flight could be timed: the source gives no more than entry times."
     times_s, show = by_flight(period, "time_s"), MEASURES["time_s"].show
@@ -59,8 +64,11 @@ def top(period: PeriodFigures) -> list[Block]:
     )
     tiles = [_tile(period, key) for key in _TILES if sides_with(period, key)]
     tiles.sort(key=lambda tile: not tile.change)
+    if "against_current" in period.summary and period.scenario.planner != "current":
+        tiles = against_current.tiles(period.summary)
     return [
         [*tiles, traffic],
+        *against_current.verdicts(period.summary),
         *(Verdict(sentence, "worse") for sentence in failures(period.day_summaries)),
         *(_verdicts(period) if period.is_replayed else ()),
         Notes("How to read this", list(_reading(period))),
@@ -74,6 +82,8 @@ def _tile(period: PeriodFigures, key: str) -> Tile:
         return Tile(_TILES[key], show(headline[sides[0].prefix + key]), detail)
     estimate = change(period, key)
     detail = f"replayed; real {show(headline[f'real_{key}'])}"
+    if period.scenario.calibrated:
+        return Tile(_TILES[key], show(headline[key]), detail, f"model error {shown_change(key, estimate)}")
     return Tile(_TILES[key], show(headline[key]), detail, shown_change(key, estimate), tone_of(key, estimate))
 
 

@@ -9,8 +9,7 @@ from tmasim.reports.page import Bar, Block, Tone, Waterfall, counted, number
 from tmasim.reports.run.subject import Subject
 from tmasim.sim.attribution import ATTRIBUTED, label
 from tmasim.sim.kpis import MEASURES
-
-NOUNS = {"time_s": "time", "distance_nm": "distance", "fuel_kg": "fuel"}
+from tmasim.sim.results.against_current import NOUNS
 
 _TITLE = "Where the change comes from"
 _TONES: dict[int, Tone] = {1: "better", -1: "worse", 0: "neutral"}
@@ -18,7 +17,7 @@ _COLOURS = {"better": REPLAYED, "worse": WORSE, "neutral": INK}
 
 
 def blocks(subject: Subject) -> list[Block]:
-    steps = subject.explanation["attribution"]
+    steps = _claimed(subject)
     if not steps:
         return []
     aid = (
@@ -30,9 +29,15 @@ def blocks(subject: Subject) -> list[Block]:
 
 def charts(subject: Subject) -> list[Chart]:
     """The waterfall as a figure for papers."""
-    steps = subject.explanation["attribution"]
+    steps = _claimed(subject)
     panels = [_panel(steps, key) for key in _known(steps)]
     return [Chart(_TITLE, "Each step starts where the one above ends.", panels)] if panels else []
+
+
+def _claimed(subject: Subject) -> list[dict[str, Any]]:
+    """The steps with their labels. The model's error is no part of the change."""
+    steps = subject.explanation["attribution"]
+    return [step | {"label": label(step["name"], steps)} for step in steps if step["name"] != "model"]
 
 
 def _known(steps: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -40,7 +45,7 @@ def _known(steps: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _names(steps: Sequence[Mapping[str, Any]]) -> list[str]:
-    return [*(label(step["name"]).capitalize() for step in steps), "In all"]
+    return [*(step["label"].capitalize() for step in steps), "In all"]
 
 
 def _bars(steps: Sequence[Mapping[str, Any]], key: str) -> Iterator[Bar]:
@@ -69,7 +74,13 @@ def _panel(steps: Sequence[Mapping[str, Any]], key: str) -> Panel:
 
 def _remarks(subject: Subject) -> Iterator[str]:
     replayed = subject.kpis.summary["replayed"]
-    if any(step["name"] == "queue" for step in subject.explanation["attribution"]):
+    if subject.scenario.calibrated:
+        yield (
+            "The steps start from current practice. A shorter route into a queue only means a "
+            "longer wait, so "
+            "routes are credited with what the queue lets through."
+        )
+    elif any(step["name"] == "queue" for step in subject.explanation["attribution"]):
         unqueued = counted(sum(flow["flights"] for flow in subject.explanation["validation"]), "real flight")
         yield (
             "The queue is the wait under first come, first served, less the real wait, which is judged from "

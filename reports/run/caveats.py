@@ -28,7 +28,12 @@ def foremost(subject: Subject) -> list[str]:
 def _on_the_source(subject: Subject) -> Iterator[_Caveat]:
     real, arrivals = subject.kpis.real, subject.day.arrivals
     if subject.kpis.basis == "times":
-        yield 7, "The source has no tracks, so only time is compared, and not distance or fuel."
+        what = (
+            "distance and fuel are simulated on both sides, and untested"
+            if subject.scenario.calibrated
+            else "only time is compared, and not distance or fuel"
+        )
+        yield 7, f"The source has no tracks, so {what}."
     if (usual_s := gap_s(real.tracks)) > SPARSE_S:
         yield (
             8,
@@ -43,7 +48,7 @@ def _on_the_source(subject: Subject) -> Iterator[_Caveat]:
             1 + 8 * far,
             (f"{short:,} of the real tracks stop early, and count only that far."),
         )
-    if subject.compares and np.ptp(arrivals["entry_time"]) < _FEW_HOURS:
+    if subject.compares and not subject.scenario.calibrated and np.ptp(arrivals["entry_time"]) < _FEW_HOURS:
         yield (
             6,
             "Only a few hours are covered. The replay starts with an empty sky, which favours it.",
@@ -57,6 +62,13 @@ def _on_the_replay(subject: Subject) -> Iterator[_Caveat]:
     assert run
     if scenario.demand.generates or scenario.demand.scale != 1:
         yield 10, "The traffic is generated or scaled, and is not that which controllers really handled."
+    if scenario.calibrated:
+        if not scenario.calibration.file:
+            yield 9, "The calibration was fitted to this same traffic, so the model's error looks small."
+        if subject.is_an_alternative:
+            yield 6, "The interval is over the spells of this one day. Other days differ more."
+            yield 5, "The new routes may cross airspace that arrivals cannot use today."
+        return
     if subject.compares and (scenario.events or subject.airspace.obstacles):
         yield 9, "Closed areas and runways bind only the replay. The real flights are measured as they flew."
     if scenario.routes == "grid":

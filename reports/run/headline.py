@@ -3,19 +3,14 @@
 from collections.abc import Collection, Sequence
 
 from tmasim.reports.page import listed, number
-from tmasim.reports.run.causes import NOUNS
 from tmasim.reports.run.subject import Subject
 from tmasim.sim.attribution import label
 from tmasim.sim.kpis import MEASURES
+from tmasim.sim.results import against_current
+from tmasim.sim.results.against_current import NOUNS, WORDINGS
 
 _MOST = 0.9
 _FAR_SHORT_NM = 5
-# For each KPI in the answer: how to say less of it, and more.
-_CHANGES = {
-    "time_s": ("takes {} less", "takes {} longer"),
-    "distance_nm": ("flies {} less", "flies {} further"),
-    "fuel_kg": ("burns {} less fuel", "burns {} more fuel"),
-}
 _AMOUNTS = {"time_s": "takes {}", "distance_nm": "flies {}", "fuel_kg": "burns {} of fuel"}
 _ASSUMPTIONS = {"final": "the length of the final", "separation": "separation", "mass": "aircraft mass"}
 
@@ -23,9 +18,12 @@ _ASSUMPTIONS = {"final": "the length of the final", "separation": "separation", 
 def answer(subject: Subject) -> str:
     if subject.run and subject.run.flights.empty:
         return "No flight fitted a plan: all were left to the controller."
+    unsafe = " But the replay breaks the rules." if subject.run and len(subject.run.violations) else ""
+    if subject.run and (said := against_current.answer(subject.run.summary, subject.scenario.planner)):
+        return " ".join(said) + _partly(subject) + unsafe
     if not subject.compares:
         return _without_comparison(subject)
-    changes = {key: change for key in _CHANGES if (change := _change(subject, key)) is not None}
+    changes = {key: change for key in WORDINGS if (change := _change(subject, key)) is not None}
     unsure = [key for key in changes if spans_zero(subject, key)]
     sure = {key: change for key, change in changes.items() if key not in unsure}
     if sure or not unsure:
@@ -36,7 +34,10 @@ def answer(subject: Subject) -> str:
             f"for the average flight is {listed([span_of(subject, key) for key in unsure])}.",
             *_largest_cause(subject, changes),
         ]
-    unsafe = " But the replay breaks the rules." if subject.run and len(subject.run.violations) else ""
+    if subject.scenario.calibration.fit:
+        sentences.insert(
+            0, "With no calibration, no saving can be shown: what follows includes the model's error."
+        )
     return " ".join(sentences) + _partly(subject) + unsafe
 
 
@@ -79,7 +80,7 @@ def _finding(subject: Subject, changes: dict[str, float]) -> str:
     by_gain: dict[int, list[str]] = {1: [], 0: [], -1: []}
     for key, change in changes.items():
         gain = MEASURES[key].gain(0, change)
-        by_gain[gain].append(_CHANGES[key][gain <= 0].format(_amount(key, change)))
+        by_gain[gain].append(WORDINGS[key][gain <= 0].format(_amount(key, change)))
     said = ", but ".join(listed(by_gain[gain]) for gain in (1, -1) if by_gain[gain])
     finding = f"{said} than it really did" if said else "does as it really did"
     return f"In this replay of {subject.arrivals}, the average flight {finding}."

@@ -40,13 +40,17 @@ def notes(subject: Subject) -> Iterator[str]:
         )
     if note := subject.kpis.summary["additional_time"]["note"]:
         yield note
-    if subject.compares and np.ptp(subject.day.arrivals["entry_time"]) < _FEW_HOURS:
+    if (
+        subject.compares
+        and not subject.scenario.calibrated
+        and np.ptp(subject.day.arrivals["entry_time"]) < _FEW_HOURS
+    ):
         yield (
             "The source covers only a few hours. The replay starts with an empty sky, while real flights may "
             "have queued behind traffic that the source lacks; that favours the replay."
         )
     if subject.compares and (subject.scenario.events or subject.airspace.obstacles):
-        yield "Obstacles and events bind only the replay. The real flights are measured as they flew."
+        yield "Obstacles and events bind only what is simulated. The real flights are measured as they flew."
     descends = subject.network.flies_descents and replayed.get("level_s") is not None
     if descends and subject.scenario.descent.min_descent_ft_min > LEVEL_FT_MIN:
         yield "Replayed descents are continuous by design: little level flight is a premise, not a finding."

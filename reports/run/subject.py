@@ -87,6 +87,11 @@ class Subject:
         return len(self.sides) == 2
 
     @property
+    def is_an_alternative(self) -> bool:
+        """Whether it was compared with current practice."""
+        return bool(self.run and "against_current" in self.run.summary and self.scenario.planner != "current")
+
+    @property
     def has_fuel(self) -> bool:
         return any(self.kpis.summary[shown.key].get("fuel_kg") is not None for shown in self.sides)
 

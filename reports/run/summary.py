@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from tmasim.reports import against_current
 from tmasim.reports.page import Block, Notes, Tile, Tone, Verdict, counted, listed, number
 from tmasim.reports.run import causes
 from tmasim.reports.run.caveats import foremost
@@ -50,9 +51,9 @@ def top(subject: Subject) -> list[Block]:
         checked = [checker_verdict(run), *(Verdict(sentence, "worse") for sentence in excused(run))]
         blocks += [verdict for verdict in checked if verdict.tone == "worse"]
         blocks += map(Verdict, missing_types(run))
-        blocks += causes.blocks(subject)
+        blocks += [*causes.blocks(subject), *against_current.verdicts(run.summary)]
         blocks += [verdict for verdict in checked if verdict.tone != "worse"]
-        blocks += [*_worse(subject), *_unfinished(run)]
+        blocks += [*(() if subject.scenario.calibrated else _worse(subject)), *_unfinished(run)]
     blocks += _set_aside(subject)
     if caveats := foremost(subject):
         blocks.append(Notes("What matters most when reading this", caveats))
@@ -62,6 +63,9 @@ def top(subject: Subject) -> list[Block]:
 
 def tiles(subject: Subject) -> list[Tile]:
     """A replay has no tile for what is so by construction: little level flight, and a pressure of 1."""
+    if subject.is_an_alternative:
+        assert subject.run
+        return against_current.tiles(subject.run.summary)
     summary = subject.kpis.summary
     real, replayed = summary["real"], summary["replayed"]
     keys = (*_REPLAY_TILES, *_SPARE_TILES) if replayed else (*HEADLINE, *_SPARE_TILES)
@@ -110,6 +114,10 @@ def _tile(subject: Subject, key: str) -> Tile:
         detail = "replayed; real not known" if subject.run else "as really flown"
         return Tile(label, measure.show(real if replayed is None else replayed), detail)
     text, tone = change(key, real, replayed)
+    if subject.scenario.calibrated:
+        return Tile(
+            label, measure.show(replayed), f"simulated; real {measure.show(real)}", f"model error {text}"
+        )
     span = span_of(subject, key)
     if spans_zero(subject, key):
         tone, span = "neutral", f"{span}: no saving shown"

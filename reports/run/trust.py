@@ -6,11 +6,20 @@ from typing import Any
 import pandas as pd
 
 from tmasim.reports.page import Block, Cell, Table, counted, number
-from tmasim.reports.run.causes import NOUNS
 from tmasim.reports.run.subject import Subject
 from tmasim.sim.attribution.real_queue import CLEAR_AHEAD_S, MOST_AHEAD
 from tmasim.sim.kpis import MEASURES
+from tmasim.sim.results.against_current import NOUNS
 
+_ON_THREE_SIDES = (
+    "time_s",
+    "distance_nm",
+    "fuel_kg",
+    "level_s",
+    "holding_s",
+    "landing_gap_s",
+    "peak_landings_per_hour",
+)
 _NO_CHANGE = 0.01
 _NO_QUEUE = (
     f"A flight met no queue if at most {MOST_AHEAD} others were inside the boundary when it entered, and "
@@ -21,6 +30,8 @@ _NO_QUEUE = (
 def blocks(subject: Subject) -> list[Block]:
     if not subject.explanation["attribution"]:
         return []
+    if subject.scenario.calibrated:
+        return [_three_sides(subject)]
     return [*_other_assumptions(subject), *validation(subject.explanation["validation"])]
 
 
@@ -51,6 +62,23 @@ def validation(flows: Sequence[Mapping[str, Any]]) -> list[Block]:
     decimals = {"Real (s)": 0, "Replayed (s)": 0}
     aid = f"Time inside the boundary. A fair replay claims little here. {_NO_QUEUE}"
     return [Table("Flights that met no queue", rows, aid, decimals, sortable=False), finding]
+
+
+def _three_sides(subject: Subject) -> Table:
+    assert subject.run
+    headline = subject.run.summary["headline"]
+    sides = {"Real": "real_", "Current practice, simulated": "current_"}
+    sides |= {"This replay": ""} if subject.is_an_alternative else {}
+    rows = [
+        {"Mean per flight": MEASURES[key].label}
+        | {
+            name: Cell(MEASURES[key].show(value := headline.get(side + key)), value)
+            for name, side in sides.items()
+        }
+        for key in _ON_THREE_SIDES
+    ]
+    aid = "The first two differ by the model's error. Only the change from the second is a result."
+    return Table("Real and simulated", pd.DataFrame(rows), aid, sortable=False)
 
 
 def _other_assumptions(subject: Subject) -> list[Block]:

@@ -45,7 +45,7 @@ def cases(run: FlownRun, kpis: Kpis, extra: ExtraReplays) -> Iterator[Case]:
 
 def limits_landings(run: FlownRun) -> bool:
     """Whether observed capacity holds the replay back in any hour."""
-    return run.scenario.rules.separation == "observed" and bool(queued_hours(run.day_as_read or run.day))
+    return run.scenario.has_observed_slots and bool(queued_hours(run.day_as_read or run.day))
 
 
 def _other_finals(run: FlownRun, extra: ExtraReplays) -> Iterator[Case]:

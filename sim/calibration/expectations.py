@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.optimize import brentq
+import pandas as pd
 
 from tmasim.optim.descent.wind import Winds
 from tmasim.scenarios.model.day import Day
@@ -60,7 +59,7 @@ def expectations(
         _after_closures(practice.demand(calibration, traffic, direct_s), traffic, closures), runways
     )
     waited_s, by_time = np.empty(len(traffic)), np.lexsort((landings.time_s, landings.runway))
-    waited_s[by_time] = uniform_filter1d(landings.waited_s[by_time], _AROUND)
+    waited_s[by_time] = pd.Series(landings.waited_s[by_time]).rolling(_AROUND, 1, center=True).mean()
     if scenario.planner == "current":  # it keeps to its times here, and closes up only to make good a loss
         waited_s += np.inf
     behind_s = runways.gap_s[[CLASSES.index(recat_class(wake)) for wake in separation_s(scenario)]]
@@ -106,6 +105,8 @@ def _after_closures(demand: Demand, traffic: Traffic, closures: Sequence[Closure
 
 def _as_observed(scenario: Scenario, real: Day, winds: Winds, runways: Runways) -> Runways:
     """With each queued hour's gaps scaled until as many flights land in it as really did."""
+    from scipy.optimize import brentq
+
     calibration = scenario.calibrated
     assert calibration
     if not (landings := queued_hours(real)):

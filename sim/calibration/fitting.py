@@ -4,10 +4,9 @@ Gaps, night restrictions, speeds and levels are measured. What cannot be measure
 a time: the queue is run, the routes' times are fitted to what its delays leave, and the least error is kept.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,21 +27,30 @@ from tmasim.sim.calibration import gaps, night, practice, tracks
 from tmasim.sim.calibration.queue import Landings, land
 from tmasim.sim.calibration.routes import FEW_FLIGHTS, RouteRegression
 from tmasim.sim.calibration.traffic import CLASSES, Traffic
+from tmasim.sim.calibration.variations import (
+    FACTOR_FLIGHTS,
+    changed,
+    searches,
+    with_longer_flows,
+    with_tighter_gaps,
+)
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.kpis.efficiency import IN_SEQUENCE_S
 from tmasim.sim.kpis.sides import real_side
 
 LEAST_FLIGHTS = 20
-_SEARCH_PAIRS, _FACTOR_FLIGHTS = 30, 100
-"""With fewer queued pairs, the gaps stay as measured. An hour or a configuration needs so many flights."""
+_SEARCH_PAIRS = 30
+"""With fewer queued pairs, the gaps stay as measured."""
 _LONGEST_TRANSIT_S = 7200
 _QUICK_SHARE = 0.15
 _NIGHT_ENDS_S = 3 * 3600
 _QUIET, _UNQUEUED_WEIGHT = 0.3, 0.8
-_ROUNDS, _FACTOR_STEPS = 2, (-0.04, 0.04, 0.15)
+_IN_FLIGHT_S, _LOST_SLOTS = 10, 0.02
+"""What the engine adds to the queue's times, by drift, go-arounds and conflicts between routes: so many
+seconds, and this share of the delay."""
 _GAP_WEIGHT_S, _QUIET_WEIGHT, _FACTOR_WEIGHT_S = 300, 0.3, 60
-"""The error is that of hourly means and the bias, in seconds, plus these times: the share by which close gaps are out, the
-bias in a quiet sky, and the square of what each factor differs from 1."""
+"""The error is that of hourly means and the bias, in seconds, plus these times: the share by which close gaps
+are out, the bias in a quiet sky, and the square of what each factor differs from 1."""
 _BUSY_APPROACH_KT = {4: 160, 7: 160, 12: 180, 20: 220, 28: 250}
 _FREE_APPROACH_KT = {4: 160, 7: 190, 12: 245, 20: 250, 28: 250}
 
@@ -57,15 +65,16 @@ def fitted(scenario: Scenario, day: Day, known: Iterable[str] | None = None) -> 
 
 class _Fit:
     def __init__(self, scenario: Scenario, day: Day, known: set[str]) -> None:
-        assert scenario.airspace
+        airspace = scenario.airspace
+        assert airspace
         # It learns what was flown, whatever rules the scenario is going to try.
         self._scenario = scenario = Scenario(
-            airspace=scenario.airspace,
+            airspace=airspace,
             source=scenario.source,
             descent=scenario.descent,
             rules=Rules(routes="rnav"),
         )
-        self._day, self._zone, self._assumed = day, time_zone(scenario.airspace), list[str]()
+        self._day, self._zone, self._assumed = day, time_zone(airspace), list[str]()
         winds, arrivals = load_fleet(scenario, day).winds, day.arrivals.reset_index(drop=True)
         self._traffic = traffic = Traffic.of(scenario, day, winds, self._zone)
         real = real_side(scenario, day, sequenced=False)
@@ -75,7 +84,7 @@ class _Fit:
             arrivals.flight_id.isin(known) & ~is_doubted & (transit_s > 0) & (transit_s < _LONGEST_TRANSIT_S)
         )
         spans = {name: span for name, span in real.spans.items() if name in known}
-        self._samples = tracks.samples(spans, winds, scenario.airspace.elevation_ft)
+        self._samples = tracks.samples(spans, winds, airspace.elevation_ft)
         self._has_tracks = self._samples.flight_id.nunique() >= tracks.LEAST_TRACKS
         column = np.where(traffic.may_use, traffic.direct_s, np.inf).argmin(axis=1)
         flights = arrivals[["flight_id", "entry"]].assign(
@@ -105,8 +114,7 @@ class _Fit:
         best = self._with_order(best)
         for in_detail in (True, True, False):
             best = self._searched(best, in_detail)
-        for _ in range(_ROUNDS):
-            best = self._unbiased(best)
+        best = self._unbiased(best)
         hours = tuple(one for one in best.hours if one.gap_factor != 1)
         assumed = (*self._assumed, *self._on_samples(best))
         return Calibration.model_validate(best.model_dump() | {"hours": hours, "assumed": assumed})
@@ -118,25 +126,37 @@ class _Fit:
         """One round. The routes' times move the queue, and the queue moves them."""
         error_s = partial(self._error_s, transit_s := self._transit_s(best))
         least_s = error_s(best) if len(self._pairs) >= _SEARCH_PAIRS else 0
-        for options in _searches(best, in_detail) if least_s else ():
+        for options in searches(best, in_detail) if least_s else ():
             for one in list(options(best)):
                 if (own_s := error_s(one)) < least_s:
                     best, least_s = one, own_s
         return self._with_routes(best, transit_s)
 
     def _unbiased(self, calibration: Calibration) -> Calibration:
-        """What the queue leaves unexplained is put down to longer routes in traffic, or to all routes."""
-        traffic, rows = self._traffic, self.timed.index.to_numpy()
-        landings = self._queued(calibration, self._transit_s(calibration))[0]
-        short_s = (self.timed.landing_s - landings.time_s[rows]).mean()
-        busy_s = calibration.controllers.busy_s + short_s / max(traffic.busyness[rows].mean(), _QUIET)
-        if 0 <= busy_s <= 1800 and len(rows) >= FEW_FLIGHTS:
-            return _with(calibration, "controllers", busy_s=round(busy_s))
-        flows = (
-            one.model_copy(update={"unimpeded_s": max(round(one.unimpeded_s + short_s), 60)})
-            for one in calibration.flows
+        """Time that the queue leaves unexplained is put down to the routes. Where it has too much, and the
+        routes have none to give, the gaps are too long.
+        """
+        rows, real_s = self.timed.index.to_numpy(), self.timed.landing_s.mean()
+        in_flight_s = _IN_FLIGHT_S + _LOST_SLOTS * self.timed.beyond_s.mean()
+
+        def bias_s(one: Calibration) -> float:
+            return float(
+                self._queued(one, self._transit_s(one))[0].time_s[rows].mean() + in_flight_s - real_s
+            )
+
+        busy_s, is_enough = int(calibration.controllers.busy_s), len(rows) >= FEW_FLIGHTS
+        ladder = [
+            changed(calibration, "controllers", busy_s=one) for one in range(0, busy_s + 300, 3)
+        ] * is_enough
+        ladder = ladder or [with_longer_flows(calibration, more_s) for more_s in range(0, 150, 3)]
+        shorter = (
+            with_tighter_gaps
+            if len(self._pairs) >= _SEARCH_PAIRS
+            else lambda one, steps: with_longer_flows(one, -3 * steps)
         )
-        return calibration.model_copy(update={"flows": tuple(flows)})
+        ladder[:0] = [shorter(ladder[0], steps) for steps in range(40, 0, -1)]
+        above = bisect_left(ladder, 0.0, hi=len(ladder) - 1, key=bias_s)
+        return min(ladder[max(above - 1, 0) : above + 1], key=lambda one: abs(bias_s(one)))
 
     def _measured(self) -> Calibration:
         timed, traffic, airspace = self.timed, self._traffic, self._traffic.airspace
@@ -164,7 +184,7 @@ class _Fit:
             hours=tuple(
                 HourUse(hour=hour, gap_factor=1, flights=count)
                 for hour, count in enumerate(np.bincount(traffic.hour[timed.index]).tolist())
-                if count >= _FACTOR_FLIGHTS
+                if count >= FACTOR_FLIGHTS
             ),
             night=tuple(
                 night.restrictions((local_s - timed.beyond_s + quick_s).to_numpy(), local_s.to_numpy())
@@ -175,7 +195,9 @@ class _Fit:
         )
 
     def _queued(self, calibration: Calibration, transit_s: Floats) -> tuple[Landings, Floats]:
-        """The landings, and each timed flight's time beyond the shortest route's, less its simulated delay."""
+        """The landings, and each timed flight's time beyond the shortest route's, less its simulated
+        delay.
+        """
         traffic, rows = self._traffic, self.timed.index.to_numpy()
         landings = land(
             practice.demand(calibration, traffic, transit_s),
@@ -191,7 +213,10 @@ class _Fit:
         close_s = (
             np.median(gaps_s[gaps_s <= IN_SEQUENCE_S]) if gaps_s.min() <= IN_SEQUENCE_S else IN_SEQUENCE_S
         )
-        factors = np.array([one.gap_factor for one in (*calibration.hours, *calibration.configurations)])
+        factors = np.array(
+            [one.gap_factor for one in calibration.hours]
+            + [one.gap_factor for one in calibration.configurations]
+        )
         return float(
             np.abs(np.bincount(self._hours, left_s)).sum() / len(rows)
             + abs(left_s.mean())
@@ -217,10 +242,10 @@ class _Fit:
             one.model_copy(update={"longer_s": longer_s.get(one.landing, {})})
             for one in calibration.configurations
         ]
-        changed = calibration.model_copy(
+        routed = calibration.model_copy(
             update={"flows": routes.flows(terms_s), "configurations": tuple(configurations)}
         )
-        return _with(changed, "controllers", **habits)
+        return changed(routed, "controllers", **habits)
 
     def _with_order(self, calibration: Calibration) -> Calibration:
         """As much reordering as the real flights had, and as much delay by vectors."""
@@ -233,7 +258,7 @@ class _Fit:
         real = places_moved(due_s, timed.landing_s.to_numpy())
         best = min(
             (
-                _with(calibration, "controllers", order_scatter_s=one)
+                changed(calibration, "controllers", order_scatter_s=one)
                 for one in (0, 20, 40, 60, 90, 120, 160, 200, 250, 300)
             ),
             key=lambda one: abs(places_moved(due_s, self._queued(one, transit_s)[0].time_s[rows]) - real),
@@ -243,7 +268,7 @@ class _Fit:
             self._assumed.append("Too few holds were seen, so delay of over 4 minutes is taken in a stack.")
             return best
         vectors_s = np.quantile(timed.landing_s - due_s, 1 - len(held) / self._samples.flight_id.nunique())
-        return _with(best, "controllers", vectors_s=round(np.clip(vectors_s, 240, 1800)))
+        return changed(best, "controllers", vectors_s=round(np.clip(vectors_s, 240, 1800)))
 
     def _assumed_speeds(self) -> tuple[ApproachSpeed, ...]:
         """As near to those of a busy approach as the most direct flights leave time for."""
@@ -261,63 +286,31 @@ class _Fit:
             )
 
         spare_s = self.timed.beyond_s.quantile(_QUICK_SHARE)
-        slowing_s = [practice.slowing_s(blend(share)) + practice.ON_WAYPOINTS_S for share in (0, 1)]
+        slowing_s = [float(practice.slowing_s(blend(share))) + practice.ON_WAYPOINTS_S for share in (0, 1)]
         return blend(float(np.interp(spare_s, slowing_s, (0, 1))))
 
     def _on_samples(self, calibration: Calibration) -> Iterator[str]:
         if not self._traffic.has_types:
             yield "Most types are unknown, so there is one gap for all wake pairs."
         elif calibration.gaps:
-            yield f"A wake pair with under {gaps.LEAST_PAIRS} queued pairs has the usual margin over its RECAT-EU gap."
+            yield (
+                f"A wake pair with under {gaps.LEAST_PAIRS} queued pairs has the usual margin over "
+                "its RECAT-EU gap."
+            )
         if len(self._pairs) < _SEARCH_PAIRS:
-            yield "Too few flights queued to learn how gaps change with the queue, the hour and the configuration."
+            yield (
+                "Too few flights queued to learn how gaps change with the queue, the hour and the "
+                "configuration."
+            )
         elif not calibration.hours:
-            yield f"No hour of the day has {_FACTOR_FLIGHTS} landings, so all are taken to have one capacity."
+            yield f"No hour of the day has {FACTOR_FLIGHTS} landings, so all are taken to have one capacity."
         if thin := sum(one.flights < LEAST_FLIGHTS for one in calibration.flows):
-            yield f"{thin} of the {len(calibration.flows)} flows have under {LEAST_FLIGHTS} flights, and lean on the others."
+            yield (
+                f"{thin} of the {len(calibration.flows)} flows have under {LEAST_FLIGHTS} flights, "
+                "and lean on the others."
+            )
 
 
 def places_moved(due_s: Floats, landed_s: Floats) -> float:
     """By how many places a flight's landing differs from its turn, on average."""
     return float(np.abs(due_s.argsort().argsort() - landed_s.argsort().argsort()).mean())
-
-
-def _with(calibration: Calibration, table: str, **changes: Any) -> Calibration:
-    return calibration.model_copy(update={table: getattr(calibration, table).model_copy(update=changes)})
-
-
-def _other_pressures(step: float, best: Calibration) -> Iterator[Calibration]:
-    runway = best.runway
-    for loose, tight in product(range(-2, 3), repeat=2):
-        no_queue, long_queue = (
-            runway.no_queue_factor + 2 * step * loose,
-            runway.long_queue_factor + step * tight,
-        )
-        if 0.75 <= long_queue <= no_queue <= 2:
-            yield _with(
-                best, "runway", no_queue_factor=round(no_queue, 2), long_queue_factor=round(long_queue, 2)
-            )
-
-
-def _searches(
-    start: Calibration, in_detail: bool
-) -> Iterator[Callable[[Calibration], Iterable[Calibration]]]:
-    """Each gives the calibrations to try in place of the best so far."""
-    for place, one in enumerate(start.configurations):
-        if len(one.landing) > 1:
-            yield partial(_other_rows, "configurations", place, "beside_s", (-20, -10, 10, 20, 40, 60))
-        if in_detail and _FACTOR_FLIGHTS <= one.flights < start.flights:
-            yield partial(_other_rows, "configurations", place, "gap_factor", _FACTOR_STEPS)
-    for place in range(len(start.hours) * in_detail):
-        yield partial(_other_rows, "hours", place, "gap_factor", _FACTOR_STEPS)
-    yield from (partial(_other_pressures, step) for step in ((0.02,) if in_detail else (0.12, 0.04, 0.01)))
-
-
-def _other_rows(
-    table: str, place: int, key: str, steps: Iterable[float], best: Calibration
-) -> Iterator[Calibration]:
-    rows = getattr(best, table)
-    for value in (round(getattr(rows[place], key) + step, 2) for step in steps):
-        if value >= 0:
-            row = rows[place].model_copy(update={key: value})
-            yield best.model_copy(update={table: (*rows[:place], row, *rows[place + 1 :])})

@@ -24,7 +24,8 @@ _WIND_PAIRS, _WIND_SPREAD_KT = 200, 4
 def queued_pairs(flights: pd.DataFrame) -> pd.DataFrame:
     """The trailers' rows, with `gap_s` and the `leader`'s class.
 
-    `flights` has `flow`, `threshold`, `wake`, `landing_s`, and `beyond_s`: the time over the shortest route's.
+    `flights` has `flow`, `threshold`, `wake`, `landing_s`, and `beyond_s`: the time over the shortest
+    route's.
     """
     landed = flights[flights.threshold != ""].dropna(subset="landing_s").sort_values("landing_s")
     waited_s = landed.beyond_s - landed.groupby("flow").beyond_s.transform("quantile", _QUICK_SHARE)
@@ -58,7 +59,7 @@ def runway_use(pairs: pd.DataFrame, flights: pd.DataFrame, rule_s: Floats, assum
         )
         mix = np.bincount(flights.wake, minlength=len(CLASSES)) / len(flights)
         return RunwayUse(
-            gap_s=round(mix @ rule_s @ mix + _USUAL_MARGIN_S), scatter_s=_USUAL_SCATTER_S, **wind
+            gap_s=round(float(mix @ rule_s @ mix) + _USUAL_MARGIN_S), scatter_s=_USUAL_SCATTER_S, **wind
         )
     usual_s = pairs.groupby(["leader", "wake"]).gap_s.transform("median")
     unwaked_s = pairs.gap_s[rule_s[pairs.leader.astype(int), pairs.wake] <= _THREE_MILES_S]

@@ -6,7 +6,7 @@ from datetime import time
 from math import radians
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tmasim.scenarios.model.calibration import ApproachSpeed, Calibration, UsualFlow
 from tmasim.scenarios.model.profiles import Floats
@@ -45,7 +45,9 @@ def nearest_flows(
 
 
 def usual_s(calibration: Calibration, traffic: Traffic) -> Floats:
-    """By flight and threshold: the mean time by the usual route. An unknown flow is as indirect as the rest."""
+    """By flight and threshold: the mean time by the usual route. An unknown flow is as indirect as the
+    rest.
+    """
     airspace, habits = traffic.airspace, calibration.controllers
     beyond_s = {
         one: one.unimpeded_s
@@ -53,9 +55,8 @@ def usual_s(calibration: Calibration, traffic: Traffic) -> Floats:
         for one in calibration.flows
     }
     mean_s = np.average(list(beyond_s.values()), weights=[one.flights + 1 for one in beyond_s])
-    by_class_s = (
-        np.array([dict(habits.longer_by_class_s).get(name, 0) for name in CLASSES]) * traffic.has_types
-    )
+    by_class = {str(name): time_s for name, time_s in habits.longer_by_class_s.items()}
+    by_class_s = np.array([by_class.get(name, 0) for name in CLASSES]) * traffic.has_types
     times_s = traffic.direct_s + (habits.busy_s * traffic.busyness + by_class_s[traffic.wake])[:, None]
     known = {tuple(sorted(one.landing)): one.longer_s for one in calibration.configurations}
     for column, name in enumerate(traffic.thresholds):
@@ -69,7 +70,7 @@ def usual_s(calibration: Calibration, traffic: Traffic) -> Floats:
 
 def least_s(calibration: Calibration, traffic: Traffic) -> Floats:
     """By flight and threshold: by the shortest route, at the calibrated speeds."""
-    return traffic.direct_s + slowing_s(calibration.speeds) + ON_WAYPOINTS_S
+    return traffic.direct_s + slowing_s(calibration.speeds, traffic.direct_s) + ON_WAYPOINTS_S
 
 
 def drawn_s(calibration: Calibration, traffic: Traffic, mean_s: Floats) -> Floats:
@@ -80,14 +81,16 @@ def drawn_s(calibration: Calibration, traffic: Traffic, mean_s: Floats) -> Float
     return quickest_s + spare_s * np.exp(sigma * traffic.draws[:, :1] - sigma**2 / 2)
 
 
-def slowing_s(speeds: Sequence[ApproachSpeed]) -> float:
-    """What these speeds add to the time of an unhindered jet."""
+def slowing_s(speeds: Sequence[ApproachSpeed], free_s: ArrayLike = np.inf) -> Floats:
+    """What these speeds add on routes that an unhindered jet flies in these times."""
     if not speeds:
-        return 0.0
+        return np.zeros(np.shape(free_s))
     miles = np.linspace(speeds[0].to_go_nm, speeds[-1].to_go_nm)
     indicated_kt = np.interp(miles, [one.to_go_nm for one in speeds], [one.speed_kt for one in speeds])
-    own_s = np.trapezoid(3600 / (indicated_kt * (1 + _TRUE_PER_NM * miles)), miles)
-    return float(own_s - np.ptp(time_to_go_s(miles)))
+    pace_s = 3600 / (indicated_kt * (1 + _TRUE_PER_NM * miles))
+    own_s = np.append(0, np.cumsum(np.diff(miles) * (pace_s[1:] + pace_s[:-1]) / 2))
+    jet_s = time_to_go_s(miles)
+    return np.asarray(np.interp(np.asarray(free_s, float), jet_s, own_s - jet_s + jet_s[0]))
 
 
 def reopening_s(calibration: Calibration, traffic: Traffic, landing_s: Floats) -> Floats:
@@ -127,7 +130,7 @@ def runways(scenario: Scenario, traffic: Traffic) -> Runways:
     calibration, rule_s = scenario.calibrated, rule_gaps_s(scenario)
     assert calibration
     runway, mix = calibration.runway, np.bincount(traffic.wake, minlength=len(CLASSES)) / len(traffic)
-    gap_s = rule_s + runway.gap_s - mix @ rule_s @ mix
+    gap_s = rule_s + runway.gap_s - float(mix @ rule_s @ mix)
     if calibration.gaps and traffic.has_types:
         pairs = tuple(
             np.array([[CLASSES.index(one.leader), CLASSES.index(one.trailer)] for one in calibration.gaps]).T

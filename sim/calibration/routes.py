@@ -69,7 +69,7 @@ class RouteRegression:
                 continue
             threshold, via_nm = traffic.thresholds[column], own.via_nm.dropna().to_numpy()
             crossing = _polar(_median_nm(traffic.crossing_nm[own.index]))
-            time_s = direct_s(traffic.airspace, place_nm(*crossing), threshold)
+            time_s = float(direct_s(traffic.airspace, place_nm(*crossing), threshold))
             time_s += terms_s[0] + by_entry_s[entry] + by_flow_s[entry, column]
             via = _polar(_median_nm(via_nm)) if len(via_nm) else (None, None)
             flows.append(

@@ -63,7 +63,7 @@ def _misreported_infringements(run: RunRecord) -> Iterator[Violation]:
     )
     for pair in sorted(listed ^ found):
         what = "is not listed" if pair in found else "is listed, but was not flown"
-        yield Violation("record", None, "", *pair, detail=f"an infringement of theirs {what}")
+        yield Violation("record", None, "", pair[0], pair[1], detail=f"an infringement of theirs {what}")
 
 
 def as_cleared(run: RunRecord) -> RunRecord:

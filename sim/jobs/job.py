@@ -109,6 +109,13 @@ def files_named(scenario: Scenario) -> tuple[str, ...]:
     return tuple(name for name in dict.fromkeys(names) if Path(name).is_absolute())
 
 
+def portable(scenario: Scenario) -> tuple[Scenario, dict[str, bytes]]:
+    """For a worker, with the files that it needs. The source has been read, so its files do not go."""
+    source = with_file_names(scenario.source, lambda name: Path(name).name)
+    scenario = scenario.model_copy(update={"source": source, "stored_day": None})
+    return scenario, {name: content_of(name) for name in files_named(scenario)}
+
+
 def _without_effect(scenario: Scenario) -> dict[str, Any]:
     """Runs that differ only in these settings are one run."""
     unused: dict[str, Any] = {

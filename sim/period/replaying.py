@@ -2,17 +2,15 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 from tmasim.optim.sequencer import Sequencer
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.day import Day
-from tmasim.scenarios.settings.file_names import with_file_names
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.defaults import on_the_grid
 from tmasim.sim.jobs.days import CLEAR_SKY, Starts, days_of, starts_of_days
-from tmasim.sim.jobs.job import Job, SharedInput, content_of, files_named
+from tmasim.sim.jobs.job import Job, SharedInput, portable
 from tmasim.sim.jobs.runner import JobRunner, Workforce
 from tmasim.sim.jobs.store import JobStore
 from tmasim.sim.jobs.user_code import PackedSequencer
@@ -58,10 +56,7 @@ def replay_period(
 
 
 def _jobs(scenario: Scenario, day: Day, starts: Starts, sequencer: PackedSequencer | None) -> dict[str, Job]:
-    """The source has been read, so its files do not go to the workers."""
-    source = with_file_names(scenario.source, lambda name: Path(name).name)
-    scenario = scenario.model_copy(update={"source": source, "stored_day": None})
-    files = {name: content_of(name) for name in files_named(scenario)}
+    scenario, files = portable(scenario)
     return {
         date: Job(own, SharedInput(part, files), sequencer)
         for date, own, part in days_of(scenario, day, starts)

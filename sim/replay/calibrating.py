@@ -51,7 +51,8 @@ def notes(scenario: Scenario, day: Day) -> Iterator[str]:
     else:
         yield (
             f"No calibration.file is given, so one was fitted to this replay's own traffic ({sample}). The "
-            "model's error therefore looks smaller than it would on other days; `tmasim calibrate` tests that."
+            "model's error therefore looks smaller than it would on other days; `tmasim "
+            "calibrate` tests that."
         )
     yield from (f"In the calibration: {one[0].lower()}{one[1:]}" for one in calibration.assumed if one)
     if not scenario.has_calibrated_gaps:

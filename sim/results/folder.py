@@ -125,10 +125,10 @@ def load(path: Path) -> FlownRun:
     require_known_version(summary, FORMAT_VERSION, path / "summary.json")
     summary |= validated(_Summary, summary, str(path / "summary.json")).model_dump()
     scenario = read_scenario(path / "scenario.toml")
-    if scenario.airspace is None:
-        raise InputError(f"{path / 'scenario.toml'}: has no [airspace]")
     if "current" in summary or (path / FILE_NAME).exists():
         scenario = scenario.with_calibration(read_calibration(path / FILE_NAME))
+    if scenario.airspace is None:
+        raise InputError(f"{path / 'scenario.toml'}: has no [airspace]")
     day, _ = read_day(path / _DAY)
     with_demand = read_day(path / _DAY_WITH_DEMAND)[0] if (path / _DAY_WITH_DEMAND).exists() else None
     names = {"flight_id": (with_demand or day).arrivals.flight_id}

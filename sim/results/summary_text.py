@@ -6,6 +6,7 @@ from tmasim.sim.check.closures import excused
 from tmasim.sim.kpis import HEADLINE, MEASURES
 from tmasim.sim.kpis.comparison import bounds
 from tmasim.sim.kpis.spans import SHORT_NM
+from tmasim.sim.results import against_current
 
 _MANY = 0.25
 _ALSO_SHOWN = ("route_excess", "cost_kg", "wide_sequence_pressure", "landing_gap_s")
@@ -79,8 +80,14 @@ def sequencer_score(run: FlownRun) -> list[str]:
     ]
 
 
-def figures(run: FlownRun) -> list[tuple[str, str, str]]:
-    """Label, real and replayed, for the main measures that this run has."""
+def sides(run: FlownRun) -> dict[str, str]:
+    """The heading of each column of `figures`, and how its keys start in the headline."""
+    is_compared = "against_current" in run.summary and run.scenario.planner != "current"
+    return {"real": "real_", **({"current practice": "current_"} if is_compared else {}), "replayed": ""}
+
+
+def figures(run: FlownRun) -> list[tuple[str, ...]]:
+    """The label and each of the `sides`, for the main measures that this run has."""
     headline = run.summary.get("headline", {})
 
     def shown(key: str, side: str = "") -> str:
@@ -93,7 +100,7 @@ def figures(run: FlownRun) -> list[tuple[str, str, str]]:
     ]
     labels = {key: MEASURES[key].label for key in ("entry_to_landing_s", *keys)}
     window_s = run.scenario.kpis.pressure_window_s
-    labels["wide_sequence_pressure"] = f"The same within {window_s} s, not 60 s"
+    labels["wide_sequence_pressure"] = f"Sequence pressure within {window_s} s"
     if _ends_at_thresholds(run):
         del labels["entry_to_landing_s"]
         labels["time_s"], labels["distance_nm"] = (
@@ -107,7 +114,11 @@ def figures(run: FlownRun) -> list[tuple[str, str, str]]:
         del labels["time_s"]
     else:
         labels["time_s"] = "The same, from the boundary, not the entry node"
-    return [(label, shown(key, "real_"), shown(key)) for key, label in labels.items() if shown(key)]
+    return [
+        (label, *(shown(key, side) for side in sides(run).values()))
+        for key, label in labels.items()
+        if shown(key)
+    ]
 
 
 def missing_types(run: FlownRun) -> list[str]:
@@ -126,6 +137,15 @@ def missing_types(run: FlownRun) -> list[str]:
 def scope(run: FlownRun) -> list[str]:
     """Sentences: what the figures are means of."""
     sentences = ["Figures are means per flight, and times include any delay before entry."]
+    sentences += [
+        *against_current.answer(run.summary, run.scenario.planner),
+        *against_current.needs(run.summary),
+    ]
+    sentences += [
+        note
+        for note in run.summary["notes"]
+        if note.startswith(("There is no calibration", "No calibration.file"))
+    ]
     sentences += missing_types(run)
     counts, landed = run.summary.get("kpis", {}).get("flights", {}), len(run.flights)
     if 0 < (compared := counts.get("time_s", 0)) < landed:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from tmasim.sim.results.against_current import amount
 from tmasim.sim.study.figures import FIGURES
 from tmasim.sim.study.sample import CONFIDENCE, Difference, Sample, paired_difference
 
@@ -113,6 +114,32 @@ def _listed(levels: Sequence[Any]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
+def _against_current(sample: Sample, effect: FactorEffect, key: str) -> list[str]:
+    """The best level, paired by day and seed with current practice. The model's error stands beside it."""
+    runs, key = _eligible_runs(sample, effect.factor)[0], key if f"current_{key}" in sample.runs else "time_s"
+    if effect.leader is None or runs.get(f"current_{key}", pd.Series()).isna().all():
+        return []
+    own, today, time_s, real_s = (
+        sample.by_unit(effect.factor, runs, name)[effect.leader]
+        for name in (key, f"current_{key}", "current_time_s", "real_time_s")
+    )
+    change, measure = paired_difference(own, today), FIGURES[key]
+    ends = (
+        f", on this one {sample.unit}"
+        if pd.isna(change.low)
+        else f" ({CONFIDENCE:.0%} interval {amount(key, change.low)} to {amount(key, change.high)})"
+    )
+    said = (
+        f"Against current practice, {effect.factor} = {effect.leader} changes “{measure.label}” by "
+        f"{amount(key, change.mean)}{ends}."
+    )
+    if pd.notna(error_s := (time_s - real_s).mean()) and not any(
+        name.startswith("demand.") for name in sample.levels
+    ):
+        said += f" The model's error in time, {amount('time_s', error_s)}, is not counted."
+    return [said]
+
+
 def _against_real(sample: Sample, effect: FactorEffect, key: str) -> list[str]:
     if effect.leader is None or f"real_{key}" not in sample.runs:
         return []
@@ -133,6 +160,8 @@ def answer(samples: Sequence[Sample], judge_by: str) -> list[str]:
     lines = []
     for sample in samples:
         if effects := effects_of(sample, judge_by):
-            own = [effect.text for effect in effects] + _against_real(sample, effects[0], judge_by)
+            own = [effect.text for effect in effects]
+            first = _against_current(sample, effects[0], judge_by)
+            own = first + own if first else own + _against_real(sample, effects[0], judge_by)
             lines += [f"{sample.airport}: {line}" if len(samples) > 1 else line for line in own]
     return lines

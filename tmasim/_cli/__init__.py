@@ -14,7 +14,19 @@ import typer
 from tmasim._cli.plain_help import PlainCommand
 from tmasim.scenarios.errors import InputError
 
-_COMMANDS = ("replay", "plan", "ingest", "fetch", "check", "report", "export", "descent", "study", "flow")
+_COMMANDS = (
+    "replay",
+    "calibrate",
+    "plan",
+    "ingest",
+    "fetch",
+    "check",
+    "report",
+    "export",
+    "descent",
+    "study",
+    "flow",
+)
 _BAD_INPUT = 2
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 """At Python's usual 700, a tenth of a short run goes on searching the libraries' objects for garbage."""

@@ -152,9 +152,9 @@ def _show(run: "FlownRun", out: Path) -> None:
     from rich.table import Column, Table
     from rich.text import Text
 
-    from tmasim.sim.results.summary_text import figures, scope, verdict
+    from tmasim.sim.results.summary_text import figures, scope, sides, verdict
 
-    table = Table("", Column("real", justify="right"), Column("replayed", justify="right"), box=None)
+    table = Table("", *(Column(name, justify="right") for name in sides(run)), box=None)
     for row in figures(run):
         table.add_row(*map(Text, row))
     print(f"{run.scenario.name}: {run.airspace.airport}, planner {run.scenario.planner}\n")

@@ -1,0 +1,106 @@
+"""The change from current practice in words, for a run or a period. The model's error always stands by."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from tmasim.sim.attribution.steps import by_need
+from tmasim.sim.kpis import MEASURES
+from tmasim.sim.kpis.intervals import INTERVAL
+
+Summary = Mapping[str, Any]
+
+NOUNS = {"time_s": "time", "distance_nm": "distance", "fuel_kg": "fuel"}
+WORDINGS = {
+    "time_s": ("takes {} less", "takes {} longer"),
+    "distance_nm": ("flies {} less", "flies {} further"),
+    "fuel_kg": ("burns {} less fuel", "burns {} more fuel"),
+}
+"""For each KPI in an answer: how to say less of it, and more."""
+
+
+def answer(summary: Summary, planner: str) -> list[str]:
+    """Sentences. Empty for a run with no calibration."""
+    if "against_current" not in summary:
+        return []
+    if planner == "current":
+        time = MEASURES["time_s"].show(summary["headline"]["time_s"])
+        return [
+            f"Under current practice, as simulated, the average flight takes {time}.",
+            model_error(summary),
+        ]
+    changes = {key: one for key in NOUNS if (one := summary["against_current"][key])["change"] is not None}
+    clear = [key for key in changes if is_clear(key, changes[key])]
+    said = [
+        WORDINGS[key][changes[key]["change"] > 0].format(
+            amount(key, abs(changes[key]["change"]), signed=False)
+        )
+        + (f" ({INTERVAL} {interval(key, changes[key])})" if key == clear[0] else "")
+        for key in clear
+    ]
+    sentences = [f"Against current practice, the average flight {_listed(said)}."] if said else []
+    if unclear := [f"{NOUNS[key]} ({shown(key, changes[key])})" for key in changes if key not in clear]:
+        against = "" if said else " against current practice"
+        sentences.append(f"No change{against} can be shown in {_listed(unclear, 'or')}.")
+    return [*sentences, model_error(summary)]
+
+
+def needs(summary: Summary) -> list[str]:
+    """A sentence for time and one for fuel, on what each part of the change would take."""
+    return [
+        f"Of the change in {NOUNS[key]}, "
+        f"{_listed([f'{amount(key, part)} needs {need}' for need, part in parts.items()])}."
+        for key in ("time_s", "fuel_kg")
+        if "against_current" in summary and (parts := by_need(summary.get("attribution", ()), key))
+    ]
+
+
+def model_error(summary: Summary) -> str:
+    headline, errors = (
+        summary["headline"],
+        {key: summary["against_current"][key]["model_error"] for key in NOUNS},
+    )
+    said = [
+        f"{amount(key, error)} ({error / headline[f'real_{key}']:+.1%})".replace("%", " %").replace(
+            "(-", "(−"
+        )
+        for key, error in errors.items()
+        if error is not None and headline[f"real_{key}"]
+    ]
+    if not said:
+        return "There are no real landings here to show the model's error; the calibration's report does."
+    return f"The model's error, simulated less real, is {_listed(said)}, and is never counted as a saving."
+
+
+def is_clear(key: str, change: Mapping[str, Any]) -> bool:
+    """Whether its interval leaves out zero."""
+    return (
+        change["low"] is not None
+        and change["low"] * change["high"] > 0
+        and bool(MEASURES[key].gain(0, change["change"]))
+    )
+
+
+def amount(key: str, change: float, signed: bool = True) -> str:
+    return MEASURES[key].for_change(change).show(change, signed)
+
+
+def interval(key: str, change: Mapping[str, Any]) -> str:
+    """Empty where there are too few flights for one."""
+    measure = MEASURES[key].for_change(change["change"])
+    if change["low"] is None:
+        return ""
+    return f"{replace(measure, unit='').show(change['low'], True)} to {measure.show(change['high'], True)}"
+
+
+def shown(key: str, change: Mapping[str, Any]) -> str:
+    return ", ".join(
+        filter(
+            None,
+            [amount(key, change["change"]), interval(key, change) or "with too few flights for an interval"],
+        )
+    )
+
+
+def _listed(items: list[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -1,0 +1,87 @@
+"""`tmasim.calibrate`."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tmasim._replay import scenario_and_data
+from tmasim.reports.calibration_report import write_report
+from tmasim.scenarios.io.calibration_file import FILE_NAME, calibration_toml
+from tmasim.scenarios.io.csv_text import write_csv
+from tmasim.scenarios.io.folders import replacing, require_replaceable
+from tmasim.sim.jobs.runner import Workforce
+from tmasim.sim.replay.start_up import load_day_while_compiling
+from tmasim.sim.results.private_paths import without_folders
+from tmasim.sim.validation import errors, holdout
+
+MARKER = "validation.json"
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """A calibration that has been fitted and tested."""
+
+    verdict: str
+    """How well it reproduces the traffic that was held out of the fit."""
+    limits: tuple[str, ...]
+    """Where it is not to be used."""
+    errors: dict[str, Any]
+    """The figures behind the verdict, as in validation.json."""
+    path: Path | None
+    """Of calibration.toml, if a folder was named. Give it to a replay as `calibration.file`."""
+    toml: str = field(repr=False)
+    """The text of calibration.toml."""
+    flights: pd.DataFrame = field(repr=False)
+    """A row for each flight that was held out, as in validation.csv."""
+
+
+def calibrate(
+    *sources: Any,
+    airport: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> Calibrated:
+    """Learn an airport's current practice from real days, and test it on some that are held out.
+
+    The other arguments are those of `replay`. Of the settings, those of the source, the airspace, the
+    aircraft and the wind count.
+
+    Args:
+        out: The folder for calibration.toml, and for the test's report.html, validation.json and
+        validation.csv.
+
+    Raises:
+        InputError: The message names the file or setting, and the cause.
+    """
+    folder, workforce = None if out is None else Path(out).expanduser(), Workforce(workers, scheduler)
+    if folder:
+        require_replaceable(folder, MARKER)
+    scenario, day = load_day_while_compiling(*scenario_and_data(sources, airport, columns, settings))
+    validated = holdout.calibrate(scenario, day, workforce)
+    validated = replace(validated, notes=tuple(without_folders(validated.notes, scenario)))
+    found = Calibrated(
+        errors.verdict(validated),
+        tuple(errors.limits(validated)),
+        errors.errors(validated.flights),
+        folder and folder / FILE_NAME,
+        calibration_toml(validated.calibration),
+        validated.flights,
+    )
+    if folder:
+        about = {"format_version": 1, "verdict": found.verdict, "limits": found.limits, **found.errors}
+        with replacing(folder, MARKER) as draft:
+            (draft / FILE_NAME).write_text(found.toml, encoding="utf-8")
+            (draft / MARKER).write_text(
+                json.dumps(about, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
+            )
+            write_csv(found.flights.round(1), draft / "validation.csv")
+            write_report(validated, draft / "report.html")
+    return found
