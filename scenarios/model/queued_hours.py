@@ -39,6 +39,11 @@ def queued_hours(day: Day) -> dict[int, int]:
     return dict(zip(hours_s[queued].astype(int).tolist(), landings[queued].tolist(), strict=True))
 
 
+def real_landings_s(day: Day) -> np.ndarray:
+    """In order. They are those that `queued_hours` counts."""
+    return np.sort(_could_and_did_land_s(day.arrivals)[1])
+
+
 def _unimpeded_landings_s(arrivals: pd.DataFrame) -> pd.Series:
     """When each flight could have landed, going by the quickest with its entry and runway direction."""
     entered_s = unix_s(arrivals.entry_time)

@@ -9,7 +9,7 @@ import pandas as pd
 from tmasim.optim.descent.wind import Winds
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.profiles import Floats
-from tmasim.scenarios.model.queued_hours import queued_hours
+from tmasim.scenarios.model.queued_hours import queued_hours, real_landings_s
 from tmasim.scenarios.model.separation import recat_class, separation_s
 from tmasim.scenarios.model.window import Closure, Habit, Spacing
 from tmasim.scenarios.settings.scenario import Scenario
@@ -21,6 +21,8 @@ from tmasim.sim.engine.arrival import Expected
 _HOUR_FACTORS = (0.6, 4)
 _AROUND = 5
 """A wait is smoothed over so many flights, or a planner could gain by pairing off their chance gaps."""
+_AHEAD_S = 35
+"""An observed hour is aimed this far ahead, since a flight loses time more easily than it makes any up."""
 _NEVER_S = -1 << 40
 
 
@@ -104,7 +106,7 @@ def _after_closures(demand: Demand, traffic: Traffic, closures: Sequence[Closure
 
 
 def _as_observed(scenario: Scenario, real: Day, winds: Winds, runways: Runways) -> Runways:
-    """With each queued hour's gaps scaled until as many flights land in it as really did."""
+    """With each queued hour's gaps scaled until as many flights have landed by its end as really had."""
     from scipy.optimize import brentq
 
     calibration = scenario.calibrated
@@ -118,17 +120,14 @@ def _as_observed(scenario: Scenario, real: Day, winds: Winds, runways: Runways) 
     first = min(runways.first_hour, int(traffic.entry_s.min() // 3600))
     runways = runways._replace(first_hour=first, hour_factor=np.ones(max(landings) // 3600 - first + 2))
 
-    def landed_before(time_s: int) -> float:
-        times_s = np.sort(land(demand, runways).time_s)
-        return float(np.interp(time_s, times_s, np.arange(len(times_s)) + 0.5))
-
     def surplus(factor: float, start_s: int, wanted: float) -> float:
         runways.hour_factor[start_s // 3600 - first] = factor
-        return landed_before(start_s + 3600) - wanted
+        times_s = np.sort(land(demand, runways).time_s)
+        return float(np.interp(start_s + 3600 - _AHEAD_S, times_s, np.arange(len(times_s)) + 0.5)) - wanted
 
-    wanted = 0.0
-    for start_s, count in landings.items():
-        wanted = count + (wanted if start_s - 3600 in landings else landed_before(start_s))
+    for start_s, wanted in zip(
+        landings, real_landings_s(real).searchsorted(np.add(list(landings), 3600)), strict=True
+    ):
         tightest, loosest = _HOUR_FACTORS
         if surplus(tightest, start_s, wanted) > 0 and surplus(loosest, start_s, wanted) < 0:
             surplus(brentq(surplus, tightest, loosest, (start_s, wanted), xtol=0.002), start_s, wanted)

@@ -114,7 +114,14 @@ class _Fit:
         best = self._with_order(best)
         for in_detail in (True, True, False):
             best = self._searched(best, in_detail)
-        best = self._unbiased(best)
+        # Tighter gaps and longer routes can explain the same mean, so a few such trades are tried whole.
+        trades = (0, 10, 20, 30) if len(self._pairs) >= _SEARCH_PAIRS else (0,)
+        finals = [self._unbiased(with_tighter_gaps(best, steps)) for steps in trades]
+        best = (
+            finals[0]
+            if len(finals) == 1
+            else min(finals, key=lambda one: self._error_s(self._transit_s(one), one, refits=False))
+        )
         hours = tuple(one for one in best.hours if one.gap_factor != 1)
         assumed = (*self._assumed, *self._on_samples(best))
         return Calibration.model_validate(best.model_dump() | {"hours": hours, "assumed": assumed})
@@ -206,9 +213,15 @@ class _Fit:
         delay_s = (landings.time_s - traffic.entry_s)[rows] - transit_s[rows, landings.runway[rows]]
         return landings, self.timed.beyond_s.to_numpy() - delay_s
 
-    def _error_s(self, transit_s: Floats, calibration: Calibration) -> float:
+    def _error_s(self, transit_s: Floats, calibration: Calibration, refits: bool = True) -> float:
+        """With `refits`, as it would be once the routes' times are fitted to the queue again."""
         landings, beyond_s = self._queued(calibration, transit_s)
-        left_s, rows = self._routes.solve(beyond_s)[1], self.timed.index.to_numpy()
+        rows = self.timed.index.to_numpy()
+        left_s = (
+            self._routes.solve(beyond_s)[1]
+            if refits
+            else self.timed.landing_s.to_numpy() - landings.time_s[rows]
+        )
         gaps_s, quiet_s = landings.gap_s[rows], left_s[self._traffic.busyness[rows] <= _QUIET]
         close_s = (
             np.median(gaps_s[gaps_s <= IN_SEQUENCE_S]) if gaps_s.min() <= IN_SEQUENCE_S else IN_SEQUENCE_S

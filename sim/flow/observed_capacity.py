@@ -35,7 +35,7 @@ def notes(scenario: Scenario, day: Day) -> list[str]:
         return []
     rule = "the replay lands no more flights than the real day did, in evenly spaced slots"
     if scenario.calibrated:
-        rule = "the calibrated gaps are scaled until current practice lands as many as the real day did"
+        rule = "the calibrated gaps are scaled until current practice has landed as many as the real day had"
     if scenario.demand.generates or scenario.demand.scale != 1:
         return [f"Capacity is observed: in each hour in which the real flights queued, {rule}."]
     if not day.arrivals.landing_time.count():
