@@ -25,14 +25,14 @@ _TURN_S = 80
 _HALF_CIRCLE = np.exp(-1j * np.pi * np.arange(5) / 4)
 
 
-class Hold(NamedTuple):
+class FlownHold(NamedTuple):
     way: Trajectory
     """From joining the stack to just before its gate."""
     stack_s: int
     laps_nm: float
 
 
-def holds(landed: Sequence[Arrival], fleet: Fleet, closures: Sequence[Closure]) -> dict[str, Hold]:
+def holds(landed: Sequence[Arrival], fleet: Fleet, closures: Sequence[Closure]) -> dict[str, FlownHold]:
     by_stack: dict[Stack, list[Arrival]] = defaultdict(list)
     for arrival in sorted(landed, key=lambda one: one.passed_s[0]):
         if stack := arrival.cleared.stack:
@@ -44,7 +44,7 @@ def holds(landed: Sequence[Arrival], fleet: Fleet, closures: Sequence[Closure]) 
 
 def _in_one(
     stack: Stack, arrivals: Sequence[Arrival], fleet: Fleet, closures: Sequence[Closure]
-) -> Iterator[Hold]:
+) -> Iterator[FlownHold]:
     leaves_s: list[int] = []
     out_nm, floor_ft = np.array([stack.fix_nm, stack.gate_nm]), [stack.floor_ft] * 2
     for arrival in arrivals:
@@ -83,7 +83,7 @@ def _in_one(
             places_nm=tuple(places_nm.tolist()),
             altitudes_ft=tuple(altitudes_ft.tolist()),
         )
-        yield Hold(way, leave_s - join_s, laps_nm)
+        yield FlownHold(way, leave_s - join_s, laps_nm)
 
 
 def _laps(

@@ -16,7 +16,7 @@ from tmasim.scenarios.model.window import HOLDING, Trajectory, Waypoint, kind_of
 from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.engine.arrival import Arrival
 from tmasim.sim.engine.arrival_manager import PlannedWindow
-from tmasim.sim.engine.stacks import Hold
+from tmasim.sim.engine.stacks import FlownHold
 from tmasim.sim.networks.base import RouteNetwork
 from tmasim.sim.records.run import (
     CLEARANCE_COLUMNS,
@@ -35,7 +35,7 @@ _DECIMALS |= dict.fromkeys(("objective_nm", "bound_nm", "cost", "cost_bound", "t
 
 
 def passages(
-    landed: Sequence[Arrival], network: RouteNetwork, fleet: Fleet, holds: Mapping[str, Hold]
+    landed: Sequence[Arrival], network: RouteNetwork, fleet: Fleet, holds: Mapping[str, FlownHold]
 ) -> pd.DataFrame:
     """As flown, with the laps of any stack."""
     ways = (
@@ -62,7 +62,11 @@ def _passages(
 
 
 def flights(
-    landed: Sequence[Arrival], day: Day, passages: pd.DataFrame, airspace: Airspace, holds: Mapping[str, Hold]
+    landed: Sequence[Arrival],
+    day: Day,
+    passages: pd.DataFrame,
+    airspace: Airspace,
+    holds: Mapping[str, FlownHold],
 ) -> pd.DataFrame:
     passages = passages.loc[[kind_of_point(node) != HOLDING for node in passages.node]]
     east, north = airspace.to_nm(passages.lat.to_numpy(), passages.lon.to_numpy())
