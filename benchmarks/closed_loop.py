@@ -22,7 +22,7 @@ from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import FlownRun
-from tmasim.sim.engine.defaults import settled
+from tmasim.sim.replay.calibrating import prepared
 from tmasim.sim.replay.loading import load_day
 from tmasim.sim.replay.running import fly
 
@@ -35,7 +35,7 @@ def loaded(name: str, settings: dict[str, Any]) -> tuple[Scenario, Day]:
     file, airport = DAYS[name]
     settings = ({"rules.radar_minimum_nm": 2.5} if airport == "EGLL" else {}) | settings
     scenario, day = load_day(resolve([file, DATA / "aircraft-types.csv"], airport, overrides=settings))
-    return settled(scenario, day), day
+    return prepared(scenario, day), day
 
 
 def counts(run: FlownRun) -> Counter[str]:
