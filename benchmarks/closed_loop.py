@@ -34,8 +34,7 @@ SQUEEZED_TO = 0.75
 def loaded(name: str, settings: dict[str, Any]) -> tuple[Scenario, Day]:
     file, airport = DAYS[name]
     settings = ({"rules.radar_minimum_nm": 2.5} if airport == "EGLL" else {}) | settings
-    scenario, day = load_day(resolve([file, DATA / "aircraft-types.csv"], airport, overrides=settings))
-    return prepared(scenario, day), day
+    return load_day(resolve([file, DATA / "aircraft-types.csv"], airport, overrides=settings))
 
 
 def counts(run: FlownRun) -> Counter[str]:
@@ -73,7 +72,9 @@ def days(names: list[str], seeds: range, settings: dict[str, Any]) -> None:
         for control in (True, False):
             total: Counter[str] = Counter()
             for seed in seeds:
-                run = fly(with_settings(scenario, {"seed": seed, "flying.control": control}), day)
+                run = fly(
+                    prepared(with_settings(scenario, {"seed": seed, "flying.control": control}), day), day
+                )
                 listed = set(map(frozenset, run.infringements[["flight_id", "other_id"]].to_numpy()))
                 second = lost_pairs(run.passages, run.scenario)
                 total.update(counts(run), second=len(second), differ=len(listed ^ second))
@@ -97,6 +98,7 @@ def curve(seeds: range, settings: dict[str, Any]) -> None:
     """Crews break off no approach here, so every go-around is for spacing."""
     settings = {"calibration.fit": False, "flying.go_around_share": 0} | settings
     scenario, day = loaded("Heathrow", settings | {"rules.runway_choice": "single-stream"})
+    scenario = prepared(scenario, day)
     arrivals = day.arrivals[day.arrivals.entry_time.dt.hour.between(7, 9)].reset_index(drop=True)
     start = arrivals.entry_time.min()
     squeezed = (start + SQUEEZED_TO * (arrivals.entry_time - start)).dt.round("s")
