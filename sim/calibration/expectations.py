@@ -14,7 +14,7 @@ from tmasim.scenarios.model.separation import recat_class, separation_s
 from tmasim.scenarios.model.window import Closure, Habit, Spacing
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.calibration import practice
-from tmasim.sim.calibration.queue import Demand, Runways, land, pressure
+from tmasim.sim.calibration.queue import Runways, Waiting, land, pressure
 from tmasim.sim.calibration.traffic import CLASSES, Traffic
 from tmasim.sim.engine.arrival import Expected
 
@@ -96,7 +96,7 @@ def expectations(
     return found
 
 
-def _after_closures(demand: Demand, traffic: Traffic, closures: Sequence[Closure]) -> Demand:
+def _after_closures(demand: Waiting, traffic: Traffic, closures: Sequence[Closure]) -> Waiting:
     """Flights that a closed runway holds back make a queue, in which gaps are tight."""
     due_s = demand.due_s.copy()
     for one in sorted(closures, key=lambda one: one.start_s):

@@ -13,7 +13,7 @@ from tmasim.scenarios.model.profiles import Floats
 from tmasim.scenarios.model.separation import recat_class, separation_s
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.unimpeded import time_to_go_s
-from tmasim.sim.calibration.queue import Demand, Runways
+from tmasim.sim.calibration.queue import Runways, Waiting
 from tmasim.sim.calibration.traffic import CLASSES, Traffic, direct_s
 
 DAY_S = 86_400
@@ -103,7 +103,7 @@ def reopening_s(calibration: Calibration, traffic: Traffic, landing_s: Floats) -
     return landing_s
 
 
-def demand(calibration: Calibration, traffic: Traffic, transit_s: Floats) -> Demand:
+def demand(calibration: Calibration, traffic: Traffic, transit_s: Floats) -> Waiting:
     runway, hours = calibration.runway, np.ones(24)
     due_s = np.where(traffic.may_use, traffic.entry_s[:, None] + transit_s, np.inf)
     alone_s = due_s.min(axis=1)
@@ -113,7 +113,7 @@ def demand(calibration: Calibration, traffic: Traffic, transit_s: Floats) -> Dem
     known = {tuple(sorted(one.landing)): (one.gap_factor, one.beside_s) for one in calibration.configurations}
     factor, beside_s = np.array([known.get(one, (1, 0)) for one in traffic.configurations], float).T
     more_kt = np.nan_to_num(traffic.headwind_kt - (runway.headwind_kt or 0))
-    return Demand(
+    return Waiting(
         due_s=np.maximum(due_s, first_s[:, None]),
         first_s=first_s,
         turn_s=alone_s + calibration.controllers.order_scatter_s * traffic.draws[:, 1],

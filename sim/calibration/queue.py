@@ -15,7 +15,7 @@ _MOST_WAITING = 60
 """No more are looked at for the next landing."""
 
 
-class Demand(NamedTuple):
+class Waiting(NamedTuple):
     """By flight."""
 
     due_s: Reals  # [flight, runway]: when it could land; infinite where it may not
@@ -45,7 +45,7 @@ class Landings(NamedTuple):
     waited_s: Reals  # from when it was due until the landing before it
 
 
-def land(demand: Demand, runways: Runways) -> Landings:
+def land(demand: Waiting, runways: Runways) -> Landings:
     count, columns = demand.due_s.shape
     landings = Landings(np.full(count, inf), np.zeros(count, np.int64), *np.empty((3, count)))
     order = np.argsort(demand.first_s, kind="stable")
@@ -61,7 +61,7 @@ def pressure(runways: Runways, waited_s: float) -> float:
 
 
 @kernel
-def _land(demand: Demand, runways: Runways, order: Ints, last_s: Reals, leader: Ints, out: Landings) -> None:
+def _land(demand: Waiting, runways: Runways, order: Ints, last_s: Reals, leader: Ints, out: Landings) -> None:
     first, latest = 0, 0
     for _ in range(len(order)):
         while out.time_s[order[first]] < inf:
