@@ -3,7 +3,9 @@
 A count of flights or pairs is the sample behind the figures beside it, and nothing else depends on it.
 """
 
+from cmath import rect
 from datetime import date, time
+from math import radians
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -18,6 +20,11 @@ _Factor = Annotated[float, Field(ge=0.3, le=5)]
 _Gap = Annotated[float, Field(ge=20, le=900)]
 _Offset = Annotated[float, Field(ge=-1800, le=1800)]
 _Count = Annotated[int, Field(ge=0)]
+
+
+def place_nm(bearing_deg: float, range_nm: float) -> complex:
+    """Miles east, plus i times miles north, of the airport."""
+    return rect(range_nm, radians(90 - bearing_deg))
 
 
 class RunwayUse(Settings):
@@ -90,6 +97,16 @@ class UsualFlow(Settings):
     via_bearing_deg: float | None = Field(default=None, ge=0, le=360)
     via_range_nm: float | None = Field(default=None, ge=0, le=500)
     flights: _Count = 0
+
+    @property
+    def crossing_nm(self) -> complex:
+        return place_nm(self.bearing_deg, self.range_nm)
+
+    @property
+    def via_nm(self) -> complex | None:
+        if self.via_bearing_deg is None or self.via_range_nm is None:
+            return None
+        return place_nm(self.via_bearing_deg, self.via_range_nm)
 
 
 class ApproachSpeed(Settings):

@@ -23,6 +23,7 @@ _AROUND = 5
 """A wait is smoothed over so many flights, or a planner could gain by pairing off their chance gaps."""
 _AHEAD_S = 35
 """An observed hour is aimed this far ahead, since a flight loses time more easily than it makes any up."""
+_CLOSED_UP = 0.96
 _NEVER_S = -1 << 40
 
 
@@ -63,7 +64,7 @@ def expectations(
     waited_s, by_time = np.empty(len(traffic)), np.lexsort((landings.time_s, landings.runway))
     waited_s[by_time] = pd.Series(landings.waited_s[by_time]).rolling(_AROUND, 1, center=True).mean()
     if scenario.planner == "current":  # it keeps to its times here, and closes up only to make good a loss
-        waited_s += np.inf
+        waited_s, landings = waited_s + np.inf, landings._replace(factor=_CLOSED_UP * landings.factor)
     behind_s = runways.gap_s[[CLASSES.index(recat_class(wake)) for wake in separation_s(scenario)]]
     alone_s = np.where(traffic.may_use, due_s[:, None] + transit_s, np.inf).min(axis=1)
     opens_s = practice.reopening_s(calibration, traffic, alone_s)
@@ -71,11 +72,7 @@ def expectations(
     found = []
     for row, time_s in enumerate(landings.time_s):
         usual = (own[places[row]] for own, places in flows if places[row] >= 0)
-        via_nm = {
-            one.threshold: practice.place_nm(one.via_bearing_deg, one.via_range_nm)
-            for one in usual
-            if one.via_bearing_deg is not None and one.via_range_nm is not None
-        }
+        via_nm = {one.threshold: place_nm for one in usual if (place_nm := one.via_nm) is not None}
         not_before_s = round(opens_s[row]) if opens_s[row] > alone_s[row] else _NEVER_S
         habit = Habit(
             turn_s=round(time_s),

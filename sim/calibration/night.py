@@ -22,7 +22,9 @@ def restrictions(due_s: Floats, landed_s: Floats) -> Iterator[NightRestriction]:
     due, landed = (np.bincount(minutes, minlength=_DAY_MIN)[:_LASTS_MIN] for minutes in (due_min, landed_min))
     for _ in range(_MOST):
         held = np.append(0, np.cumsum(due - 2 * landed))
-        end = int((held - np.minimum.accumulate(held)).argmax())
+        rise = held - np.minimum.accumulate(held)
+        end = int(rise.argmax())
+        end += int(np.append(rise[end:] < rise[end], True).argmax()) - 1  # it lasts until flights land
         start = end - int(held[end::-1].argmin())
         if held[end] - held[start] < max(_LEAST_HELD, 2 * np.sqrt((due + landed)[start:end].sum())):
             return

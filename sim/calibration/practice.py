@@ -1,9 +1,7 @@
 """What a calibration means for the flights of a day: how long each takes alone, and how they queue."""
 
-from cmath import rect
 from collections.abc import Sequence
 from datetime import time
-from math import radians
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,10 +24,6 @@ ON_WAYPOINTS_S = 15
 """What a route of straight legs takes more than the shortest flyable one."""
 
 
-def place_nm(bearing_deg: float, range_nm: float) -> complex:
-    return rect(range_nm, radians(90 - bearing_deg))
-
-
 def seconds_of_day(clock: time) -> int:
     return 3600 * clock.hour + 60 * clock.minute + clock.second
 
@@ -39,7 +33,7 @@ def nearest_flows(
 ) -> tuple[list[UsualFlow], NDArray]:
     """The flows to a threshold, and for each flight the place of the one that it belongs to, or -1."""
     flows = [one for one in calibration.flows if one.threshold == threshold]
-    places_nm = np.array([place_nm(one.bearing_deg, 1) for one in flows])
+    places_nm = np.array([one.crossing_nm for one in flows])
     off_deg = np.abs(np.angle(traffic.crossing_nm[:, None] / places_nm, deg=True))
     return flows, np.column_stack([np.full(len(traffic), _SAME_FLOW_DEG), off_deg]).argmin(axis=1) - 1
 
@@ -50,8 +44,7 @@ def usual_s(calibration: Calibration, traffic: Traffic) -> Floats:
     """
     airspace, habits = traffic.airspace, calibration.controllers
     beyond_s = {
-        one: one.unimpeded_s
-        - float(direct_s(airspace, place_nm(one.bearing_deg, one.range_nm), one.threshold))
+        one: one.unimpeded_s - float(direct_s(airspace, one.crossing_nm, one.threshold))
         for one in calibration.flows
     }
     mean_s = np.average(list(beyond_s.values()), weights=[one.flights + 1 for one in beyond_s])

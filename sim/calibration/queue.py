@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import Ints, Reals, kernel, small_step
+from tmasim.optim.jit import Ints, Reals, forget_stale_kernels, kernel, small_step
 
 _PRESSURE_S = 300
 _MOST_WAITING = 60
@@ -92,3 +92,6 @@ def _land(demand: Waiting, runways: Runways, order: Ints, last_s: Reals, leader:
         out.factor[best], out.waited_s[best] = best_factors
         out.gap_s[best] = best_s - last_s[best_runway]
         last_s[best_runway], leader[best_runway], latest = best_s, demand.wake[best], best_runway
+
+
+forget_stale_kernels("tmasim.sim.calibration")

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tmasim.scenarios.model.calibration import UsualFlow
+from tmasim.scenarios.model.calibration import UsualFlow, place_nm
 from tmasim.scenarios.model.profiles import Floats
-from tmasim.sim.calibration.practice import place_nm
 from tmasim.sim.calibration.traffic import CLASSES, Traffic, direct_s
 
 _PRIOR_FLIGHTS = {"mean": 0, "entry": 2, "flow": 3, "together": 10, "wake": 20, "busy": 2}

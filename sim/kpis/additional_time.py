@@ -4,6 +4,7 @@ The rules are those of Eurocontrol's additional ASMA time since 2023, with our e
 need 400 flights for an entry and runway. Where there are fewer, something else stands in, and a note says so.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -39,8 +40,15 @@ class AdditionalTimes(NamedTuple):
 
 
 def fallback_s(scenario: Scenario) -> Mapping[tuple[str, str], float]:
-    """Unimpeded seconds to the threshold, by entry and landing direction, for too small a sample."""
-    return {}
+    """For too small a sample: the calibration's unimpeded times, by entry and landing direction."""
+    airspace, times_s = airspace_of(scenario), defaultdict(list)
+    for flow in scenario.calibrated.flows if scenario.calibrated else ():
+        entry = min(
+            airspace.entries, key=lambda name: abs(complex(*airspace.entry_nm(name)) - flow.crossing_nm)
+        )
+        if direction := airspace.direction_of(flow.threshold):
+            times_s[entry, direction].append((flow.flights, flow.unimpeded_s))
+    return {flow: max(own)[1] for flow, own in times_s.items()}
 
 
 def additional_times(

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tmasim.sim.results.against_current import amount
 from tmasim.sim.study.figures import FIGURES
 from tmasim.sim.study.sample import CONFIDENCE, Difference, Sample, paired_difference
 
+_ACCEPTED_DELAY_S = 300
 _WINDOWS = ("horizon.window_min", "horizon.window_flights")
 
 
@@ -140,6 +142,27 @@ def _against_current(sample: Sample, effect: FactorEffect, key: str) -> list[str
     return [said]
 
 
+def _capacity(sample: Sample) -> list[str]:
+    """The traffic at which the mean delay reaches a usual limit, between the scales that were tried."""
+    if "demand.scale" not in sample.levels:
+        return []
+    delays_s = (
+        sample.by_unit("demand.scale", sample.matched("demand.scale"), "delay_s").mean().sort_index().cummax()
+    )
+    limit = f"a mean delay of {_ACCEPTED_DELAY_S // 60} min before entry"
+    if delays_s.min() <= _ACCEPTED_DELAY_S <= delays_s.max():
+        return [
+            f"At {limit}, the capacity is "
+            f"{np.interp(_ACCEPTED_DELAY_S, delays_s, delays_s.index):.2f} times this traffic."
+        ]
+    side = "above" if delays_s.max() < _ACCEPTED_DELAY_S else "below"
+    return (
+        [f"At {limit}, the capacity lies {side} the scales that were tried."]
+        if delays_s.notna().any()
+        else []
+    )
+
+
 def _against_real(sample: Sample, effect: FactorEffect, key: str) -> list[str]:
     if effect.leader is None or f"real_{key}" not in sample.runs:
         return []
@@ -163,5 +186,6 @@ def answer(samples: Sequence[Sample], judge_by: str) -> list[str]:
             own = [effect.text for effect in effects]
             first = _against_current(sample, effects[0], judge_by)
             own = first + own if first else own + _against_real(sample, effects[0], judge_by)
+            own = _capacity(sample) + own
             lines += [f"{sample.airport}: {line}" if len(samples) > 1 else line for line in own]
     return lines

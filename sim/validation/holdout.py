@@ -94,12 +94,8 @@ def calibrate(scenario: Scenario, day: Day, workforce: Workforce) -> Validated:
 def fly_as_today(scenario: Scenario, day: Day, _: Any, __: Callable[[str], str]) -> JobResult:
     """A worker's job. Only where there are tracks to compare with is more than the time measured."""
     if day.tracks.empty:
-        day = replace(
-            day,
-            arrivals=day.arrivals.assign(
-                landing_time=pd.Series(pd.NaT, dtype=day.arrivals.landing_time.dtype)
-            ),
-        )
+        if scenario.rules.separation != "observed":
+            day = replace(day, arrivals=_untimed(day.arrivals))
         arrivals = simulate(scenario, day, day, load_fleet(scenario, day), planner_for(scenario)).arrivals
         rows = [(one.id, one.wake, one.cleared.threshold, one.passed_s[-1]) for one in arrivals]
         flights = pd.DataFrame(rows, columns=["flight_id", "wake", "threshold", "landing_s"])
@@ -124,8 +120,11 @@ def _blind(scenario: Scenario, day: Day) -> tuple[Scenario, Day]:
             day, arrivals=arrivals.assign(landing_time=arrivals.landing_time.mask(arrivals.threshold == ""))
         )
     if runway_use.are_as_found(airspace) and day.take_offs.empty and not scenario.source.runway:
-        unseen = arrivals.assign(landing_time=pd.Series(pd.NaT, dtype=arrivals.landing_time.dtype))
-        found = find_configurations(unseen, airspace, scenario.source.max_landing_runways)
+        found = find_configurations(_untimed(arrivals), airspace, scenario.source.max_landing_runways)
         airspace = runway_use.with_configurations(airspace, found, as_found=True)
     kept = {key: getattr(scenario, key) for key in ("name", "seed", "source", "descent", "departures")}
     return Scenario(airspace=airspace, **kept), day
+
+
+def _untimed(arrivals: pd.DataFrame) -> pd.DataFrame:
+    return arrivals.assign(landing_time=pd.Series(pd.NaT, dtype=arrivals.landing_time.dtype))

@@ -28,7 +28,10 @@ Sources = Annotated[
     list[str],
     typer.Argument(
         metavar="SOURCE",
-        help="What replay takes, a scenario for each day, a study file, or the bundled study hajizadeh.",
+        help=(
+            "What replay takes, a scenario for each day, a study file, or a bundled study: window, "
+            "growth, separation, buffer or hajizadeh."
+        ),
         show_default=False,
     ),
 ]
