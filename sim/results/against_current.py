@@ -35,7 +35,7 @@ def answer(summary: Summary, planner: str) -> list[str]:
         WORDINGS[key][changes[key]["change"] > 0].format(
             amount(key, abs(changes[key]["change"]), signed=False)
         )
-        + (f" ({INTERVAL} {interval(key, changes[key])})" if key == clear[0] else "")
+        + (f" ({INTERVAL} {_sizes(key, changes[key])})" if key == clear[0] else "")
         for key in clear
     ]
     sentences = [f"Against current practice, the average flight {_listed(said)}."] if said else []
@@ -91,6 +91,12 @@ def interval(key: str, change: Mapping[str, Any]) -> str:
     if change["low"] is None:
         return ""
     return f"{replace(measure, unit='').show(change['low'], True)} to {measure.show(change['high'], True)}"
+
+
+def _sizes(key: str, change: Mapping[str, Any]) -> str:
+    """The interval of a clear change, without signs."""
+    measure, (least, most) = MEASURES[key].for_change(change["change"]), sorted(abs(change[end]) for end in ("low", "high"))
+    return f"{replace(measure, unit='').show(least)} to {measure.show(most)}"
 
 
 def shown(key: str, change: Mapping[str, Any]) -> str:
