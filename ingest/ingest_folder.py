@@ -104,7 +104,7 @@ def fingerprint(scenario: Scenario, day: Day) -> str:
     parts = (
         day.arrivals.drop(columns=[] if airspace.thresholds else ["threshold"]).to_csv(),
         day.set_aside.to_csv(),
-        airspace.model_dump_json(exclude=None if airspace.thresholds else _SINCE_FORMAT_2),
+        airspace.model_dump_json(exclude={"limits", *(() if airspace.thresholds else _SINCE_FORMAT_2)}),
         scenario.source.default_type,
         *([day.take_offs.to_csv()] if len(day.take_offs) else []),
     )

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from tmasim.ingest.airspace.coast import land_nm
 from tmasim.reports.charts import INK, MUTED, WORSE, Panel, Trace, dots, joined, line, plain, translucent
-from tmasim.reports.coast import land_nm
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.profiles import Floats
 from tmasim.scenarios.model.units import FT_PER_NM

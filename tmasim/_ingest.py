@@ -10,6 +10,7 @@ import pandas as pd
 
 from tmasim._replay import load_sources
 from tmasim.ingest.airspace.airports import find_airport
+from tmasim.ingest.airspace.limits import LIMIT_KEYS
 from tmasim.ingest.ingest_folder import FILES, write_day
 from tmasim.ingest.readers.opensky import fetch_day, has_gaps
 from tmasim.reports.airspace_picture import save_picture
@@ -61,7 +62,7 @@ def _save(scenario: Scenario, day: Day, out: Path) -> None:
     source = Source(
         files=FILES,
         **scenario.source.model_dump(
-            include={"airport", "default_type", "date_order", "max_landing_runways"}
+            include={"airport", "default_type", "date_order", "max_landing_runways", *LIMIT_KEYS}
         ),
     )
     prepared = scenario.model_copy(update={"source": source, "stored_day": None})

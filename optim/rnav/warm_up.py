@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from tmasim.optim.jit import is_compiled
+from tmasim.optim.rnav.routing.heights import compile_sweep
 from tmasim.optim.rnav.routing.router import Router
 from tmasim.optim.rnav.separation import SeparationRules
 from tmasim.optim.rnav.sequencing.problem import LEAD_S, Options, RunwayProblem
@@ -47,6 +48,7 @@ def compile_routing() -> None:
         departures=Departures(),
     )
     router = Router(terminal)
+    compile_sweep()
     descent = Descent("even", miles, 300 * miles, 200 * even, even, 0 * even, 0 * even)
     path = router.path(Flight("F", "N", 0, 0, 0, "M", descent), router.shortest_tree("09"))
     assert path

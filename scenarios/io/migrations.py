@@ -16,6 +16,10 @@ _FORMAT_2: Mapping[str, Any] = {
     "source.aircraft_database": False,
     "source.departure_rows": False,
     "source.max_landing_runways": 3,
+    "source.track_limits": "none",
+    "source.climb_corridors": False,
+    "source.find_approaches": False,
+    "source.unroutable": "grid",
 }
 _FORMAT_1: Mapping[str, Any] = {
     **_FORMAT_2,

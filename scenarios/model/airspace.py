@@ -1,9 +1,11 @@
 """The terminal area on the map: airport, boundary, entries, runway directions and their grid."""
 
+from cmath import rect
 from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from itertools import compress, product
+from math import radians
 from typing import Self
 
 import numpy as np
@@ -13,6 +15,7 @@ from pydantic import Field, ValidationError, model_validator
 from pyproj import Geod, Proj
 
 from tmasim.scenarios.model.grid import STEPS, Edge, Grid, Node
+from tmasim.scenarios.model.limits import Approach, Limits
 from tmasim.scenarios.model.runways import USUAL_FINAL_NM, Configuration, Threshold, check_configurations
 from tmasim.scenarios.model.units import M_PER_NM
 from tmasim.scenarios.settings.base import Settings
@@ -121,6 +124,7 @@ class Airspace(Airport):
     are edited, or this is removed, they are kept."""
     final_nm: float = Field(default=USUAL_FINAL_NM, ge=3, le=30)
     """How far from the threshold flights join the centreline, as found from the real tracks."""
+    limits: Limits = Limits()
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
@@ -149,6 +153,15 @@ class Airspace(Airport):
     def boundary_nm(self) -> shapely.Polygon:
         """The boundary, in miles east and north of the airport."""
         return self.polygon_nm(self.boundary) if self.boundary else circle_nm(self.radius_nm)
+
+    def approach(self, threshold: str) -> Approach:
+        return self.limits.approaches.get(threshold) or Approach()
+
+    def final_track_nm(self, threshold: str) -> tuple[complex, complex]:
+        """As `threshold_nm`, with the direction of the final, which may be offset from the runway's."""
+        place, heading = self.threshold_nm(threshold)
+        offset_deg = self.approach(threshold).offset_deg
+        return place, heading * rect(1, -radians(offset_deg)) if offset_deg else heading
 
     def configuration_at(self, time: datetime) -> Configuration:
         """For a flight that is due at the boundary then."""

@@ -1,16 +1,23 @@
 """Holding stacks. Each lies just outside the boundary, and its flights enter by a gate of their own."""
 
 from dataclasses import replace
+from functools import lru_cache
 
+import numpy as np
 import shapely
 
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.model.open_air import OpenAir, open_air
 from tmasim.scenarios.model.terminal import Stack
 from tmasim.scenarios.settings.scenario import Scenario
 
 _OUTSIDE_NM = 6.0
 """From the fix to the boundary, which keeps the turn over the fix 3 NM from flights inside."""
 _APART_NM, _FURTHEST_NM = 14, 60
+_HIGHEST_FT = 24_000
+"""A stack that would have to start higher is left out, and its flights use the next."""
+_LAPS_NM = (3.5 + 0.5j, 3.5 - 6j, -19 - 6j, -19 + 0.5j)
+"""The corners of the longest right-hand lap, from the fix and along the inbound track."""
 _FT_PER_NM = 290
 """Of a continuous descent."""
 
@@ -21,14 +28,19 @@ def stacks_by_entry(scenario: Scenario) -> dict[str, Stack]:
     if airspace is None or scenario.accuracy == "exact":
         return {}
     entries_nm = {name: complex(*airspace.entry_nm(name)) for name in airspace.entries}
-    stacks = _users(scenario)
+    air = open_air(airspace)
+    stacks = _users(scenario, air)
     for name, gate_nm in () if stacks else entries_nm.items():
         if all(abs(gate_nm - other.gate_nm) >= _APART_NM for other in stacks):
-            stacks.append(_stack(scenario, name, gate_nm * (1 + _OUTSIDE_NM / abs(gate_nm)), gate_nm))
+            usual = _stack(scenario, name, gate_nm * (1 + _OUTSIDE_NM / abs(gate_nm)), gate_nm)
+            stack = _raised(usual, air)
+            stacks += [stack] * (stack.floor_ft <= max(usual.floor_ft, _HIGHEST_FT))
+    if not stacks:
+        return {}
     return {name: min(stacks, key=lambda one: abs(one.gate_nm - at_nm)) for name, at_nm in entries_nm.items()}
 
 
-def _users(scenario: Scenario) -> list[Stack]:
+def _users(scenario: Scenario, air: OpenAir | None) -> list[Stack]:
     """Routes are not drawn round a stack, so one that is among them is moved out along its bearing."""
     assert scenario.airspace
     boundary, stacks = scenario.airspace.boundary_nm(), list[Stack]()
@@ -53,7 +65,11 @@ def _users(scenario: Scenario) -> list[Stack]:
             )
         usual = _stack(scenario, name, fix_nm, complex(*shapely.shortest_line(boundary, fix).coords[0]))
         floor_ft = max(given.floor_ft or usual.floor_ft, usual.floor_ft * is_moved)
-        stacks.append(replace(usual, floor_ft=floor_ft, levels=given.levels or usual.levels))
+        stack = _raised(replace(usual, floor_ft=floor_ft, levels=given.levels or usual.levels), air)
+        if stack.floor_ft > (floor_ft if given.floor_ft and not is_moved else max(floor_ft, _HIGHEST_FT)):
+            advice = f"raise floor_ft to {stack.floor_ft:,}" if stack.floor_ft <= _HIGHEST_FT else "move it"
+            raise InputError(f"flying.stacks.{name}: it is not clear of the ground or of an area; {advice}")
+        stacks.append(stack)
     return stacks
 
 
@@ -61,3 +77,18 @@ def _stack(scenario: Scenario, name: str, fix_nm: complex, gate_nm: complex) -> 
     assert scenario.airspace
     floor_ft = 1000 * int((scenario.airspace.elevation_ft + _FT_PER_NM * abs(gate_nm)) // 1000 + 1)
     return Stack(name, fix_nm, gate_nm, floor_ft, scenario.flying.stack_levels)
+
+
+@lru_cache(maxsize=64)
+def _raised(stack: Stack, air: OpenAir | None) -> Stack:
+    """Until its laps, and the way down to its gate, are above the ground and clear of every area."""
+    ends_nm = stack.fix_nm + stack.inbound * np.array(_LAPS_NM)
+    laps = shapely.Polygon(np.column_stack([ends_nm.real, ends_nm.imag]))
+    way_in = shapely.LineString([(at.real, at.imag) for at in (stack.fix_nm, stack.gate_nm)]).buffer(0.1)
+    floor_ft, before_ft = float(stack.floor_ft), 0.0
+    while air and floor_ft != before_ft:
+        before_ft = floor_ft
+        floor_ft = (
+            air.least_level_ft(way_in, air.least_level_ft(laps, floor_ft, stack.levels) - 1000, 1) + 1000
+        )
+    return replace(stack, floor_ft=int(floor_ft))

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import radians, tan
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.limits import Approach
+from tmasim.scenarios.model.open_air import OpenAir
 from tmasim.scenarios.model.profiles import Floats
 from tmasim.scenarios.model.units import GRAVITY_M_S2, M_PER_NM, M_S_PER_KT
 from tmasim.scenarios.settings.departures import Departures
@@ -16,6 +20,11 @@ from tmasim.scenarios.settings.rules import RunwayPair
 LEAST_TURN_RADIUS_NM = 2.5
 LAP_S = 240
 """The shortest lap of a stack, and so the least time for which a flight holds."""
+STEEP_FT_NM = 370
+"""The steepest that a flight is asked to descend from high ground to its final, with speed brakes."""
+_SLOWING_NM, _SLOWING_FT_NM = 5, 70
+"""Before the glide path, flights are nearly level while they slow down."""
+_ON_THE_LINE_NM = 0.02
 _BANK_DEG = 25
 _GRAVITY_KT2_PER_NM = round(GRAVITY_M_S2 * M_PER_NM / M_S_PER_KT**2)
 
@@ -29,11 +38,38 @@ class Final:
     heading: complex
     """The landing direction, as a unit vector."""
     length_nm: float
+    approach: Approach = field(default_factory=Approach)
+    elevation_ft: float = 0
+
+    @property
+    def governed_nm(self) -> float:
+        """The last miles, on which the glide path governs and no least altitude does."""
+        return min(self.length_nm, self.approach.glide_nm)
+
+    @property
+    def steep_from_nm(self) -> float:
+        return max(self.length_nm, self.approach.glide_nm + _SLOWING_NM)
+
+    def highest_ft(self, to_go_nm: ArrayLike) -> Floats:
+        """The altitudes from which any flight can still descend to the runway."""
+        glide_nm, miles = self.approach.glide_nm, np.asarray(to_go_nm)
+        return (
+            self.elevation_ft
+            + self.approach.slope_ft_nm * np.minimum(miles, glide_nm)
+            + _SLOWING_FT_NM * (miles.clip(glide_nm, self.steep_from_nm) - glide_nm)
+            + STEEP_FT_NM * (miles - self.steep_from_nm).clip(0)
+        )
 
     @property
     def join_nm(self) -> complex:
         """Where flights join the centreline."""
         return self.place_nm - self.heading * self.length_nm
+
+
+def final_of(airspace: Airspace, threshold: str, usual_nm: float) -> Final:
+    approach = airspace.approach(threshold)
+    length_nm = approach.length_nm(usual_nm)
+    return Final(threshold, *airspace.final_track_nm(threshold), length_nm, approach, airspace.elevation_ft)
 
 
 @dataclass(frozen=True)
@@ -97,6 +133,10 @@ class Terminal:
     """The pairs of thresholds that no configuration opens at once."""
     stacks: Mapping[str, Stack] = field(default_factory=dict)
     """By entry. Without any, a flight holds wherever it is and enters at its own crossing."""
+    air: OpenAir | None = None
+    """The ground, the areas and all else that limits altitudes."""
+    drops_entries: bool = False
+    """Whether a runway's trees leave out an entry that has no route to it, or else there are none."""
 
     def turn_radius_nm(self, to_go_nm: ArrayLike) -> Floats:
         """The radius that a turn must have room for, this far from the threshold."""
@@ -104,9 +144,31 @@ class Terminal:
         return np.maximum(turn_radius_nm(speed_kt), LEAST_TURN_RADIUS_NM)
 
     def is_open(self, places_nm: ArrayLike, altitudes_ft: ArrayLike) -> bool:
-        """Whether a way that no planner drew, such as a go-around, stays where flights may be."""
+        """Whether a way that no planner drew, such as a go-around, stays where flights may be.
+
+        It ends at a threshold. If it starts with a climb, it is taken for a go-around.
+        """
+        return not self.obstruction(places_nm, altitudes_ft)
+
+    def obstruction(self, places_nm: ArrayLike, altitudes_ft: ArrayLike) -> str:
+        """What keeps such a way from being open, in words."""
         line = shapely.linestrings(np.real(places_nm), np.imag(places_nm))
-        return bool(self.boundary_nm.covers(line) and not shapely.intersects(line, self.obstacles_nm).any())
+        if shapely.intersects(line, self.obstacles_nm).any():
+            return "an obstacle"
+        if not self._inside_nm.covers(line):
+            return "the boundary"
+        if not self.air:
+            return ""
+        end_nm = np.asarray(places_nm)[-1]
+        final = min(self.finals.values(), key=lambda one: abs(one.place_nm - end_nm))
+        governed_nm = final.governed_nm if abs(final.place_nm - end_nm) < _ON_THE_LINE_NM else -1
+        return self.air.obstruction(places_nm, altitudes_ft, final.threshold, governed_nm)
+
+    @cached_property
+    def _inside_nm(self) -> shapely.Polygon:
+        """Crossings lie on the boundary, give or take their rounding."""
+        shapely.prepare(inside := self.boundary_nm.buffer(_ON_THE_LINE_NM))
+        return inside
 
 
 def turn_radius_nm(speed_kt: ArrayLike) -> Floats:

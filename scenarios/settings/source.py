@@ -1,11 +1,13 @@
 """Where the traffic comes from and how to read it."""
 
+from os import PathLike
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
 from tmasim.scenarios.model.aircraft import DEFAULT_TYPE, aircraft
+from tmasim.scenarios.model.limits import Approach
 from tmasim.scenarios.model.runways import MOST_LANDING_RUNWAYS, Configuration, Threshold
 from tmasim.scenarios.settings.base import Settings
 from tmasim.scenarios.settings.file_names import FileName
@@ -61,10 +63,32 @@ class Source(Settings):
     """Draw the boundary along the polygon in this GeoJSON file."""
     obstacles: FileName | None = None
     """A GeoJSON file of polygons that no route may touch."""
+    terrain: tuple[FileName, ...] = ()
+    """Heights of the ground in metres: GeoTIFF files or SRTM tiles, zipped or not, or folders of them."""
+    areas: tuple[FileName, ...] = ()
+    """GeoJSON or OpenAir files of areas with a floor and a ceiling, which routes pass over or under."""
+    area_classes: tuple[str, ...] = ("P", "R", "Q")
+    """The classes or types in an OpenAir file that are closed: prohibited, restricted and danger areas."""
+    track_limits: Literal["none", "floor", "volume"] | None = None
+    """`floor` keeps routes above a floor under the real tracks; `volume` keeps them within the volume that
+    real arrivals used. Left out: `floor`, unless there is terrain."""
+    climb_corridors: bool = True
+    """Keep routes out of the departures' usual climbs, where the tracks show them."""
+    approaches: dict[str, Approach] = {}
+    """Finals that differ from the usual, such as `26 = { glide_path_deg = 3.8, offset_deg = -5 }`."""
+    find_approaches: bool = True
+    """Take steep and offset finals from the tracks, and where the ground leaves no other."""
+    unroutable: Literal["set-aside", "grid"] = "set-aside"
+    """Where obstacles leave an entry no route: set its flights aside, or replay the day on the grid."""
     spacing_nm: float | None = Field(default=None, ge=1, le=30)
     """Draw the grid this fine. Left out: 6 NM, scaled for a boundary much nearer or further than 40 NM."""
     max_entries: int | None = Field(default=None, ge=1, le=8)
     """Draw at most this many entries. Left out: 5, or 6 where five lie far from the real crossings."""
+
+    @field_validator("terrain", "areas", "area_classes", mode="before")
+    @classmethod
+    def _one_for_a_list(cls, given: object) -> object:
+        return () if given in (None, "") else [str(given)] if isinstance(given, str | PathLike) else given
 
     @field_validator("time_zone")
     @classmethod

@@ -46,7 +46,7 @@ def established(run: RunRecord, legs: FlownLegs) -> NDArray:
 
 def _runways(run: RunRecord, legs: FlownLegs) -> tuple[NDArray, NDArray]:
     """For each leg, the place and direction of its flight's threshold; NaN for an unknown one."""
-    known = {name: run.airspace.threshold_nm(name) for name in run.airspace.thresholds}
+    known = {name: run.airspace.final_track_nm(name) for name in run.airspace.thresholds}
     rows = [known.get(name, (np.nan, np.nan)) for name in run.flights.threshold]
     runways = pd.DataFrame(rows, run.flights.flight_id, ["place", "direction"], complex)
     return legs.lookup(runways.place), legs.lookup(runways.direction)
@@ -131,9 +131,13 @@ def _finals(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
     for leg in legs.first_of_each_flight(is_last & ~straight):
         yield legs.violation("final", leg, f"it lands {off_deg[leg]:.1f} degrees off the runway")
     final_nm = np.bincount(legs.flight, straight * np.abs(legs.step_nm))[legs.flight]
-    needed_nm = run.scenario.final_nm
+    lengths_nm = {
+        name: run.airspace.approach(name).length_nm(run.scenario.final_nm) for name in set(threshold)
+    }
+    needed_nm = pd.Series(threshold).map(lengths_nm).to_numpy(float)
     for leg in legs.first_of_each_flight(straight & (final_nm < needed_nm - SAME_PLACE_NM)):
-        yield legs.violation("final", leg, f"its final is {final_nm[leg]:.2f} NM, of {needed_nm:g} needed")
+        detail = f"its final is {final_nm[leg]:.2f} NM, of {needed_nm[leg]:g} needed"
+        yield legs.violation("final", leg, detail)
     joins = ~straight & np.roll(straight, -1) & ~legs.is_last
     for leg in legs.first_of_each_flight(joins & (off_deg > _JOIN_DEG)):
         yield legs.violation("final", leg + 1, f"it joins the final at {off_deg[leg]:.1f} degrees")

@@ -6,6 +6,7 @@ from tmasim.scenarios.model.planner_kinds import PLANNERS
 from tmasim.sim.check import (
     accounts,
     approaches,
+    clearance,
     closures,
     performance,
     positions,
@@ -15,6 +16,7 @@ from tmasim.sim.check import (
     stacks,
     trees,
 )
+from tmasim.sim.check.legs import FlownLegs
 from tmasim.sim.check.model import Violation, grid_node
 from tmasim.sim.check.traffic import CheckedTraffic
 from tmasim.sim.records.run import RunRecord
@@ -33,6 +35,7 @@ def in_flight(run: RunRecord, inside: CheckedTraffic) -> Iterator[Violation]:
     if len(inside.legs):
         yield from performance.in_space(run, inside.legs)
         yield from approaches.as_flown(run, inside.legs)
+        yield from clearance.violations(run, FlownLegs.of(run.passages, run.airspace))
     yield from stacks.violations(run)
 
 
@@ -48,6 +51,7 @@ def _on_waypoints(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation
     if len(traffic.legs):
         yield from performance.in_space(run, traffic.legs)
         yield from approaches.violations(run, traffic.legs)
+        yield from clearance.violations(run, traffic.legs)
 
 
 def _on_the_grid(run: RunRecord, traffic: CheckedTraffic) -> Iterator[Violation]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from itertools import permutations, product
@@ -12,10 +13,11 @@ import shapely
 
 from tmasim.optim.descent.windows import RouteLengths
 from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.model.open_air import open_air
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.separation import distances, occupancy_s, separation_s, take_off_gaps_s
 from tmasim.scenarios.model.stacks import stacks_by_entry
-from tmasim.scenarios.model.terminal import Final, Terminal
+from tmasim.scenarios.model.terminal import Final, Terminal, final_of
 from tmasim.scenarios.model.units import FT_PER_NM, M_PER_NM
 from tmasim.scenarios.model.window import (
     Closure,
@@ -30,6 +32,7 @@ from tmasim.scenarios.settings.base import suggest
 from tmasim.scenarios.settings.events import Event
 from tmasim.scenarios.settings.rules import RunwayPair
 from tmasim.sim.networks.base import Altitudes, Passage, RouteNetwork, WindowMaker
+from tmasim.sim.networks.limit_notes import limit_notes
 from tmasim.sim.networks.runway_hours import chosen
 from tmasim.sim.records.notes import Note
 
@@ -56,7 +59,8 @@ class RnavNetwork(RouteNetwork):
     def longest_route_nm(self) -> float:
         corners_nm = shapely.get_coordinates(self.airspace.boundary_nm())
         entries_nm = list(self._entries_nm.values())
-        return 3 * max(np.hypot(*corners_nm.T).max(), np.abs(entries_nm).max()) + 2 * self.scenario.final_nm
+        final_nm = max((one.length_nm for one in self._finals.values()), default=self.scenario.final_nm)
+        return 3 * max(np.hypot(*corners_nm.T).max(), np.abs(entries_nm).max()) + 2 * final_nm
 
     def route_lengths(self) -> dict[str, RouteLengths]:
         """The usual route is that from behind the airport, by way of a downwind leg."""
@@ -112,7 +116,7 @@ class RnavNetwork(RouteNetwork):
         from tmasim.optim.rnav.routing.router import Router
 
         compile_kernels()
-        router = Router(self.terminal(()))
+        router = Router(replace(self.terminal(()), air=None))  # the limits set flights aside, not days
         for threshold in {name for one in self.airspace.configurations for name in one.landing}:
             if self._is_along(threshold, runway):
                 router.shortest_tree(threshold)
@@ -161,6 +165,10 @@ class RnavNetwork(RouteNetwork):
             take_off_gaps_s=take_off_gaps_s(rules),
             stacks=stacks_by_entry(self.scenario),
             never_together=frozenset(self._pairs.keys() - self._together),
+            air=(air := open_air(airspace)),
+            drops_entries=bool(
+                air or (airspace.obstacles and self.scenario.source.unroutable == "set-aside")
+            ),
         )
 
     def is_clear(self, window: Window, trajectory: Trajectory) -> bool:
@@ -171,7 +179,7 @@ class RnavNetwork(RouteNetwork):
 
     def notes(self) -> list[str]:
         together = self._together
-        said: list[str] = []
+        said = list(limit_notes(self.scenario))
         if together and self.scenario.rules.runway_choice != "single-stream":
             rules = ", ".join(f"{a}/{b} as {self._pairs[a, b]}" for a, b in sorted(together) if a < b)
             said.append(
@@ -193,16 +201,19 @@ class RnavNetwork(RouteNetwork):
 
     @cached_property
     def _finals(self) -> dict[str, Final]:
-        length_nm = self.scenario.final_nm
         return {
-            name: Final(name, *self.airspace.threshold_nm(name), length_nm)
-            for name in self.airspace.thresholds
+            name: final_of(self.airspace, name, self.scenario.final_nm) for name in self.airspace.thresholds
         }
+
+    @cached_property
+    def _runways(self) -> dict[str, Final]:
+        """Along the pavement, whatever offset the final has."""
+        return {name: Final(name, *self.airspace.threshold_nm(name), 0) for name in self.airspace.thresholds}
 
     @cached_property
     def _pairs(self) -> dict[tuple[str, str], RunwayPair]:
         pairs = {
-            (a, b): _by_geometry(self._finals[a], self._finals[b]) for a, b in permutations(self._finals, 2)
+            (a, b): _by_geometry(self._runways[a], self._runways[b]) for a, b in permutations(self._finals, 2)
         }
         for key, rule in self.scenario.rules.runway_pairs.items():
             one, _, other = (name.strip().upper() for name in key.partition("/"))
@@ -223,7 +234,7 @@ class RnavNetwork(RouteNetwork):
 
     def _shared_runways(self) -> frozenset[tuple[str, str]]:
         def pavement(name: str) -> shapely.LineString:
-            start_nm, heading = self._finals[name].place_nm, self._finals[name].heading
+            start_nm, heading = self._runways[name].place_nm, self._runways[name].heading
             end_nm = start_nm + heading * self.airspace.thresholds[name].length_ft / FT_PER_NM
             return shapely.LineString([(start_nm.real, start_nm.imag), (end_nm.real, end_nm.imag)])
 

@@ -9,6 +9,7 @@ from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.defaults import on_the_grid
+from tmasim.sim.engine.routable import within_limits
 from tmasim.sim.jobs.days import CLEAR_SKY, Starts, days_of, starts_of_days
 from tmasim.sim.jobs.job import Job, SharedInput, portable
 from tmasim.sim.jobs.runner import JobRunner, Workforce
@@ -28,7 +29,8 @@ def replay_period(
     scenario: Scenario, day: Day, store: JobStore, workforce: Workforce, sequencer: Sequencer | None = None
 ) -> Period:
     """Each finished day goes into `store`, and one that is there already is not replayed again."""
-    scenario, starts = prepared(scenario, day), starts_of_days(day, only_in_empty_sky=True)
+    scenario, day = within_limits(prepared(scenario, day), day)
+    starts = starts_of_days(day, only_in_empty_sky=True)
     packed = PackedSequencer.of(sequencer) if sequencer else None
 
     def archive_of(key: str) -> bytes:

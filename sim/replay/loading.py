@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tmasim.ingest.airspace.limits import LIMIT_KEYS, with_limits
 from tmasim.ingest.departures import without_departures
 from tmasim.ingest.loading import load, refit
 from tmasim.ingest.readers.descent_tables import OF_PROFILES, profile_notes
@@ -16,7 +17,15 @@ from tmasim.sim.engine.demand import with_configuration
 from tmasim.sim.results.private_paths import named_only, with_files_found
 from tmasim.sim.results.stored_day import edited_source_keys, has_departures_from_a_file, read_day
 
-_AFTER_READING = {"default_type", "thresholds", "configurations", "obstacles"}
+_AFTER_READING = {
+    "default_type",
+    "thresholds",
+    "configurations",
+    "obstacles",
+    "terrain",
+    "areas",
+    *LIMIT_KEYS,
+}
 """The settings under `source` that a stored day can do without its files for."""
 
 
@@ -29,6 +38,7 @@ def load_day(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
         day = replace(
             day, notes=(*kept, *profile_notes(scenario.descent, scenario.airspace, scenario.source.encoding))
         )
+        scenario, day = with_limits(scenario, day)
     return with_configuration(scenario, day), day
 
 

@@ -27,6 +27,7 @@ from tmasim.sim.engine.controller import Controller
 from tmasim.sim.engine.defaults import on_the_grid, require_bearable, unused_settings
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.engine.planners import planner_for
+from tmasim.sim.engine.routable import binds_routes, within_limits
 from tmasim.sim.engine.simulation import Progress, Simulation
 from tmasim.sim.engine.take_offs import TakeOffs
 from tmasim.sim.flow import acceptance_rate
@@ -77,11 +78,12 @@ def replay_with_kpis(
 def _measured(
     scenario: Scenario, day: Day, progress: Progress | None, sequencer: Sequencer | None
 ) -> tuple[FlownRun, Kpis]:
-    scenario, traffic = prepared(scenario, day), demand.apply(scenario, day)
+    scenario, traffic = within_limits(prepared(scenario, day), demand.apply(scenario, day))
     try:
         run = fly(scenario, traffic, progress, day, sequencer)
     except NoRouteError as error:
-        if scenario.rules.routes or scenario.rules.final_nm or scenario.planner == "current":
+        is_bound = scenario.rules.routes or scenario.rules.final_nm or binds_routes(scenario)
+        if is_bound or scenario.planner == "current":
             raise
         note = f"Routes lie on the grid, since there is no room for RNAV routes: {error}."
         warnings.warn(note, stacklevel=1)

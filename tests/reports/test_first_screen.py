@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 from tests.sim.attribution.made_up_days import dogleg, explained, mixed_run, quiet_day
+from tmasim.ingest.airspace.coast import land_nm
 from tmasim.reports.charts import Chart
-from tmasim.reports.coast import land_nm
 from tmasim.reports.page import Notes, Table, Waterfall, write_page
 from tmasim.reports.run.subject import Subject
 from tmasim.reports.run_report import page_of

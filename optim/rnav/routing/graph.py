@@ -4,7 +4,7 @@ A turn is of 90 degrees at most, and of 45 at most on to the centreline. It is f
 before the waypoint, and may take up half of each leg, so the turns at a leg's two ends never overlap.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from math import pi, tan
 from typing import NamedTuple
@@ -14,7 +14,8 @@ import shapely
 from numpy.typing import NDArray
 
 from tmasim.optim.jit import Ints, Reals, kernel
-from tmasim.optim.rnav.routing.waypoints import JOIN, THRESHOLD, waypoints
+from tmasim.optim.rnav.routing.heights import ClosedSpans, Heights
+from tmasim.optim.rnav.routing.waypoints import JOIN, THRESHOLD, TO_GO_MARGIN_NM, waypoints
 from tmasim.scenarios.model.terminal import Final, Terminal
 
 FINAL = 0
@@ -76,7 +77,11 @@ class LegGraph:
         self.places_nm = np.array([point.place_nm for point in points])
         self.longest_to_go_nm = np.array([point.longest_to_go_nm for point in points])
         self._radius_nm = terminal.turn_radius_nm(self.longest_to_go_nm)
-        self.legs = self._legs(np.array([point.may_merge for point in points]))
+        self._heights = Heights(terminal.air, final) if terminal.air else None
+        may_merge = np.array([point.may_merge for point in points])
+        self.legs = self._legs(may_merge)
+        if self._heights and self._allow_for_detours():
+            self.legs = self._legs(may_merge)
         self.headings = (
             self.places_nm[self.legs.head] - self.places_nm[self.legs.tail]
         ) / self.legs.length_nm
@@ -85,19 +90,21 @@ class LegGraph:
             (self.names[tail], self.names[head])
             for tail, head in zip(self.legs.tail.tolist(), self.legs.head.tolist(), strict=True)
         ]
+        self._from_all_entries = {name: self.lead_in(at_nm) for name, at_nm in terminal.entries_nm.items()}
+        self.from_entries = self._from_all_entries
 
     @cached_property
     def leg_numbers(self) -> dict[tuple[str, str], int]:
         return {named: leg for leg, named in enumerate(self.named_legs)}
 
-    @cached_property
-    def from_entries(self) -> dict[str, LeadIn]:
-        return {name: self.lead_in(place_nm) for name, place_nm in self.terminal.entries_nm.items()}
+    def serve(self, entries: Collection[str]) -> None:
+        """Draw trees from these entries only."""
+        self.from_entries = {name: one for name, one in self._from_all_entries.items() if name in entries}
 
     @cached_property
     def entry_ways(self) -> dict[str, EntryWays]:
         """By entry."""
-        return {name: self._entry_ways(name) for name in self.from_entries}
+        return {name: self._entry_ways(name) for name in self._from_all_entries}
 
     def shortest_nm(self, lead_in: LeadIn) -> float:
         """From where the lead-in starts to the threshold."""
@@ -115,12 +122,34 @@ class LegGraph:
         cosine = (self.headings * (offsets_nm.conjugate() / np.maximum(miles, 1e-9))[tail]).real
         least_cosine = np.where(is_open, _turn_cosine(miles / (2 * self._radius_nm)), np.inf)
         direct = cosine >= np.maximum(least_cosine[tail], self._least_cosine)
+        if self._heights:
+            spans = self._heights.spans(np.full(len(miles), complex(start_nm)), self.places_nm)
+            legs = np.flatnonzero(direct)
+            direct[legs] = ~spans.close(tail[legs], self.legs.to_go_nm[legs])
         lead_in = LeadIn(np.where(direct, miles[tail], np.inf), np.full(len(tail), -1))
         _extend_lead_in(self.legs, lead_in)
         return lead_in
 
+    def _allow_for_detours(self) -> bool:
+        """Where the limits make the routes from a waypoint longer, and so faster, its turns get more room."""
+        shortest_nm = np.full(len(self.places_nm), np.inf)
+        np.minimum.at(shortest_nm, self.legs.tail, self.legs.to_go_nm)
+        is_longer = np.isfinite(shortest_nm) & (shortest_nm > self.longest_to_go_nm - TO_GO_MARGIN_NM / 2)
+        is_longer[[THRESHOLD, JOIN]] = False
+        self.longest_to_go_nm[is_longer] = shortest_nm[is_longer] + TO_GO_MARGIN_NM
+        before_nm, self._radius_nm = self._radius_nm, self.terminal.turn_radius_nm(self.longest_to_go_nm)
+        return bool((self._radius_nm > before_nm).any())
+
+    @cached_property
+    def _spans(self) -> ClosedSpans | None:
+        """Of the leg from each waypoint to each, by tail and then head."""
+        count = len(self.places_nm)
+        return self._heights and self._heights.spans(
+            self.places_nm.repeat(count), np.tile(self.places_nm, count)
+        )
+
     def _entry_ways(self, entry: str) -> EntryWays:
-        (miles, before), tail = self.from_entries[entry], self.legs.tail
+        (miles, before), tail = self._from_all_entries[entry], self.legs.tail
         offsets_nm = self.places_nm - self.terminal.entries_nm[entry]
         first, legs = np.arange(len(tail)), [before]
         while (goes_on := legs[-1] >= 0).any():
@@ -171,7 +200,7 @@ class LegGraph:
         is_turn = cosine >= from_cosine[:, :, None]  # [from, at, to]
         is_turn &= cosine >= np.where(is_leg, on_to_cosine, np.inf)
 
-        to_go_nm = _shortest_to_go_nm(length_nm, is_turn)
+        to_go_nm = _shortest_to_go_nm(length_nm, is_turn, self._spans)
         tail, head = np.nonzero(
             np.isfinite(to_go_nm) & (to_go_nm <= to_go_nm.min(axis=1)[:, None] + _DETOUR_NM)
         )
@@ -202,20 +231,27 @@ def _turn_cosine(room: Reals) -> Reals:
     return (1 - square) / (1 + square)
 
 
-def _shortest_to_go_nm(length_nm: Reals, is_turn: NDArray[np.bool_]) -> Reals:
-    """By a leg's tail and head, by Bellman and Ford's method."""
+def _shortest_to_go_nm(length_nm: Reals, is_turn: NDArray[np.bool_], closed: ClosedSpans | None) -> Reals:
+    """By a leg's tail and head, by Dijkstra's method. A turn whose first leg is `closed` is struck out.
+
+    Legs that are within the length of the shortest leg of each other cannot shorten each other, and are
+    settled together.
+    """
     count = len(length_nm)
-    turns = np.flatnonzero(is_turn)
-    before, after = turns // count, turns % count**2
-    first = np.flatnonzero(np.diff(before, prepend=-1))
-    legs, to_go_nm = before[first], np.full(length_nm.shape, np.inf)
-    to_go_nm[JOIN, THRESHOLD] = length_nm[JOIN, THRESHOLD]
-    while len(legs):
-        shorter_nm = length_nm.take(legs) + np.minimum.reduceat(to_go_nm.take(after), first)
-        if (shorter_nm == to_go_nm.take(legs)).all():
-            break
-        to_go_nm.put(legs, shorter_nm)
-    return to_go_nm
+    to_go_nm, is_settled = np.full(count**2, np.inf), np.zeros(count**2, bool)
+    to_go_nm[JOIN * count + THRESHOLD] = length_nm[JOIN, THRESHOLD]
+    while (least_nm := (open_nm := np.where(is_settled, np.inf, to_go_nm)).min()) < np.inf:
+        legs = np.flatnonzero(open_nm < least_nm + _SHORTEST_LEG_NM)
+        is_settled[legs] = True
+        tail, head = np.divmod(legs, count)
+        origin, after = np.nonzero(is_turn[:, tail, head])
+        before, after_nm = origin * count + tail[after], to_go_nm[legs[after]]
+        if closed:
+            shut = closed.close(before, after_nm)
+            is_turn[origin[shut], tail[after[shut]], head[after[shut]]] = False
+            before, after_nm = before[~shut], after_nm[~shut]
+        np.minimum.at(to_go_nm, before, length_nm.take(before) + after_nm)
+    return to_go_nm.reshape(count, count)
 
 
 @kernel

@@ -56,8 +56,9 @@ class MergeTree:
 
     def legs_flown(self, entry: str, lead_in: LeadIn) -> tuple[int, ...] | None:
         """After a flight's direct leg from its crossing. None if it cannot reach its entry's route."""
-        trunk = self.trunks[entry]
-        return (*lead_in.legs_to(trunk[0]), *trunk) if np.isfinite(lead_in.miles[trunk[0]]) else None
+        if not (trunk := self.trunks.get(entry)) or np.isinf(lead_in.miles[trunk[0]]):
+            return None
+        return (*lead_in.legs_to(trunk[0]), *trunk)
 
 
 def legs_of(routes: Iterable[Sequence[str]]) -> frozenset[NamedLeg]:

@@ -1,14 +1,17 @@
 """Trees and flight paths for one terminal area, remembered from window to window."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import combinations, islice
 from math import inf
 from typing import NamedTuple
 
 import shapely
 
-from tmasim.optim.rnav.paths import FlightPath, flight_path
+from tmasim.optim.rnav.paths import FlightPath
 from tmasim.optim.rnav.routing.graph import FINAL, LeadIn, LegGraph
+from tmasim.optim.rnav.routing.heights import open_path
 from tmasim.optim.rnav.routing.merge_tree import MergeTree, NamedLeg
 from tmasim.optim.rnav.routing.tree_search import MergeTreeSearch, TreeDemand
 from tmasim.scenarios.errors import NoRouteError
@@ -18,6 +21,7 @@ from tmasim.scenarios.model.terminal import Terminal
 from tmasim.scenarios.model.window import Airborne, Flight, Spacing
 
 _REMEMBERED = 1024
+_MOST_TRIES = 24
 _PLAIN_PRICES = TreePrices(length_kg_nm=0.001, change_kg=0, detour_kg_nm=0.02)
 """Against a mile of the mean route, these only keep the tree simple and every entry's route sensible."""
 
@@ -60,16 +64,22 @@ class Router:
         """With no regard to any tree."""
         graph = self.graph(threshold)
         lead_in = self.lead_in(graph, flight)
-        if lead_in.miles[FINAL] == inf:
+        if lead_in.miles[FINAL] == inf or flight.entry not in graph.from_entries:
             return None
-        return self._path(_as_routed(flight), graph, (*lead_in.legs_to(FINAL), FINAL))
+        path = self._path(_as_routed(flight), graph, (*lead_in.legs_to(FINAL), FINAL))
+        return path or (self.path(flight, self.shortest_tree(threshold)) if self.terminal.air else None)
 
     def demand(self, graph: LegGraph, miles_kg: Mapping[Flight, float]) -> list[TreeDemand]:
         """`miles_kg` is what a mile of each flight's route weighs."""
         return [TreeDemand(one.entry, self.lead_in(graph, one), mile_kg) for one, mile_kg in miles_kg.items()]
 
     def _graph(self, threshold: str, closed: tuple[shapely.Polygon, ...] = ()) -> LegGraph:
-        return LegGraph(self.terminal, self.terminal.finals[threshold], closed)
+        graph = LegGraph(self.terminal, self.terminal.finals[threshold], closed)
+        if closed:  # a passing closure takes no entry out of the trees
+            graph.serve(self.graph(threshold).from_entries)
+        elif self.terminal.drops_entries:
+            _serve_those_that_fit(graph)
+        return graph
 
     def _shortest_tree(self, threshold: str) -> MergeTree:
         """The tree on which the day's flights fly the fewest miles, as a published procedure is drawn."""
@@ -86,7 +96,7 @@ class Router:
                 f"the final of {graph.final.length_nm:g} NM to {threshold} leaves the boundary or meets an "
                 "obstacle; lower rules.final_nm, or change the boundary or the obstacle"
             )
-        if (
+        if graph.from_entries and (
             tree := MergeTreeSearch(graph, demand, _PLAIN_PRICES).cheapest()
             or MergeTreeSearch(graph, (), _PLAIN_PRICES).cheapest()
         ):
@@ -111,16 +121,23 @@ class Router:
             *(graph.names[point] for point in points),
         ]
         places_nm = [self.start_nm(flight), *map(graph.places_nm.item, points)]
-        if not (start := flight.airborne):
-            return flight_path(flight.wake, flight.profile, names, places_nm, flight.spacing)
-        path = flight_path(
-            flight.wake,
-            flight.profile.below(start.altitude_ft),
-            [start.point, *names[1:]],
-            places_nm,
-            flight.spacing,
+        if flight.airborne:
+            names[0] = flight.airborne.point
+        return open_path(
+            self.terminal, flight.wake, flight.profile, names, places_nm, flight.spacing, flight.airborne
         )
-        return path.from_altitude(start.altitude_ft)
+
+
+def _serve_those_that_fit(graph: LegGraph) -> None:
+    """The entries that have a route, less the fewest and least used of them that leave room for a tree."""
+    used = Counter(entry for entry, _ in graph.terminal.flows.get(graph.final.threshold, ()))
+    routed = [name for name, lead_in in graph.from_entries.items() if lead_in.miles[FINAL] < inf]
+    routed.sort(key=lambda name: -used[name])
+    fewer = (some for count in range(len(routed), 0, -1) for some in combinations(routed, count))
+    for entries in (*islice(fewer, _MOST_TRIES), routed[:1]):
+        graph.serve(entries)
+        if not entries or MergeTreeSearch(graph, (), _PLAIN_PRICES).cheapest():
+            return
 
 
 def _as_routed(flight: Flight) -> _Routed:

@@ -72,7 +72,9 @@ class MergeTreeSearch:
         """`near` gives the legs of trees to stay close to, with the price of each leg that differs."""
         self._graph, self._legs = graph, graph.legs
         entries_nm = graph.terminal.entries_nm
-        self._entries = sorted(entries_nm, key=lambda name: -np.angle(entries_nm[name] - graph.final.join_nm))
+        self._entries = sorted(
+            graph.from_entries, key=lambda name: -np.angle(entries_nm[name] - graph.final.join_nm)
+        )
         self._lead_ins = [graph.from_entries[name] for name in self._entries]
         standby = [
             TreeDemand(name, lead_in, prices.detour_kg_nm) for name, lead_in in graph.from_entries.items()
@@ -134,9 +136,7 @@ class MergeTreeSearch:
         branches = {
             self._entries[one.first]: tuple(self._lead_ins[one.first].legs_to(one.trunk[0])) for one in whole
         }
-        return MergeTree(
-            self._graph, branches, {name: trunks[name] for name in self._graph.terminal.entries_nm}
-        )
+        return MergeTree(self._graph, branches, {name: trunks[name] for name in self._graph.from_entries})
 
     def _tree_costs(
         self, demand: Sequence[TreeDemand], length_kg_nm: float, near: Mapping[frozenset[NamedLeg], float]
@@ -161,7 +161,7 @@ class MergeTreeSearch:
             branch_kg[entry] += np.append(first_kg, np.inf)[ways.first_waypoint]
         branch_rad = np.array([graph.entry_ways[name].last_turn_rad for name in self._entries])
         entry_kg = np.zeros(entries)
-        for flight in demand:
+        for flight in (one for one in demand if one.entry in self._entries):
             entry = self._entries.index(flight.entry)
             if flight.elsewhere_kg < inf:
                 detour_nm = flight.lead_in.miles + legs.to_go_nm - graph.shortest_nm(flight.lead_in)

@@ -3,7 +3,8 @@
 There are three kinds. A square lattice lies along the centreline, with a point where flights join the final;
 it thins out with distance. On either side, four base-turn points lead from downwind on to the final in
 steps of 45 degrees, and one more lets flights merge on the base leg. And each obstacle, and each inward
-corner of the boundary, has points to go round it.
+corner of the boundary, has points to go round it, as have the largest areas. Where routes must keep to the
+volume that real arrivals used, more points lie along the middle of that.
 """
 
 import cmath
@@ -15,12 +16,13 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from tmasim.scenarios.model.raster import unpacked
 from tmasim.scenarios.model.terminal import LEAST_TURN_RADIUS_NM, Final, Terminal
 
 THRESHOLD, JOIN = 0, 1
 """The numbers of the two waypoints that every route ends with."""
 
-_TO_GO_MARGIN_NM = 7
+TO_GO_MARGIN_NM = 7
 """A route from a waypoint may be this much longer, and so faster, than the shortest from there."""
 _BASE_TURN_NM = 14
 """The same for the points of the base turn, as miles before the join point."""
@@ -31,6 +33,7 @@ _LEAST_STEP_NM = 2
 _FINE_STEPS = 4.3
 _CLEARANCE_NM = 1.0
 _BASE_TURN_POINTS = 4
+_MOST_AREAS, _MOST_IN_THE_VOLUME, _APART_NM = 8, 60, 3
 
 
 class Waypoint(NamedTuple):
@@ -48,6 +51,7 @@ def waypoints(terminal: Terminal, final: Final, obstacles: Sequence[shapely.Poly
         Waypoint(f"{final.threshold}-JOIN", final.join_nm, final.length_nm, True),
     ]
     others = [*_base_turn(terminal, final), *_lattice(terminal, final), *_corners(terminal, final, obstacles)]
+    others += _in_the_volume(terminal, final, others)
     places = np.array([waypoint.place_nm for waypoint in others])
     open_airspace = terminal.boundary_nm.difference(shapely.union_all(obstacles))
     is_open = shapely.contains_xy(open_airspace, places.real, places.imag)
@@ -90,10 +94,34 @@ def _lattice(terminal: Terminal, final: Final) -> Iterator[Waypoint]:
 def _corners(terminal: Terminal, final: Final, obstacles: Sequence[shapely.Polygon]) -> Iterator[Waypoint]:
     boundary = terminal.boundary_nm
     dents = [part for part in shapely.get_parts(boundary.convex_hull.difference(boundary)) if part.area > 1]
-    for shape in (*obstacles, *dents):
+    air = terminal.air
+    areas = [air.areas_nm[name] & boundary for name in air.airspace.limits.areas] if air else []
+    areas = sorted((one for one in areas if one.area), key=lambda one: -one.area)[:_MOST_AREAS]
+    for shape in (*obstacles, *dents, *(one.convex_hull.simplify(0.5).buffer(0.5, 1) for one in areas)):
         outline = shape.convex_hull.buffer(_CLEARANCE_NM, join_style="mitre", mitre_limit=1.5).simplify(0.5)
         for east_nm, north_nm in shapely.get_coordinates(outline)[1:]:
             yield _waypoint(final, complex(east_nm, north_nm), may_merge=False)
+
+
+def _in_the_volume(terminal: Terminal, final: Final, others: Sequence[Waypoint]) -> list[Waypoint]:
+    """The places deepest within it that are not near another waypoint."""
+    if not (terminal.air and terminal.air.airspace.limits.lowest):
+        return []
+    from scipy.ndimage import distance_transform_edt
+
+    lowest = unpacked(terminal.air.airspace.limits.lowest)
+    depth_nm = lowest.cell_nm * distance_transform_edt(np.isfinite(lowest.values_ft))
+    is_deep = depth_nm >= _CLEARANCE_NM
+    places_nm = lowest.centres_nm[is_deep]
+    rank = np.minimum(depth_nm[is_deep], _APART_NM) - np.abs(places_nm) / 100
+    taken_nm = [one.place_nm for one in others if is_deep[lowest.cells(one.place_nm)]]
+    is_free = np.abs(places_nm[:, None] - [final.place_nm, *taken_nm]).min(axis=1) >= _APART_NM
+    found: list[Waypoint] = []
+    while is_free.any() and len(found) < _MOST_IN_THE_VOLUME:
+        place_nm = complex(places_nm[np.where(is_free, rank, -np.inf).argmax()])
+        found.append(_waypoint(final, place_nm, may_merge=True))
+        is_free &= np.abs(places_nm - place_nm) >= _APART_NM + abs(place_nm) / 15
+    return found
 
 
 def _waypoint(final: Final, place_nm: complex, may_merge: bool) -> Waypoint:
@@ -102,4 +130,4 @@ def _waypoint(final: Final, place_nm: complex, may_merge: bool) -> Waypoint:
     name = f"{final.threshold}_{round(offset_nm.real, 1) + 0:g}_{round(offset_nm.imag, 1) + 0:g}"
     to_join_nm, turn_rad = cmath.polar(offset_nm - final.length_nm)
     shortest_nm = final.length_nm + to_join_nm + LEAST_TURN_RADIUS_NM * abs(turn_rad - sin(turn_rad))
-    return Waypoint(name, place_nm, shortest_nm + _TO_GO_MARGIN_NM, may_merge)
+    return Waypoint(name, place_nm, shortest_nm + TO_GO_MARGIN_NM, may_merge)

@@ -1,6 +1,6 @@
 """The land around an airport, from Natural Earth at 1:10 million (public domain). It has no lakes.
 
-`python -m tmasim.reports.coast land-10m.json` makes assets/land.npy.gz again. That file is Natural Earth 4.1
+`python -m tmasim.ingest.airspace.coast land-10m.json` makes land.npy.gz again. That file is Natural Earth 4.1
 as TopoJSON, from Mike Bostock's package `world-atlas` 2.0.2.
 """
 
@@ -16,7 +16,7 @@ import shapely
 
 from tmasim.scenarios.model.airspace import Airport
 
-_FILE = Path(__file__).parent / "assets" / "land.npy.gz"
+_FILE = Path(__file__).parent / "land.npy.gz"
 _STEPS_PER_DEG = 250
 _BEYOND_THE_MAP = 1.3
 

@@ -1,0 +1,181 @@
+"""Which legs can be flown with how far to go, and the descent that keeps a route in open air.
+
+A flight's altitude follows from its miles to go, so a band of closed altitudes is a span of miles to go. A
+flight passes over it by staying high and then descending more steeply, or under it by descending early.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmasim.optim.descent.glide_path import on_glide_path
+from tmasim.optim.jit import Reals, kernel
+from tmasim.optim.rnav.paths import FlightPath, flight_path
+from tmasim.scenarios.model.open_air import CELL_NM, OpenAir, Samples
+from tmasim.scenarios.model.profiles import Descent
+from tmasim.scenarios.model.terminal import STEEP_FT_NM, Final, Terminal
+from tmasim.scenarios.model.window import Airborne, Spacing
+
+SPARE_FT = 150
+"""A leg is drawn with this much to spare, since a path may stray from its descent."""
+_USUAL_FT_NM = 270
+_UNDER_FT = 120
+_LEVEL_BEFORE_NM = (1.5, 4.1)
+"""A flight that passes under is level this far ahead. A turn may hide the first place, but not both."""
+_HALVINGS = 6
+
+
+class ClosedSpans(NamedTuple):
+    """By leg and layer: the leg is closed to a route that has between these miles to go at its end."""
+
+    least_nm: Reals
+    most_nm: Reals
+
+    def close(self, legs: NDArray, to_go_nm: Reals) -> NDArray[np.bool_]:
+        after_nm = to_go_nm[:, None]
+        return ((self.least_nm[legs] < after_nm) & (after_nm < self.most_nm[legs])).any(axis=1)
+
+
+class Heights:
+    """The limits on the way to one final, as miles to go."""
+
+    def __init__(self, air: OpenAir, final: Final) -> None:
+        self._reach_nm, layers = air.map.reach_nm, air.layers(final.threshold)
+        self._least_nm = _miles_for(layers.bottom_ft - SPARE_FT, final, _USUAL_FT_NM)
+        self._most_nm = _miles_for(layers.top_ft + SPARE_FT, final, STEEP_FT_NM)
+
+    def spans(self, starts_nm: NDArray, ends_nm: NDArray) -> ClosedSpans:
+        shape = len(ends_nm), self._most_nm.shape[2]
+        spans = ClosedSpans(np.full(shape, np.inf), np.full(shape, -np.inf))
+        starts, ends = ((one + self._reach_nm * (1 + 1j)) / CELL_NM for one in (starts_nm, ends_nm))
+        _sweep(starts, ends, self._least_nm, self._most_nm, spans)
+        return spans
+
+
+def compile_sweep() -> None:
+    cells, none = np.zeros((1, 1, 0), np.float32), np.zeros(0, complex)
+    _sweep(none, none, cells, cells, ClosedSpans(np.zeros((0, 0)), np.zeros((0, 0))))
+
+
+def _miles_for(altitude_ft: NDArray, final: Final, slope_ft_nm: float) -> NDArray:
+    """The miles to go at which a flight that descends so steeply has these altitudes."""
+    from_nm, from_ft = final.steep_from_nm, float(final.highest_ft(final.steep_from_nm))
+    miles = from_nm + (altitude_ft - from_ft) / slope_ft_nm
+    low = (altitude_ft < from_ft) & np.isfinite(altitude_ft)
+    near_nm = np.array([0, final.approach.glide_nm, from_nm])
+    miles[low] = np.interp(altitude_ft[low], final.highest_ft(near_nm), near_nm)
+    return miles.astype(np.float32)
+
+
+@kernel
+def _sweep(starts: NDArray, ends: NDArray, least_nm: NDArray, most_nm: NDArray, spans: ClosedSpans) -> None:
+    """Places are in cells from the south-west corner."""
+    last = len(most_nm) - 1
+    for leg in range(len(ends)):
+        length = abs(starts[leg] - ends[leg])
+        steps = int(length) + 1
+        for step in range(steps + 1):
+            place, before_nm = ends[leg] + (starts[leg] - ends[leg]) * (step / steps), length * step / steps
+            row, column = min(max(int(place.imag), 0), last), min(max(int(place.real), 0), last)
+            for layer in range(most_nm.shape[2]):
+                least = least_nm[row, column, layer] - before_nm * CELL_NM
+                most = most_nm[row, column, layer] - before_nm * CELL_NM
+                if least < spans.least_nm[leg, layer]:
+                    spans.least_nm[leg, layer] = least
+                if most > spans.most_nm[leg, layer]:
+                    spans.most_nm[leg, layer] = most
+
+
+def open_path(
+    terminal: Terminal,
+    wake: str,
+    descent: Descent,
+    names: list[str],
+    places_nm: list[complex],
+    spacing: Spacing | None = None,
+    start: Airborne | None = None,
+) -> FlightPath | None:
+    """As `flight_path`, on the runway's own glide path and in open air. None if no descent is."""
+    final = terminal.finals[names[-1]]
+
+    def laid(flown: Descent) -> FlightPath | None:
+        path = flight_path(
+            wake, flown.below(start.altitude_ft) if start else flown, names, places_nm, spacing
+        )
+        return path.from_altitude(start.altitude_ft) if start else path
+
+    path = laid(descent := on_glide_path(descent, final.approach))
+    if not (path and terminal.air):
+        return path
+    samples = terminal.air.samples(path.places_nm, final.threshold, final.governed_nm)
+    if not samples.hits(path.altitudes_ft).any():
+        return path
+    top_ft = start.altitude_ft if start else np.inf
+    over_ft = np.maximum(samples.altitudes_ft(path.altitudes_ft), final.highest_ft(samples.to_go_nm))
+    under = _must_pass_under(samples, over_ft.clip(max=top_ft))
+    if lifted := _lifted(path, samples, under, final, top_ft):
+        return lifted
+    for ahead_nm in _LEVEL_BEFORE_NM if under.any() else ():
+        if path := laid(_pressed(descent, samples, under, ahead_nm)):
+            again = terminal.air.samples(path.places_nm, final.threshold, final.governed_nm)
+            over_ft = np.maximum(again.altitudes_ft(path.altitudes_ft), final.highest_ft(again.to_go_nm))
+            if lifted := _lifted(
+                path, again, _must_pass_under(again, over_ft.clip(max=top_ft)), final, top_ft
+            ):
+                return lifted
+    return None
+
+
+def _must_pass_under(samples: Samples, highest_ft: Reals) -> NDArray[np.bool_]:
+    """By sample and layer: all through each stretch of a band that is somewhere too high to pass over."""
+    order = np.argsort(samples.to_go_nm)
+    is_band = np.isfinite(samples.bottom_ft[order]) & np.isfinite(samples.top_ft[order])
+    stretches = np.cumsum(~is_band, axis=0) + len(order) * 2 * np.arange(is_band.shape[1])
+    too_high = is_band & (samples.top_ft[order] > highest_ft[order, None])
+    under = np.empty_like(is_band)
+    under[order] = is_band & np.isin(stretches, stretches[too_high])
+    return under
+
+
+def _pressed(descent: Descent, samples: Samples, under: NDArray, ahead_nm: float) -> Descent:
+    """Down early, at the speeds that the descent has at those altitudes."""
+    ceiling_ft = np.where(under, samples.bottom_ft - _UNDER_FT, np.inf).min(axis=1)
+    low = np.isfinite(ceiling_ft)
+    to_go_nm = np.union1d(descent.to_go_nm, np.arange(0, descent.to_go_nm[-1], 0.5))
+    beyond_nm = (to_go_nm[:, None] - samples.to_go_nm[low] - ahead_nm).clip(0)
+    own_ft = np.interp(to_go_nm, descent.to_go_nm, descent.altitude_ft)
+    allowed_ft = (ceiling_ft[low] + _USUAL_FT_NM * beyond_nm).min(axis=1).clip(own_ft[0])
+    like_nm = np.minimum(to_go_nm, np.interp(allowed_ft, descent.altitude_ft, descent.to_go_nm))
+    names = ("altitude_ft", "tas_kt", "fuel_flow_kg_s", "wind_east_kt", "wind_north_kt")
+    columns = {name: np.interp(like_nm, descent.to_go_nm, getattr(descent, name)) for name in names}
+    return replace(descent, name=descent.name, to_go_nm=to_go_nm, **columns)
+
+
+def _lifted(
+    path: FlightPath, samples: Samples, under: NDArray, final: Final, top_ft: float
+) -> FlightPath | None:
+    """Raised no more steeply, and then no higher, than it must be."""
+    own_ft, passed_over = path.altitudes_ft, np.zeros_like(under)
+    altitudes_ft = own_ft
+    while (hits := samples.hits(altitudes_ft)).any():
+        if (hits & (under | passed_over)).any():
+            return None
+        passed_over |= hits
+        rows = passed_over.any(axis=1)
+        needed_ft = np.where(passed_over, samples.top_ft, -np.inf).max(axis=1)[rows] + 1
+        to_go_nm, from_nm = samples.to_go_nm[rows], final.steep_from_nm
+        from_ft = final.highest_ft(np.minimum(samples.own_nm, from_nm))
+        slopes = (needed_ft - final.highest_ft(from_nm)) / np.maximum(to_go_nm - from_nm, 0.1)
+        line_ft = from_ft + slopes.max().clip(0, STEEP_FT_NM) * (samples.own_nm - from_nm).clip(0)
+        low_ft, high_ft = needed_ft.max(), max(line_ft[0], needed_ft.max())
+        for cap_ft in (low_ft, *[None] * _HALVINGS):
+            cap_ft = cap_ft or (low_ft + high_ft) / 2
+            trial_ft = np.maximum(own_ft, np.minimum(line_ft, cap_ft))
+            is_enough = (np.interp(to_go_nm, samples.own_nm[::-1], trial_ft[::-1]) >= needed_ft - 0.5).all()
+            low_ft, high_ft = (low_ft, cap_ft) if is_enough else (cap_ft, high_ft)
+            if low_ft == high_ft:
+                break
+        altitudes_ft = np.ceil(np.maximum(own_ft, np.minimum(line_ft, min(high_ft, top_ft))))
+    return path if altitudes_ft is own_ft else replace(path, altitudes_ft=altitudes_ft)

@@ -1,0 +1,262 @@
+"""Where a flight may be, in three dimensions.
+
+All limits become layers of one map. In each cell a layer closes one band of altitudes: everything under the
+least safe altitude, say, or from an area's floor to its ceiling. The map errs on the safe side by the size of
+its cells, so that a way is clear if its samples are.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.limits import SURFACE_FT, UNLIMITED_FT, Area
+from tmasim.scenarios.model.raster import Raster, along, unpacked
+
+CELL_NM = 0.25
+CLEARANCE_FT, MOUNTAIN_CLEARANCE_FT, CLEARANCE_NM = 1_000, 2_000, 3
+MOUNTAIN_RELIEF_FT, MOUNTAIN_RELIEF_NM, HIGH_GROUND_FT = 3_000, 10, 5_000
+"""Mountains are where the ground varies by more than this within so many miles, or is higher than that."""
+AIRFIELD_NM = 1.5
+"""So near to the runway, a map of the ground is too coarse to judge a landing or a go-around by."""
+MARGIN_FT = 60
+"""What a flight may descend between two samples."""
+
+GROUND, FLOOR, VOLUME = "the ground", "the floor under the real tracks", "the edge of the volume in use"
+_CELL_MARGIN_NM = 0.5
+
+
+class Layers(NamedTuple):
+    """By row, column and layer. A flight may not be between the two."""
+
+    bottom_ft: NDArray
+    top_ft: NDArray
+
+
+class Samples(NamedTuple):
+    """Of a way, at most a cell apart. The bands are by sample and layer, with the margin added."""
+
+    own_nm: NDArray
+    """The miles to go at the way's own points."""
+    to_go_nm: NDArray
+    places_nm: NDArray
+    bottom_ft: NDArray
+    top_ft: NDArray
+
+    def altitudes_ft(self, own_ft: ArrayLike) -> NDArray:
+        """From the altitudes at the way's own points."""
+        return np.interp(self.to_go_nm, self.own_nm[::-1], np.asarray(own_ft)[::-1])
+
+    def hits(self, own_ft: ArrayLike) -> NDArray:
+        """By sample and layer."""
+        at_ft = self.altitudes_ft(own_ft)[:, None]
+        return (self.bottom_ft < at_ft) & (at_ft < self.top_ft)
+
+
+class _Layer(NamedTuple):
+    what: str
+    """Empty for areas, which have their own names."""
+    bottom_ft: NDArray
+    top_ft: NDArray
+    binds_on_glide_path: bool = False
+    binds_go_arounds: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class OpenAir:
+    airspace: Airspace
+    """Only its place, boundary and limits count."""
+
+    @cached_property
+    def map(self) -> Raster:
+        return Raster.filled(CELL_NM, np.abs(self.airspace.boundary_nm().bounds).max() + 2, 0)
+
+    @cached_property
+    def ground(self) -> Raster | None:
+        """With each cell as high as its neighbours."""
+        packed = self.airspace.limits.ground
+        return unpacked(packed).highest_within(1.5 * CELL_NM) if packed else None
+
+    @cached_property
+    def safe(self) -> Raster | None:
+        """The least altitude that clears the ground. It reaches beyond the boundary, to the stacks."""
+        if not self.airspace.limits.ground:
+            return None
+        ground = unpacked(self.airspace.limits.ground)
+        near_ft = ground.highest_within(CLEARANCE_NM + _CELL_MARGIN_NM).values_ft
+        far_nm = MOUNTAIN_RELIEF_NM + _CELL_MARGIN_NM
+        relief_ft = ground.highest_within(far_nm).values_ft - ground.lowest_within(far_nm).values_ft
+        in_mountains = (relief_ft > MOUNTAIN_RELIEF_FT) | (near_ft > HIGH_GROUND_FT)
+        clearance_ft = np.where(in_mountains, MOUNTAIN_CLEARANCE_FT, CLEARANCE_FT)
+        return Raster(ground.cell_nm, (near_ft + clearance_ft).astype(np.float32))
+
+    @cached_property
+    def areas_nm(self) -> dict[str, shapely.Geometry]:
+        """The areas and the pieces of the climb corridors, by name."""
+        limits = self.airspace.limits
+        return {
+            name: shapely.make_valid(self.airspace.polygon_nm(area.corners))
+            for name, area in (limits.corridors | limits.areas).items()
+        }
+
+    @cached_property
+    def highest_floor_ft(self) -> float:
+        """An altitude that is above the ground's and the tracks' floor everywhere."""
+        return max((float(one.top_ft.max()) for one in self._floors), default=SURFACE_FT) + MARGIN_FT
+
+    def layers(self, threshold: str) -> Layers:
+        """Those that bind flights to this threshold."""
+        return self._bound(threshold)[1]
+
+    def samples(self, places_nm: ArrayLike, threshold: str, glide_nm: float) -> Samples:
+        """Of an arrival's way to a threshold. For the last `glide_nm` only areas and the bare ground bind."""
+        own_nm, to_go_nm, at_nm = along(places_nm, CELL_NM)
+        parts, layers = self._bound(threshold)
+        cells, gliding = self.map.cells(at_nm), to_go_nm <= glide_nm
+        bottom_ft, top_ft = layers.bottom_ft[cells], layers.top_ft[cells]
+        top_ft[gliding[:, None] & [not one.binds_on_glide_path for one in parts]] = -np.inf
+        if self.ground:
+            gliding &= to_go_nm > AIRFIELD_NM
+            top_ft[gliding, 0] = self.ground.at(at_nm[gliding]) + MARGIN_FT
+        return Samples(own_nm, to_go_nm, at_nm, bottom_ft, top_ft)
+
+    def obstruction(
+        self, places_nm: ArrayLike, altitudes_ft: ArrayLike, threshold: str, glide_nm: float
+    ) -> str:
+        """The first thing that a way meets, in words; empty if it is clear. A go-around starts with a climb."""
+        samples, own_ft = self.samples(places_nm, threshold, glide_nm), np.asarray(altitudes_ft)
+        hits, parts = samples.hits(own_ft), self._bound(threshold)[0]
+        if len(own_ft) > 1 and own_ft[1] > own_ft[0]:
+            hits &= [one.binds_go_arounds for one in parts]
+            climbing = samples.to_go_nm > samples.own_nm[own_ft.argmax()]
+            hits[climbing] &= [one.binds_on_glide_path for one in parts]
+            if self.ground:
+                climbing &= np.abs(samples.places_nm - samples.places_nm[0]) > AIRFIELD_NM
+                ground_ft = self.ground.at(samples.places_nm[climbing]) + 2 * MARGIN_FT
+                hits[climbing, 0] = samples.altitudes_ft(own_ft)[climbing] < ground_ft
+        if not hits.any():
+            return ""
+        first = int(np.where(hits.any(axis=1), samples.to_go_nm, -1).argmax())
+        layer, place_nm = int(hits[first].argmax()), complex(samples.places_nm[first])
+        what = parts[layer].what or self._area_at(place_nm, samples.altitudes_ft(own_ft)[first], threshold)
+        top_ft = samples.top_ft[first, layer] - MARGIN_FT
+        needs = f", which takes {top_ft:,.0f} ft to clear" if top_ft < UNLIMITED_FT else ""
+        bearing_deg = (90 - np.angle(place_nm, deg=True)) % 360
+        return f"{what}, {abs(place_nm):.0f} NM from the airport on bearing {bearing_deg:03.0f}{needs}"
+
+    def least_level_ft(self, area_nm: shapely.Polygon, level_ft: float, levels: int) -> float:
+        """The lowest whole thousand from `level_ft` up at which so many levels are free all over an area."""
+        if self.safe:
+            centres_nm = self.safe.centres_nm
+            inside = shapely.contains_xy(area_nm.buffer(CELL_NM), centres_nm.real, centres_nm.imag)
+            safe_ft = np.nanmax(self.safe.values_ft[inside], initial=SURFACE_FT) + MARGIN_FT
+            level_ft = max(level_ft, 1000 * np.ceil(safe_ft / 1000))
+        for name, area in sorted(self.airspace.limits.areas.items(), key=lambda item: item[1].floor_ft):
+            is_level = area.floor_ft <= level_ft + 1000 * levels and level_ft <= area.ceiling_ft + MARGIN_FT
+            if is_level and area_nm.dwithin(self.areas_nm[name], _CELL_MARGIN_NM):
+                level_ft = 1000 * np.floor((area.ceiling_ft + MARGIN_FT) / 1000 + 1)
+        return float(level_ft)
+
+    def _area_at(self, place_nm: complex, altitude_ft: float, threshold: str) -> str:
+        limits, point = self.airspace.limits, shapely.Point(place_nm.real, place_nm.imag)
+        near = (
+            (self.areas_nm[name].distance(point), f"{kind} {name}")
+            for kind, areas in (("area", limits.areas), ("the climb corridor", limits.corridors))
+            for name, area in areas.items()
+            if area.binds(threshold) and area.floor_ft - 100 <= altitude_ft <= area.ceiling_ft + 100
+        )
+        return min(near, default=(0, "an area"))[1]
+
+    @cached_property
+    def _known(self) -> dict[str, tuple[list[_Layer], Layers]]:
+        return {}
+
+    def _bound(self, threshold: str) -> tuple[list[_Layer], Layers]:
+        """The first layer is the ground's, if there is terrain."""
+        if threshold not in self._known:
+            limits = self.airspace.limits
+            parts = [
+                *self._floors,
+                *self._volume(),
+                *(_Layer("", *band, True, True) for band in self._painted(limits.areas, threshold)),
+                *(_Layer("", *band) for band in self._painted(limits.corridors, threshold)),
+            ]
+            bands = np.empty((2, *self.map.values_ft.shape, len(parts)), np.float32)
+            for number, one in enumerate(parts):
+                bands[:, :, :, number] = one.bottom_ft - MARGIN_FT, one.top_ft + MARGIN_FT
+            self._known[threshold] = parts, Layers(*bands)
+        return self._known[threshold]
+
+    @cached_property
+    def _floors(self) -> list[_Layer]:
+        floor = self.airspace.limits.floor
+        floors_ft = {
+            GROUND: self.safe and self.safe.at(self.map.centres_nm),
+            FLOOR: self._resampled(floor).highest_within(1.5 * CELL_NM).values_ft if floor else None,
+        }
+        return [
+            _Layer(what, self.map.values_ft - np.inf, np.nan_to_num(top_ft, nan=SURFACE_FT), False, True)
+            for what, top_ft in floors_ft.items()
+            if top_ft is not None
+        ]
+
+    def _volume(self) -> Iterator[_Layer]:
+        if (limits := self.airspace.limits).lowest:
+            lowest = self._resampled(limits.lowest, UNLIMITED_FT).highest_within(1.5 * CELL_NM)
+            highest = self._resampled(limits.highest, UNLIMITED_FT).lowest_within(1.5 * CELL_NM)
+            yield _Layer(VOLUME, self.map.values_ft - np.inf, lowest.values_ft)
+            yield _Layer(VOLUME, highest.values_ft, self.map.values_ft + UNLIMITED_FT)
+
+    def _resampled(self, packed: str, unknown_ft: float = SURFACE_FT) -> Raster:
+        return Raster(CELL_NM, np.nan_to_num(unpacked(packed).at(self.map.centres_nm), nan=unknown_ft))
+
+    def _painted(self, areas: Mapping[str, Area], threshold: str) -> list[tuple[NDArray, NDArray]]:
+        """Where two areas leave no air between them they share a layer, and otherwise take one each."""
+        layers: list[tuple[NDArray, NDArray]] = []
+        centres_nm = self.map.centres_nm
+        for name, area in areas.items():
+            if not area.binds(threshold):
+                continue
+            shape = self.areas_nm[name].buffer(1.3 * CELL_NM)
+            rows, columns = self.map.cells(np.array(shape.bounds).view(complex))
+            box = slice(rows[0], rows[1] + 1), slice(columns[0], columns[1] + 1)
+            left = shapely.contains_xy(shape, centres_nm[box].real, centres_nm[box].imag)
+            number = 0
+            while left.any():
+                if number == len(layers):
+                    layers.append((self.map.values_ft + np.inf, self.map.values_ft - np.inf))
+                bottom_ft, top_ft = (band[box] for band in layers[number])
+                fits = left & (
+                    np.isinf(top_ft) | ((bottom_ft <= area.ceiling_ft) & (area.floor_ft <= top_ft))
+                )
+                bottom_ft[fits] = np.minimum(bottom_ft[fits], area.floor_ft)
+                top_ft[fits] = np.maximum(top_ft[fits], area.ceiling_ft)
+                left, number = left & ~fits, number + 1
+        return layers
+
+
+@dataclass(frozen=True)
+class _Same:
+    """An airspace, compared by what its open air depends on."""
+
+    key: str
+    airspace: Airspace = field(compare=False)
+
+
+def open_air(airspace: Airspace) -> OpenAir | None:
+    """None where nothing is closed. Airspaces with the same limits share one."""
+    if not airspace.limits.closes_anything:
+        return None
+    counted: Any = dict.fromkeys(("lat", "lon", "radius_nm", "boundary"), True)
+    counted["limits"] = {"ground", "floor", "lowest", "highest", "areas", "corridors"}
+    return _open_air(_Same(airspace.model_dump_json(include=counted), airspace))
+
+
+@lru_cache(maxsize=4)
+def _open_air(same: _Same) -> OpenAir:
+    return OpenAir(same.airspace)

@@ -1,0 +1,73 @@
+"""Which limits were in force in a replay, in sentences."""
+
+from collections.abc import Iterator
+
+from tmasim.scenarios.model.limits import Approach
+from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.records.notes import Note
+
+
+def terrain_caveat(scenario: Scenario) -> list[str]:
+    """The sentence that no reader may miss. Empty where routes clear the ground."""
+    assert scenario.airspace
+    limits = scenario.airspace.limits
+    if scenario.routes != "rnav":
+        return ["Terrain is ignored, as are areas' floors and ceilings: only RNAV routes keep clear of them."]
+    if limits.ground:
+        return []
+    if limits.floor:
+        return [
+            "No terrain was given. Routes stay above a floor drawn from the real tracks, which does not prove "
+            "them clear of the ground; source.terrain does."
+        ]
+    return ["Terrain is ignored, so routes may pass through high ground; source.terrain keeps them clear."]
+
+
+def in_force(scenario: Scenario) -> list[str]:
+    """What RNAV routes keep to, each to follow the words "routes stay"."""
+    assert scenario.airspace
+    limits = scenario.airspace.limits
+    flows = {(name.partition(" ")[0], area.landing) for name, area in limits.corridors.items()}
+    said = {
+        f"1,000 ft above the ground within 3 NM, and 2,000 ft in mountains ({', '.join(limits.terrain_files)})": limits.ground,
+        "above a floor under the real tracks": limits.floor and not limits.lowest,
+        "within the volume that real arrivals used": limits.lowest,
+        f"out of {len(limits.areas)} closed area{'s' * (len(limits.areas) > 1)}": limits.areas,
+        "out of the departures' usual climbs": flows,
+    }
+    return [text for text, holds in said.items() if holds]
+
+
+def limit_notes(scenario: Scenario) -> Iterator[str]:
+    assert scenario.airspace
+    limits = scenario.airspace.limits
+    if kept := in_force(scenario):
+        yield f"Routes stay {'; '.join(kept)}."
+    yield from limits.terrain_notes
+    for name, approach in limits.approaches.items():
+        yield Note(
+            f"final of {name}", "The final of {name} {how}.", name=name, how=_how(scenario, name, approach)
+        )
+
+
+def _how(scenario: Scenario, name: str, approach: Approach) -> str:
+    assert scenario.airspace
+    stated, shown = scenario.source.approaches.get(name), scenario.airspace.limits.shown.get(name)
+    offset_deg, intercept_ft = approach.offset_deg or 0, approach.intercept_ft or 0
+    parts = {
+        "glide_path_deg": f"descends at {approach.glide_path_deg or 0:g} degrees",
+        "offset_deg": f"has a track {abs(offset_deg):g} degrees {'left' if offset_deg < 0 else 'right'} of the runway's",
+        "intercept_ft": f"has its glide path from {intercept_ft:,.0f} ft above the airport, {approach.glide_nm:.0f} NM out",
+    }
+
+    def why(key: str) -> str:
+        if getattr(stated, key, None) is not None:
+            return "as stated"
+        if getattr(shown, key, None) is not None:
+            return "as the tracks show"
+        return "to keep within the limits" if key == "intercept_ft" else "assumed, to clear the ground"
+
+    return (
+        "; ".join(f"{text} ({why(key)})" for key, text in parts.items() if getattr(approach, key))
+        or "is straight"
+    )
