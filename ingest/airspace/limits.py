@@ -77,12 +77,12 @@ def _require_cover(ground: Raster, airspace: Airspace) -> None:
 
 
 def _from_tracks(airspace: Airspace, source: Source, day: Day, has_terrain: bool) -> dict[str, Any]:
-    wanted, limits = source.track_limits or ("none" if has_terrain else "floor"), airspace.limits
+    wanted, limits = source.track_limits or ("off" if has_terrain else "floor"), airspace.limits
     floor, lowest, highest = limits.floor, limits.lowest, limits.highest
-    if wanted != "none" and (volume := volume_of(day.tracks, airspace)):
+    if wanted != "off" and (volume := volume_of(day.tracks, airspace)):
         floor = floor_under(volume[0], airspace).packed()
         lowest, highest = (one.packed() for one in volume) if wanted == "volume" else ("", "")
-    if source.track_limits and not {"none": True, "floor": floor, "volume": lowest}[wanted]:
+    if source.track_limits and not {"off": True, "floor": floor, "volume": lowest}[wanted]:
         raise InputError(f"source.track_limits is {wanted}, but the data has no tracks with altitudes")
     found: dict[str, Any] = {
         "floor": floor if wanted == "floor" or (wanted == "volume" and not has_terrain) else "",

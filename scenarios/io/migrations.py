@@ -16,7 +16,7 @@ _FORMAT_2: Mapping[str, Any] = {
     "source.aircraft_database": False,
     "source.departure_rows": False,
     "source.max_landing_runways": 3,
-    "source.track_limits": "none",
+    "source.track_limits": "off",
     "source.climb_corridors": False,
     "source.find_approaches": False,
     "source.unroutable": "grid",

@@ -29,6 +29,7 @@ MARGIN_FT = 60
 
 GROUND, FLOOR, VOLUME = "the ground", "the floor under the real tracks", "the edge of the volume in use"
 _CELL_MARGIN_NM = 0.5
+_CIRCUIT_NM = 22
 
 
 class Layers(NamedTuple):
@@ -36,6 +37,8 @@ class Layers(NamedTuple):
 
     bottom_ft: NDArray
     top_ft: NDArray
+    is_corridor: NDArray
+    """By layer."""
 
 
 class Samples(NamedTuple):
@@ -65,6 +68,7 @@ class _Layer(NamedTuple):
     top_ft: NDArray
     binds_on_glide_path: bool = False
     binds_go_arounds: bool = False
+    is_corridor: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +77,12 @@ class OpenAir:
     """Only its place, boundary and limits count."""
 
     @cached_property
+    def boundary_nm(self) -> shapely.Polygon:
+        return self.airspace.boundary_nm()
+
+    @cached_property
     def map(self) -> Raster:
-        return Raster.filled(CELL_NM, np.abs(self.airspace.boundary_nm().bounds).max() + 2, 0)
+        return Raster.filled(CELL_NM, np.abs(self.boundary_nm.bounds).max() + 2, 0)
 
     @cached_property
     def ground(self) -> Raster | None:
@@ -105,9 +113,12 @@ class OpenAir:
         }
 
     @cached_property
-    def highest_floor_ft(self) -> float:
-        """An altitude that is above the ground's and the tracks' floor everywhere."""
-        return max((float(one.top_ft.max()) for one in self._floors), default=SURFACE_FT) + MARGIN_FT
+    def circuit_levels_ft(self) -> NDArray:
+        """For go-arounds: the altitudes that clear most, nearly all, and all of the ground near the airport."""
+        if not self.safe:
+            return np.empty(0)
+        near_ft = self.safe.values_ft[np.abs(self.safe.centres_nm) < _CIRCUIT_NM]
+        return np.unique(500 * np.ceil((np.nanquantile(near_ft, [0.6, 0.85, 1]) + 2 * MARGIN_FT) / 500))
 
     def layers(self, threshold: str) -> Layers:
         """Those that bind flights to this threshold."""
@@ -184,12 +195,12 @@ class OpenAir:
                 *self._floors,
                 *self._volume(),
                 *(_Layer("", *band, True, True) for band in self._painted(limits.areas, threshold)),
-                *(_Layer("", *band) for band in self._painted(limits.corridors, threshold)),
+                *(_Layer("", *band, is_corridor=True) for band in self._painted(limits.corridors, threshold)),
             ]
             bands = np.empty((2, *self.map.values_ft.shape, len(parts)), np.float32)
             for number, one in enumerate(parts):
                 bands[:, :, :, number] = one.bottom_ft - MARGIN_FT, one.top_ft + MARGIN_FT
-            self._known[threshold] = parts, Layers(*bands)
+            self._known[threshold] = parts, Layers(*bands, np.array([one.is_corridor for one in parts], bool))
         return self._known[threshold]
 
     @cached_property

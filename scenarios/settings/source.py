@@ -69,9 +69,9 @@ class Source(Settings):
     """GeoJSON or OpenAir files of areas with a floor and a ceiling, which routes pass over or under."""
     area_classes: tuple[str, ...] = ("P", "R", "Q")
     """The classes or types in an OpenAir file that are closed: prohibited, restricted and danger areas."""
-    track_limits: Literal["none", "floor", "volume"] | None = None
+    track_limits: Literal["off", "floor", "volume"] | None = None
     """`floor` keeps routes above a floor under the real tracks; `volume` keeps them within the volume that
-    real arrivals used. Left out: `floor`, unless there is terrain."""
+    real arrivals used. `off` does neither. Left out: `floor`, unless there is terrain."""
     climb_corridors: bool = True
     """Keep routes out of the departures' usual climbs, where the tracks show them."""
     approaches: dict[str, Approach] = {}

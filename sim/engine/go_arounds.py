@@ -42,7 +42,8 @@ def _outlines(
     )
     climb_kt = airframe.approach_kt + _CLIMB_OVER_APPROACH_KT
     circuit_kt = min(airframe.approach_kt + _CIRCUIT_OVER_APPROACH_KT, _FASTEST_KT, 0.9 * airframe.vmo_kt)
-    for height_ft in _HEIGHTS_FT:
+    over_hills_ft = terminal.air.circuit_levels_ft - ground_ft if terminal.air else ()
+    for height_ft in (*_HEIGHTS_FT, *(one for one in over_hills_ft if one > _HEIGHTS_FT[-1])):
         level_ft = max(np.ceil((ground_ft + height_ft) / 500) * 500, join_ft, start_ft)
         tas_kt = to_tas_kt([climb_kt, *[circuit_kt] * 5, climb_kt], level_ft)
         radius_nm = max(float(turn_radius_nm(tas_kt[1] + np.hypot(*limits.wind.at(level_ft)))), 2)

@@ -20,12 +20,14 @@ from tmasim.sim.networks.rnav import RnavNetwork
 
 _GLIDE_PATHS_DEG = (3.0, 3.2, 3.4, 3.6, 3.8, 4.0, 4.25, 4.5, 5.0, 5.5)
 _OFFSETS_DEG = (0, -2.5, 2.5, -5, 5, -7.5, 7.5, -10, 10, -15, 15)
-_OFFSET_PER_GLIDE_DEG = 10
-"""An offset of so many degrees is as unusual as a glide path that is one degree steeper."""
+_STEEPER_NM_DEG, _OFFSET_NM_DEG = 8, 0.8
+"""A degree more of glide path, or of offset, is worth it if the final is then so much shorter."""
 _INTERCEPTS_FT = (None, *range(2_500, 6_000, 500), *range(6_000, 15_001, 1_000))
 _ROOM_TO_JOIN_NM = 8
 _OVER_GROUND_SHARE, _OVER_GROUND_FT = 0.15, 500
 """A glide path clears the ground by this share of its height, or by so much."""
+_SPLAY = np.linspace(-0.04, 0.04, 7)
+"""It does so this far to either side, as a share of the miles to go: about the width of a localiser's beam."""
 _GLIDE_MILE = 0.5
 """A mile more at the speed of the glide path takes as long as this much more route."""
 _UNHINDERED_NM, _TURN_NM = 1.5, 3.0
@@ -55,9 +57,15 @@ def _fitted(scenario: Scenario, terminal: Terminal, air: OpenAir, name: str, kno
     """The most usual track and angle that serve all entries, joined at the height that costs least."""
     assert scenario.airspace
     may_differ = scenario.source.find_approaches and bool(air.ground)
-    tracks = (list(_clear_finals(scenario, air, name, one)) for one in _tracks(known, may_differ))
+    usual, *others = _tracks(known, may_differ)
+
+    def tracks() -> Iterator[list[Final]]:
+        yield list(_clear_finals(scenario, air, name, usual))
+        clear = filter(None, (list(_clear_finals(scenario, air, name, one)) for one in others))
+        yield from sorted(clear, key=lambda finals: _oddness_nm(finals[0].approach) + finals[0].length_nm)
+
     best, best_cost = known, (inf, inf)
-    for finals in islice(filter(None, tracks), _MOST_TRACKS):
+    for finals in islice(filter(None, tracks()), _MOST_TRACKS):
         last_cost = (inf, inf)
         for final in finals[:_MOST_GRAPHS]:
             unserved, detour_nm = _hindrance(terminal, final)
@@ -76,29 +84,31 @@ def _fitted(scenario: Scenario, terminal: Terminal, air: OpenAir, name: str, kno
 def _tracks(known: Approach, may_differ: bool) -> Iterator[Approach]:
     glides_deg = _GLIDE_PATHS_DEG if may_differ and known.glide_path_deg is None else _GLIDE_PATHS_DEG[:1]
     offsets_deg = _OFFSETS_DEG if may_differ and known.offset_deg is None else _OFFSETS_DEG[:1]
-    for glide_deg, offset_deg in sorted(
-        product(glides_deg, offsets_deg), key=lambda one: one[0] + abs(one[1]) / _OFFSET_PER_GLIDE_DEG
-    ):
+    for glide_deg, offset_deg in product(glides_deg, offsets_deg):
         steeper_deg = glide_deg if glide_deg != USUAL_GLIDE_PATH_DEG else None
         yield known.completed_by(Approach(glide_path_deg=steeper_deg, offset_deg=offset_deg or None))
+
+
+def _oddness_nm(approach: Approach) -> float:
+    steeper_deg = (approach.glide_path_deg or USUAL_GLIDE_PATH_DEG) - USUAL_GLIDE_PATH_DEG
+    return _STEEPER_NM_DEG * steeper_deg + _OFFSET_NM_DEG * abs(approach.offset_deg or 0)
 
 
 def _clear_finals(scenario: Scenario, air: OpenAir, name: str, track: Approach) -> Iterator[Final]:
     """Those on this track that a flight can join and fly down, the lowest first."""
     assert scenario.airspace
     usual = final_of(with_approaches(scenario.airspace, {name: track}), name, scenario.final_nm)
-    inside = scenario.airspace.boundary_nm().buffer(-_ROOM_TO_JOIN_NM)
     for intercept_ft in (track.intercept_ft,) if track.intercept_ft else _INTERCEPTS_FT:
         approach = track.model_copy(update={"intercept_ft": intercept_ft})
         final = replace(usual, approach=approach, length_nm=approach.length_nm(scenario.final_nm))
-        if final.length_nm > usual.length_nm and not contains_xy(
-            inside, final.join_nm.real, final.join_nm.imag
-        ):
+        room_nm = final.join_nm - _ROOM_TO_JOIN_NM * final.heading
+        if final.length_nm > usual.length_nm and not contains_xy(air.boundary_nm, room_nm.real, room_nm.imag):
             return
         if air.ground:
             miles = np.arange(AIRFIELD_NM + CELL_NM, final.governed_nm, CELL_NM)
             height_ft = approach.slope_ft_nm * miles
-            spare_ft = final.elevation_ft + height_ft - air.ground.at(final.place_nm - final.heading * miles)
+            funnel_nm = final.place_nm - final.heading * miles * (1 + 1j * _SPLAY[:, None])
+            spare_ft = final.elevation_ft + height_ft - air.ground.at(funnel_nm).max(axis=0)
             if (spare_ft < np.minimum(_OVER_GROUND_SHARE * height_ft, _OVER_GROUND_FT)).any():
                 return
         samples = air.samples([final.join_nm, final.place_nm], name, final.governed_nm)

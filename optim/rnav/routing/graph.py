@@ -65,9 +65,15 @@ class EntryWays(NamedTuple):
 
 
 class LegGraph:
-    def __init__(self, terminal: Terminal, final: Final, closed: Sequence[shapely.Polygon] = ()) -> None:
+    def __init__(
+        self,
+        terminal: Terminal,
+        final: Final,
+        closed: Sequence[shapely.Polygon] = (),
+        descends_early: bool = False,
+    ) -> None:
         """`closed` are areas to go round, besides the terminal's own obstacles."""
-        self.terminal, self.final = terminal, final
+        self.terminal, self.final, self.descends_early = terminal, final, descends_early
         areas = [area.buffer(_OBSTACLE_MARGIN_NM) for area in (*terminal.obstacles_nm, *closed)]
         self._open = terminal.boundary_nm.buffer(_ON_THE_BOUNDARY_NM).difference(shapely.union_all(areas))
         self._is_convex = self._open.convex_hull.area - self._open.area < 1e-6
@@ -77,7 +83,7 @@ class LegGraph:
         self.places_nm = np.array([point.place_nm for point in points])
         self.longest_to_go_nm = np.array([point.longest_to_go_nm for point in points])
         self._radius_nm = terminal.turn_radius_nm(self.longest_to_go_nm)
-        self._heights = Heights(terminal.air, final) if terminal.air else None
+        self._heights = Heights(terminal.air, final, descends_early) if terminal.air else None
         may_merge = np.array([point.may_merge for point in points])
         self.legs = self._legs(may_merge)
         if self._heights and self._allow_for_detours():

@@ -41,9 +41,17 @@ class ClosedSpans(NamedTuple):
 class Heights:
     """The limits on the way to one final, as miles to go."""
 
-    def __init__(self, air: OpenAir, final: Final) -> None:
+    def __init__(self, air: OpenAir, final: Final, descends_early: bool) -> None:
+        """If it `descends_early`, a route may pass under an area that its usual descent would run into."""
         self._reach_nm, layers = air.map.reach_nm, air.layers(final.threshold)
         self._least_nm = _miles_for(layers.bottom_ft - SPARE_FT, final, _USUAL_FT_NM)
+        if descends_early:
+            is_floor = layers.bottom_ft == -np.inf
+            floor_ft = layers.top_ft.max(
+                axis=2, where=is_floor, initial=final.highest_ft(final.steep_from_nm)
+            )
+            has_room = layers.bottom_ft > floor_ft[:, :, None] + _UNDER_FT + SPARE_FT
+            self._least_nm[has_room & ~layers.is_corridor] = np.inf
         self._most_nm = _miles_for(layers.top_ft + SPARE_FT, final, STEEP_FT_NM)
 
     def spans(self, starts_nm: NDArray, ends_nm: NDArray) -> ClosedSpans:
@@ -118,7 +126,7 @@ def open_path(
     if lifted := _lifted(path, samples, under, final, top_ft):
         return lifted
     for ahead_nm in _LEVEL_BEFORE_NM if under.any() else ():
-        if path := laid(_pressed(descent, samples, under, ahead_nm)):
+        if path := laid(_pressed(descent, samples, under, final, ahead_nm)):
             again = terminal.air.samples(path.places_nm, final.threshold, final.governed_nm)
             over_ft = np.maximum(again.altitudes_ft(path.altitudes_ft), final.highest_ft(again.to_go_nm))
             if lifted := _lifted(
@@ -139,17 +147,20 @@ def _must_pass_under(samples: Samples, highest_ft: Reals) -> NDArray[np.bool_]:
     return under
 
 
-def _pressed(descent: Descent, samples: Samples, under: NDArray, ahead_nm: float) -> Descent:
-    """Down early, at the speeds that the descent has at those altitudes."""
+def _pressed(descent: Descent, samples: Samples, under: NDArray, final: Final, ahead_nm: float) -> Descent:
+    """Down early, at the speeds that the descent has at those altitudes, but no lower than any floor."""
     ceiling_ft = np.where(under, samples.bottom_ft - _UNDER_FT, np.inf).min(axis=1)
-    low = np.isfinite(ceiling_ft)
-    to_go_nm = np.union1d(descent.to_go_nm, np.arange(0, descent.to_go_nm[-1], 0.5))
-    beyond_nm = (to_go_nm[:, None] - samples.to_go_nm[low] - ahead_nm).clip(0)
+    floor_ft = np.where(samples.bottom_ft == -np.inf, samples.top_ft + _UNDER_FT, -np.inf).max(axis=1)
+    to_go_nm = np.union1d(descent.to_go_nm, np.arange(0, min(descent.to_go_nm[-1], samples.own_nm[0]), 0.5))
+    beyond_nm = to_go_nm[:, None] - samples.to_go_nm
     own_ft = np.interp(to_go_nm, descent.to_go_nm, descent.altitude_ft)
-    allowed_ft = (ceiling_ft[low] + _USUAL_FT_NM * beyond_nm).min(axis=1).clip(own_ft[0])
+    allowed_ft = (ceiling_ft + _USUAL_FT_NM * (beyond_nm - ahead_nm).clip(0)).min(axis=1).clip(own_ft[0])
+    needed_ft = (floor_ft + STEEP_FT_NM * (beyond_nm + ahead_nm / 2).clip(max=0)).max(axis=1)
     like_nm = np.minimum(to_go_nm, np.interp(allowed_ft, descent.altitude_ft, descent.to_go_nm))
     names = ("altitude_ft", "tas_kt", "fuel_flow_kg_s", "wind_east_kt", "wind_north_kt")
     columns = {name: np.interp(like_nm, descent.to_go_nm, getattr(descent, name)) for name in names}
+    highest_ft = np.maximum(own_ft, final.highest_ft(to_go_nm))
+    columns["altitude_ft"] = np.maximum(columns["altitude_ft"], np.minimum(needed_ft, highest_ft))
     return replace(descent, name=descent.name, to_go_nm=to_go_nm, **columns)
 
 

@@ -15,6 +15,7 @@ from tmasim.optim.rnav.routing.heights import open_path
 from tmasim.optim.rnav.routing.merge_tree import MergeTree, NamedLeg
 from tmasim.optim.rnav.routing.tree_search import MergeTreeSearch, TreeDemand
 from tmasim.scenarios.errors import NoRouteError
+from tmasim.scenarios.model.limits import Limits
 from tmasim.scenarios.model.prices import TreePrices
 from tmasim.scenarios.model.profiles import Descent, Profile
 from tmasim.scenarios.model.terminal import Terminal
@@ -74,11 +75,18 @@ class Router:
         return [TreeDemand(one.entry, self.lead_in(graph, one), mile_kg) for one, mile_kg in miles_kg.items()]
 
     def _graph(self, threshold: str, closed: tuple[shapely.Polygon, ...] = ()) -> LegGraph:
-        graph = LegGraph(self.terminal, self.terminal.finals[threshold], closed)
+        terminal, final = self.terminal, self.terminal.finals[threshold]
         if closed:  # a passing closure takes no entry out of the trees
+            graph = LegGraph(terminal, final, closed, self.graph(threshold).descends_early)
             graph.serve(self.graph(threshold).from_entries)
-        elif self.terminal.drops_entries:
-            _serve_those_that_fit(graph)
+            return graph
+        if not terminal.drops_entries:
+            return LegGraph(terminal, final)
+        limits = terminal.air.airspace.limits if terminal.air else Limits()
+        graph = _for_those_that_fit(LegGraph(terminal, final, descends_early=bool(limits.lowest)))
+        if limits.areas and not graph.descends_early and len(graph.from_entries) < len(terminal.entries_nm):
+            lower = _for_those_that_fit(LegGraph(terminal, final, descends_early=True))
+            return max(graph, lower, key=lambda one: len(one.from_entries))
         return graph
 
     def _shortest_tree(self, threshold: str) -> MergeTree:
@@ -128,7 +136,7 @@ class Router:
         )
 
 
-def _serve_those_that_fit(graph: LegGraph) -> None:
+def _for_those_that_fit(graph: LegGraph) -> LegGraph:
     """The entries that have a route, less the fewest and least used of them that leave room for a tree."""
     used = Counter(entry for entry, _ in graph.terminal.flows.get(graph.final.threshold, ()))
     routed = [name for name, lead_in in graph.from_entries.items() if lead_in.miles[FINAL] < inf]
@@ -137,7 +145,8 @@ def _serve_those_that_fit(graph: LegGraph) -> None:
     for entries in (*islice(fewer, _MOST_TRIES), routed[:1]):
         graph.serve(entries)
         if not entries or MergeTreeSearch(graph, (), _PLAIN_PRICES).cheapest():
-            return
+            break
+    return graph
 
 
 def _as_routed(flight: Flight) -> _Routed:
