@@ -25,6 +25,7 @@ from tmasim.ingest.departures import (
     without_departures,
 )
 from tmasim.ingest.ingest_folder import fingerprint
+from tmasim.ingest.readers.areas import warn_of_altitudes
 from tmasim.ingest.readers.flight_metadata import twice_notes, type_notes
 from tmasim.ingest.readers.geojson import read_polygons
 from tmasim.ingest.readers.inputs import Input
@@ -45,6 +46,8 @@ def load(scenario: Scenario, data: Any = None) -> tuple[Scenario, Day]:
     """
     source = scenario.source
     given = _given_airspace(scenario)
+    if source.obstacles:
+        warn_of_altitudes(source.obstacles)
     if given and scenario.demand.generates and data is None and not (source.files or source.sample):
         return refit(scenario, Day(pd.DataFrame(columns=list(ARRIVAL_COLUMNS))))
     if not (given or source.airport):

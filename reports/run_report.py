@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from tmasim.reports import limits
 from tmasim.reports.page import Page, Section, write_page
 from tmasim.reports.run import (
     delay,
@@ -47,6 +48,7 @@ def _sections(subject: Subject) -> list[Section]:
     sections = [
         Section("Violations", tables.violations(run) if run and len(run.violations) else []),
         Section("Map", player.blocks(subject)),
+        Section("Ground and airspace", limits.blocks(run) if run else []),
         Section("How far to trust it", trust.blocks(subject)),
         Section("Indicators", indicators.blocks(subject)),
         Section("Efficiency", efficiency.blocks(subject)),

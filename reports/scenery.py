@@ -10,7 +10,10 @@ import shapely
 from tmasim.ingest.airspace.coast import land_nm
 from tmasim.reports.charts import INK, MUTED, WORSE, Panel, Trace, dots, joined, line, plain, translucent
 from tmasim.scenarios.model.airspace import Airspace
+from tmasim.scenarios.model.limits import SURFACE_FT, UNLIMITED_FT, Area
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.raster import unpacked
+from tmasim.scenarios.model.terminal import final_of
 from tmasim.scenarios.model.units import FT_PER_NM
 from tmasim.sim.aircraft.tracks import Track
 from tmasim.sim.kpis.spans import final_point
@@ -18,7 +21,8 @@ from tmasim.sim.kpis.spans import final_point
 Outline = tuple[Floats, Floats]
 
 _MARGIN = 1.16
-_COAST = "#8FB3CC"
+_COAST, HILLS, CLIMBS = "#8FB3CC", "#8C6D31", "#6B5B95"
+_CONTOURS, _LEAST_HILL_NM2 = 7, 0.4
 _DRAWN_STEP_S = 15.0
 
 
@@ -32,6 +36,12 @@ class Scenery:
     finals: dict[str, Outline]
     """The centreline of each runway that takes landings, from where flights join it."""
     land: list[Outline]
+    relief: list[list[Outline]]
+    """The ground above each of `relief_ft`."""
+    relief_ft: list[int]
+    areas: dict[str, Outline]
+    """By their name and altitudes."""
+    corridors: list[Outline]
     reach_nm: float
     """Half the side of a square that holds it all."""
 
@@ -47,10 +57,14 @@ def scenery_of(airspace: Airspace, tracks: Iterable[Track] = (), final_nm: float
     if final_nm is None:
         finals = {name: _leg(final_point(runway.track_deg), 0) for name, runway in airspace.runways.items()}
     else:
-        landing = {
-            name: airspace.threshold_nm(name) for one in airspace.configurations for name in one.landing
-        }
-        finals = {name: _leg(place - final_nm * heading, place) for name, (place, heading) in landing.items()}
+        landing = [
+            final_of(airspace, name, final_nm) for one in airspace.configurations for name in one.landing
+        ]
+        finals = {one.threshold: _leg(one.join_nm, one.place_nm) for one in landing}
+    limits, relief = airspace.limits, _relief(airspace, reach_nm)
+    climbs = shapely.union_all(
+        [airspace.polygon_nm(one.corners).buffer(0.2) for one in limits.corridors.values()]
+    )
     return Scenery(
         boundary=boundary,
         obstacles={name: outline(airspace.polygon_nm(shape)) for name, shape in airspace.obstacles.items()},
@@ -58,8 +72,46 @@ def scenery_of(airspace: Airspace, tracks: Iterable[Track] = (), final_nm: float
         runways=runways_nm(airspace),
         finals=finals,
         land=[outline(shore) for shore in land_nm(airspace, reach_nm)],
+        relief=list(relief.values()),
+        relief_ft=list(relief),
+        areas={
+            f"{name}, {altitudes(area)}": outline(airspace.polygon_nm(area.corners))
+            for name, area in limits.areas.items()
+        },
+        corridors=[outline(part.exterior.simplify(0.1)) for part in shapely.get_parts(climbs)],
         reach_nm=reach_nm,
     )
+
+
+def altitudes(area: Area) -> str:
+    floor = "ground" if area.floor_ft <= SURFACE_FT else f"{area.floor_ft:,.0f}"
+    return f"{floor} to {'unlimited' if area.ceiling_ft >= UNLIMITED_FT else f'{area.ceiling_ft:,.0f} ft'}"
+
+
+def _relief(airspace: Airspace, reach_nm: float) -> dict[int, list[Outline]]:
+    """Contours above the airport, by altitude. One that lies within another encloses a hollow."""
+    if not airspace.limits.ground:
+        return {}
+    from contourpy import contour_generator
+
+    ground = unpacked(airspace.limits.ground)
+    axis_nm = ground.centres_nm[0].real
+    shown = np.abs(axis_nm) < reach_nm + 1
+    heights_ft = np.nan_to_num(ground.values_ft[np.ix_(shown, shown)])
+    span_ft = heights_ft.max() - airspace.elevation_ft
+    step_ft = next((one for one in (500, 1_000, 2_000) if span_ft <= _CONTOURS * one), 3_000)
+    contours = contour_generator(axis_nm[shown], axis_nm[shown], heights_ft, fill_type="OuterOffset")
+    relief = {}
+    for level_ft in range(
+        step_ft * int(airspace.elevation_ft // step_ft + 1), int(heights_ft.max()), step_ft
+    ):
+        rings = (
+            shapely.Polygon(ring)
+            for points, starts in zip(*contours.filled(level_ft + 1, np.inf), strict=True)
+            for ring in np.split(points, starts[1:-1])
+        )
+        relief[level_ft] = [outline(ring.simplify(0.15)) for ring in rings if ring.area > _LEAST_HILL_NM2]
+    return relief
 
 
 def runways_nm(airspace: Airspace) -> dict[str, Outline]:
@@ -97,7 +149,14 @@ def map_panel(scenery: Scenery, traces: Sequence[Trace], title: str = "") -> Pan
     axis = {"range": [-scenery.reach_nm, scenery.reach_nm], "zeroline": False, "constrain": "domain"}
     layout = {"xaxis": axis, "yaxis": axis | {"scaleanchor": "x"}, "margin": {"t": 10}}
     coast = _lines(scenery.land, _COAST, 1) | {"hoverinfo": "skip"}
-    return Panel([coast, *traces, *_traces(scenery)], "NM east", "NM north", title, layout, height_px=460)
+    hills = [
+        _lines(rings, translucent(HILLS, 0.15 + 0.55 * (number + 1) / len(scenery.relief)), 0.7)
+        | {"hoverinfo": "skip"}
+        for number, rings in enumerate(scenery.relief)
+    ]
+    return Panel(
+        [coast, *hills, *traces, *_traces(scenery)], "NM east", "NM north", title, layout, height_px=460
+    )
 
 
 def _lines(outlines: Collection[Outline], colour: str, width: float) -> Trace:
@@ -115,7 +174,11 @@ def _traces(scenery: Scenery) -> list[Trace]:
     }
     traces = [
         line(*scenery.boundary, "", MUTED, width=1, style={"dash": "dash"}),
-        *(line(*corners, "", WORSE, width=1) | shaded for corners in scenery.obstacles.values()),
+        *(
+            line(*corners, "", WORSE, width=1) | shaded
+            for corners in (scenery.obstacles | scenery.areas).values()
+        ),
+        _lines(scenery.corridors, CLIMBS, 1),
         _lines(scenery.finals.values(), INK, 1),
         _lines(scenery.runways.values(), INK, 2.5) if scenery.runways else dots([0], [0], "", INK, size=7),
         dots(east_nm, north_nm, "", INK, size=8, style={"symbol": "triangle-up", "opacity": 1}) | labels,

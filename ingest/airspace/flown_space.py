@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.raster import STEP_FT, Raster
+from tmasim.scenarios.model.terminal import Final
 
 NEARBY_NM = 2.0
 UNDER_FT, OVER_FT = 500, 1_000
@@ -15,8 +16,8 @@ UNDER_FT, OVER_FT = 500, 1_000
 _CELL_NM = 0.5
 _RISE_FT_NM = 600
 """Away from the tracks nothing is known of the ground, so the floor rises, as hills might."""
-_CAP_FT, _CAP_FT_NM = 4_500, 220
-"""But no higher than this above the airport, or so much for each mile from it."""
+_UNKNOWN_FT, _UNKNOWN_FT_NM = 4_500, 220
+"""It rises to this above the airport, or to so much for each mile from it."""
 _LEAST_FT_NM, _LEAST_FROM_NM = 70, 5
 """A point that is lower than this for its range is taken for a fault of the data."""
 
@@ -52,13 +53,34 @@ def volume_of(tracks: pd.DataFrame, airspace: Airspace) -> tuple[Raster, Raster]
     cells, levels = lowest.cells(places_nm[inside]), (altitudes_ft[inside] / STEP_FT).astype(np.float32)
     np.fmin.at(lowest.values_ft, cells, STEP_FT * np.floor(levels) - UNDER_FT)
     np.fmax.at(highest.values_ft, cells, STEP_FT * np.ceil(levels) + OVER_FT)
-    return lowest.lowest_within(NEARBY_NM), highest.highest_within(NEARBY_NM)
+    lowest = lowest.lowest_within(NEARBY_NM)
+    np.minimum(lowest.values_ft, _reachable_ft(lowest, airspace), out=lowest.values_ft)
+    return lowest, highest.highest_within(NEARBY_NM)
+
+
+def _reachable_ft(lowest: Raster, airspace: Airspace) -> NDArray:
+    """Real flights that are higher than this are so for a longer route, which is no limit of the airspace.
+
+    Where tracks stop high above the airport, though, nothing lower is known to be safe.
+    """
+    landing = {name for one in airspace.configurations for name in one.landing}
+    finals = [Final(name, *airspace.threshold_nm(name), airspace.final_nm) for name in landing]
+    at_nm = lowest.centres_nm
+    heights_ft = [one.highest_ft(one.length_nm + np.abs(at_nm - one.join_nm)) - UNDER_FT for one in finals]
+    height_ft = np.maximum(np.min(heights_ft, axis=0) if finals else np.inf, _UNKNOWN_FT)
+    return STEP_FT * (np.maximum(airspace.elevation_ft + height_ft, np.nanmin(lowest.values_ft)) // STEP_FT)
 
 
 def floor_under(lowest: Raster, airspace: Airspace) -> Raster:
-    """From the bottom of the volume. Where tracks stop high above the airport, nothing lower is known safe."""
-    cap_ft = airspace.elevation_ft + np.maximum(_CAP_FT, _CAP_FT_NM * np.abs(lowest.centres_nm))
-    floor_ft = np.fmin(lowest.values_ft, cap_ft.clip(np.nanmin(lowest.values_ft))).astype(np.float32)
+    """From the bottom of the volume. Away from the tracks it is no lower than the nearest."""
+    is_unknown = np.isnan(lowest.values_ft)
+    nearest_ft = lowest.values_ft.copy()
+    while np.isnan(nearest_ft).any():
+        for here, beside, _ in _neighbours():
+            np.copyto(nearest_ft[here], nearest_ft[beside], where=np.isnan(nearest_ft[here]))
+    unknown_ft = airspace.elevation_ft + np.maximum(_UNKNOWN_FT, _UNKNOWN_FT_NM * np.abs(lowest.centres_nm))
+    unknown_ft = np.minimum(np.maximum(unknown_ft, nearest_ft), _reachable_ft(lowest, airspace))
+    floor_ft = np.where(is_unknown, unknown_ft, lowest.values_ft).astype(np.float32)
     while True:
         before_ft = floor_ft.copy()
         for here, beside, cells in _neighbours():

@@ -1,6 +1,7 @@
 """Areas with a floor and a ceiling, from GeoJSON and OpenAir files."""
 
 import re
+import warnings
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -86,6 +87,12 @@ def read_areas(
     note += f" Of classes that source.area_classes leaves open: {others}." * bool(others)
     note += " With no terrain, heights above the ground count from the airport's elevation." * guessed
     return areas, [note]
+
+
+def warn_of_altitudes(obstacles: str) -> None:
+    if any(one.floor or one.ceiling for one in _of_geojson(obstacles, read_text(Path(obstacles)))):
+        advice = "to keep their floors and ceilings, give it as source.areas"
+        warnings.warn(f"{obstacles}: obstacles are closed at every altitude; {advice}", stacklevel=1)
 
 
 def _of_geojson(path: str, text: str) -> Iterator[_Listed]:

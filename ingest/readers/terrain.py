@@ -45,8 +45,9 @@ def read_ground(names: Sequence[str], airspace: Airspace) -> tuple[Raster, list[
     near_ft = ground.values_ft[np.abs(ground.centres_nm) < 1]
     if not near_ft.min() - _OFF_THE_AIRPORT_FT < airspace.elevation_ft < near_ft.max() + _OFF_THE_AIRPORT_FT:
         raise InputError(
-            f"{origin}: puts the ground at {airspace.airport} at {np.median(near_ft):,.0f} ft, and the airport is "
-            f"at {airspace.elevation_ft:,.0f} ft; heights must be in metres, unless the file names its unit"
+            f"{origin}: puts the ground at {airspace.airport} at {np.median(near_ft):,.0f} ft, and the "
+            f"airport is at {airspace.elevation_ft:,.0f} ft; heights must be in metres, unless the file "
+            "names its unit"
         )
     return ground, notes
 
@@ -91,20 +92,23 @@ def _warped(label: str, address: str, airspace: Airspace, ground: Raster) -> tup
     }
     heights, extent = np.full_like(ground.values_ft, np.nan), np.zeros(ground.values_ft.shape, np.uint8)
     try:
-        with warnings.catch_warnings(action="ignore"), rasterio.Env():
-            # Other formats, such as VRT, may name further files and hosts.
-            with DatasetReader(address, driver=["GTiff", "SRTMHGT", "DTED"]) as file:
-                if file.crs is None or file.transform.is_identity:
-                    raise InputError(f"{label}: does not say where on earth it lies; save it as a GeoTIFF")
-                if file.count >= 3 and file.dtypes[0] == "uint8":
-                    raise InputError(f"{label}: is a picture in colours, and holds no heights")
-                whole = file.transform * rasterio.Affine.scale(file.width / 64, file.height / 64)
-                reproject(np.ones((64, 64), np.uint8), extent, src_transform=whole, src_crs=file.crs, **ours)
-                if extent.any():
-                    band = rasterio.band(file, 1)
-                    reproject(band, heights, dst_nodata=np.nan, resampling=Resampling.max, **ours)
-                metres = M_PER_FT if (file.units[0] or "").lower() in _FEET else 1
-                heights_m = (heights * file.scales[0] + file.offsets[0]) * metres
+        # Other formats, such as VRT, may name further files and hosts.
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.Env(),
+            DatasetReader(address, driver=["GTiff", "SRTMHGT", "DTED"]) as file,
+        ):
+            if file.crs is None or file.transform.is_identity:
+                raise InputError(f"{label}: does not say where on earth it lies; save it as a GeoTIFF")
+            if file.count >= 3 and file.dtypes[0] == "uint8":
+                raise InputError(f"{label}: is a picture in colours, and holds no heights")
+            whole = file.transform * rasterio.Affine.scale(file.width / 64, file.height / 64)
+            reproject(np.ones((64, 64), np.uint8), extent, src_transform=whole, src_crs=file.crs, **ours)
+            if extent.any():
+                band = rasterio.band(file, 1)
+                reproject(band, heights, dst_nodata=np.nan, resampling=Resampling.max, **ours)
+            metres = M_PER_FT if (file.units[0] or "").lower() in _FEET else 1
+            heights_m = (heights * file.scales[0] + file.offsets[0]) * metres
     except InputError:
         raise
     except Exception as error:  # GDAL's errors have no public base class
@@ -150,12 +154,9 @@ def _fill_gaps(ground: Raster, covered: NDArray, airspace: Airspace, origin: str
             f"{lat.min():.2f} to {lat.max():.2f} and longitude {lon.min():.2f} to {lon.max():.2f}"
         )
     heights_ft[sea] = 0
-    if (filled & near).any():
-        size_nm2 = (filled & near).sum() * CELL_NM**2
-        yield f"The terrain has voids of {size_nm2:.1f} square NM in all, each taken to be as high as its rim."
-    if (sea & inside).any():
-        yield f"The terrain has no height for {sea[inside].mean():.0%} of the area, which is taken as sea.".replace(
-            "%", " %"
-        )
+    if size_nm2 := (filled & near).sum() * CELL_NM**2:
+        yield f"The terrain has voids of {size_nm2:.1f} square NM in all. Each is taken as high as its rim."
+    if percent := 100 * sea[inside].mean():
+        yield f"The terrain has no heights for {percent:.0f} % of the area. It is sea, and is taken as 0 ft."
     if np.isnan(heights_ft[np.abs(at_nm) < ground.reach_nm - CLEARANCE_NM]).any():
-        yield f"The terrain ends less than {_BEYOND_NM - CLEARANCE_NM} NM outside the boundary. Stacks clear only the ground that it shows."
+        yield "The terrain ends close outside the boundary, so stacks clear only the ground that it shows."

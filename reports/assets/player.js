@@ -51,7 +51,7 @@
   // Returns the boxes that the labels of aircraft must keep clear of.
   function drawPlaces(map) {
     const { obstacles, entries, runways, finals } = day.scenery;
-    for (const [name, outline] of Object.entries(obstacles)) drawArea(map, name, outline);
+    for (const [name, outline] of Object.entries({ ...obstacles, ...day.scenery.areas })) drawArea(map, name, outline);
     add(map, "path", { class: "final", d: Object.values(finals).map(trace).join("") });
     add(map, "path", { class: "runway", d: Object.values(runways).map(trace).join("") || "M-2,0h4" });
     const [left, bottom] = [14 - HALF_PX, HALF_PX - 14];
@@ -89,6 +89,8 @@
   function drawMap(map, side) {
     map.setAttribute("viewBox", [-HALF_PX, -HALF_PX, 2 * HALF_PX, 2 * HALF_PX].join(" "));
     add(map, "path", { class: "land", d: day.scenery.land.map(trace).join("") });
+    for (const rings of day.scenery.relief) add(map, "path", { class: "relief", d: rings.map(trace).join("") });
+    add(map, "path", { class: "corridor", d: day.scenery.corridors.map(trace).join("") });
     add(map, "path", { class: "boundary", d: trace(day.scenery.boundary) });
     const lines = side.flights.map((flight) => trace([flight.east, flight.north]));
     if (side.replayed) {

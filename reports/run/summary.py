@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tmasim.reports import against_current
+from tmasim.reports import against_current, limits
 from tmasim.reports.page import Block, Notes, Tile, Tone, Verdict, counted, listed, number
 from tmasim.reports.run import causes
 from tmasim.reports.run.caveats import foremost
@@ -51,6 +51,7 @@ def top(subject: Subject) -> list[Block]:
         checked = [checker_verdict(run), *(Verdict(sentence, "worse") for sentence in excused(run))]
         blocks += [verdict for verdict in checked if verdict.tone == "worse"]
         blocks += map(Verdict, missing_types(run))
+        blocks += limits.verdicts(run)
         blocks += [*causes.blocks(subject), *against_current.verdicts(run.summary)]
         blocks += [verdict for verdict in checked if verdict.tone != "worse"]
         blocks += [*(() if subject.scenario.calibrated else _worse(subject)), *_unfinished(run)]

@@ -22,7 +22,7 @@ CELL_NM = 0.25
 CLEARANCE_FT, MOUNTAIN_CLEARANCE_FT, CLEARANCE_NM = 1_000, 2_000, 3
 MOUNTAIN_RELIEF_FT, MOUNTAIN_RELIEF_NM, HIGH_GROUND_FT = 3_000, 10, 5_000
 """Mountains are where the ground varies by more than this within so many miles, or is higher than that."""
-AIRFIELD_NM = 1.5
+AIRFIELD_NM = 2.0
 """So near to the runway, a map of the ground is too coarse to judge a landing or a go-around by."""
 MARGIN_FT = 60
 """What a flight may descend between two samples."""
@@ -37,6 +37,10 @@ class Layers(NamedTuple):
 
     bottom_ft: NDArray
     top_ft: NDArray
+    gliding_top_ft: NDArray
+    """In place of `top_ft` on the glide path, where only areas and the bare ground bind."""
+    depth: NDArray
+    """By row and column: all layers from this one on are open there."""
     is_corridor: NDArray
     """By layer."""
 
@@ -74,7 +78,7 @@ class _Layer(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class OpenAir:
     airspace: Airspace
-    """Only its place, boundary and limits count."""
+    """Only its place, thresholds, boundary and limits count."""
 
     @cached_property
     def boundary_nm(self) -> shapely.Polygon:
@@ -114,7 +118,7 @@ class OpenAir:
 
     @cached_property
     def circuit_levels_ft(self) -> NDArray:
-        """For go-arounds: the altitudes that clear most, nearly all, and all of the ground near the airport."""
+        """For go-arounds: altitudes that clear most, nearly all, and all of the ground near the airport."""
         if not self.safe:
             return np.empty(0)
         near_ft = self.safe.values_ft[np.abs(self.safe.centres_nm) < _CIRCUIT_NM]
@@ -127,19 +131,14 @@ class OpenAir:
     def samples(self, places_nm: ArrayLike, threshold: str, glide_nm: float) -> Samples:
         """Of an arrival's way to a threshold. For the last `glide_nm` only areas and the bare ground bind."""
         own_nm, to_go_nm, at_nm = along(places_nm, CELL_NM)
-        parts, layers = self._bound(threshold)
-        cells, gliding = self.map.cells(at_nm), to_go_nm <= glide_nm
-        bottom_ft, top_ft = layers.bottom_ft[cells], layers.top_ft[cells]
-        top_ft[gliding[:, None] & [not one.binds_on_glide_path for one in parts]] = -np.inf
-        if self.ground:
-            gliding &= to_go_nm > AIRFIELD_NM
-            top_ft[gliding, 0] = self.ground.at(at_nm[gliding]) + MARGIN_FT
-        return Samples(own_nm, to_go_nm, at_nm, bottom_ft, top_ft)
+        layers, cells = self.layers(threshold), self.map.cells(at_nm)
+        top_ft = np.where((to_go_nm <= glide_nm)[:, None], layers.gliding_top_ft[cells], layers.top_ft[cells])
+        return Samples(own_nm, to_go_nm, at_nm, layers.bottom_ft[cells], top_ft)
 
     def obstruction(
         self, places_nm: ArrayLike, altitudes_ft: ArrayLike, threshold: str, glide_nm: float
     ) -> str:
-        """The first thing that a way meets, in words; empty if it is clear. A go-around starts with a climb."""
+        """The first thing that a way meets, in words, or nothing. A go-around starts with a climb."""
         samples, own_ft = self.samples(places_nm, threshold, glide_nm), np.asarray(altitudes_ft)
         hits, parts = samples.hits(own_ft), self._bound(threshold)[0]
         if len(own_ft) > 1 and own_ft[1] > own_ft[0]:
@@ -200,7 +199,14 @@ class OpenAir:
             bands = np.empty((2, *self.map.values_ft.shape, len(parts)), np.float32)
             for number, one in enumerate(parts):
                 bands[:, :, :, number] = one.bottom_ft - MARGIN_FT, one.top_ft + MARGIN_FT
-            self._known[threshold] = parts, Layers(*bands, np.array([one.is_corridor for one in parts], bool))
+            gliding_ft = np.where([one.binds_on_glide_path for one in parts], bands[1], np.float32(-np.inf))
+            if self.ground:
+                centres_nm = self.map.centres_nm
+                is_far = np.abs(centres_nm - self.airspace.threshold_nm(threshold)[0]) > AIRFIELD_NM - CELL_NM
+                gliding_ft[is_far, 0] = self.ground.at(centres_nm[is_far]) + MARGIN_FT
+            depth = (np.isfinite(bands[1]) * np.arange(1, len(parts) + 1)).max(axis=2, initial=0)
+            is_corridor = np.array([one.is_corridor for one in parts], bool)
+            self._known[threshold] = parts, Layers(bands[0], bands[1], gliding_ft, depth, is_corridor)
         return self._known[threshold]
 
     @cached_property
@@ -263,7 +269,7 @@ def open_air(airspace: Airspace) -> OpenAir | None:
     """None where nothing is closed. Airspaces with the same limits share one."""
     if not airspace.limits.closes_anything:
         return None
-    counted: Any = dict.fromkeys(("lat", "lon", "radius_nm", "boundary"), True)
+    counted: Any = dict.fromkeys(("lat", "lon", "radius_nm", "boundary", "thresholds"), True)
     counted["limits"] = {"ground", "floor", "lowest", "highest", "areas", "corridors"}
     return _open_air(_Same(airspace.model_dump_json(include=counted), airspace))
 

@@ -21,7 +21,7 @@ from tmasim.sim.records.run import RunRecord
 _STEP_NM = 0.2
 _CLEARANCE_FT, _IN_MOUNTAINS_FT, _WITHIN_NM = 1_000, 2_000, 3
 _RELIEF_FT, _RELIEF_NM, _HIGH_GROUND_FT = 3_000, 10, 5_000
-_AIRFIELD_NM = 1.5
+_AIRFIELD_NM = 2
 _ROUNDING_FT, _ROUNDING_NM = 2, 0.01
 _UNDER_GLIDE_PATH_FT = 500
 """A path has few points, and so cuts the corner at the top of its glide path."""
@@ -49,8 +49,10 @@ def violations(run: RunRecord, legs: FlownLegs) -> Iterator[Violation]:
         broken = np.flatnonzero(short_ft > _ROUNDING_FT)
         broken = broken[np.argsort(-short_ft[broken], kind="stable")]
         for point in broken[np.unique(legs.flight[points.leg[broken]], return_index=True)[1]]:
-            detail = f"at {points.altitude_ft[point]:,.0f} ft it is {wording.replace('{}', f'{short_ft[point]:,.0f}', 1)}"
-            yield legs.violation(kind, points.leg[point], detail)
+            what = wording.replace("{}", f"{short_ft[point]:,.0f}", 1)
+            yield legs.violation(
+                kind, points.leg[point], f"at {points.altitude_ft[point]:,.0f} ft it is {what}"
+            )
 
     yield from worst("final", _under_glide_path_ft(run, points), "{} ft under its glide path")
     if limits.ground:

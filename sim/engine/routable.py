@@ -130,7 +130,7 @@ def _has_route(router: "Router", flight: Flight, threshold: str) -> bool:
 
 
 def _reason(router: "Router", flight: Flight, threshold: str) -> str:
-    """What is in the way of the final, or else of the straight line to it, at the highest that can be flown."""
+    """What is in the way of the final, or else of the straight line to it, flown as high as can be."""
     terminal, final = router.terminal, router.terminal.finals[threshold]
     said = f"{NO_ROUTE} from {flight.entry} to {threshold}"
     if what := _in_the_way(terminal, threshold, [final.join_nm]):

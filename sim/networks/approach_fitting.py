@@ -27,7 +27,7 @@ _ROOM_TO_JOIN_NM = 8
 _OVER_GROUND_SHARE, _OVER_GROUND_FT = 0.15, 500
 """A glide path clears the ground by this share of its height, or by so much."""
 _SPLAY = np.linspace(-0.04, 0.04, 7)
-"""It does so this far to either side, as a share of the miles to go: about the width of a localiser's beam."""
+"""It does so this far to either side, as a share of the miles to go: about a localiser's beam."""
 _GLIDE_MILE = 0.5
 """A mile more at the speed of the glide path takes as long as this much more route."""
 _UNHINDERED_NM, _TURN_NM = 1.5, 3.0
@@ -60,9 +60,10 @@ def _fitted(scenario: Scenario, terminal: Terminal, air: OpenAir, name: str, kno
     usual, *others = _tracks(known, may_differ)
 
     def tracks() -> Iterator[list[Final]]:
-        yield list(_clear_finals(scenario, air, name, usual))
-        clear = filter(None, (list(_clear_finals(scenario, air, name, one)) for one in others))
-        yield from sorted(clear, key=lambda finals: _oddness_nm(finals[0].approach) + finals[0].length_nm)
+        yield list(_clear_finals(scenario, air, name, usual, _SPLAY))
+        for splay, candidates in ((_SPLAY, others), (_SPLAY[3:4], (usual, *others))):  # else its centre alone
+            clear = filter(None, (list(_clear_finals(scenario, air, name, one, splay)) for one in candidates))
+            yield from sorted(clear, key=lambda finals: _oddness_nm(finals[0].approach) + finals[0].length_nm)
 
     best, best_cost = known, (inf, inf)
     for finals in islice(filter(None, tracks()), _MOST_TRACKS):
@@ -94,7 +95,9 @@ def _oddness_nm(approach: Approach) -> float:
     return _STEEPER_NM_DEG * steeper_deg + _OFFSET_NM_DEG * abs(approach.offset_deg or 0)
 
 
-def _clear_finals(scenario: Scenario, air: OpenAir, name: str, track: Approach) -> Iterator[Final]:
+def _clear_finals(
+    scenario: Scenario, air: OpenAir, name: str, track: Approach, splay: np.ndarray
+) -> Iterator[Final]:
     """Those on this track that a flight can join and fly down, the lowest first."""
     assert scenario.airspace
     usual = final_of(with_approaches(scenario.airspace, {name: track}), name, scenario.final_nm)
@@ -105,9 +108,9 @@ def _clear_finals(scenario: Scenario, air: OpenAir, name: str, track: Approach) 
         if final.length_nm > usual.length_nm and not contains_xy(air.boundary_nm, room_nm.real, room_nm.imag):
             return
         if air.ground:
-            miles = np.arange(AIRFIELD_NM + CELL_NM, final.governed_nm, CELL_NM)
+            miles = np.arange(AIRFIELD_NM - CELL_NM, final.governed_nm, CELL_NM)
             height_ft = approach.slope_ft_nm * miles
-            funnel_nm = final.place_nm - final.heading * miles * (1 + 1j * _SPLAY[:, None])
+            funnel_nm = final.place_nm - final.heading * miles * (1 + 1j * splay[:, None])
             spare_ft = final.elevation_ft + height_ft - air.ground.at(funnel_nm).max(axis=0)
             if (spare_ft < np.minimum(_OVER_GROUND_SHARE * height_ft, _OVER_GROUND_FT)).any():
                 return

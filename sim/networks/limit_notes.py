@@ -17,8 +17,8 @@ def terrain_caveat(scenario: Scenario) -> list[str]:
         return []
     if limits.floor:
         return [
-            "No terrain was given. Routes stay above a floor drawn from the real tracks, which does not prove "
-            "them clear of the ground; source.terrain does."
+            "No terrain was given. Routes stay above a floor drawn from the real tracks, which does not "
+            "prove them clear of the ground; source.terrain does."
         ]
     return ["Terrain is ignored, so routes may pass through high ground; source.terrain keeps them clear."]
 
@@ -27,13 +27,13 @@ def in_force(scenario: Scenario) -> list[str]:
     """What RNAV routes keep to, each to follow the words "routes stay"."""
     assert scenario.airspace
     limits = scenario.airspace.limits
-    flows = {(name.partition(" ")[0], area.landing) for name, area in limits.corridors.items()}
+    files = ", ".join(limits.terrain_files)
     said = {
-        f"1,000 ft above the ground within 3 NM, and 2,000 ft in mountains ({', '.join(limits.terrain_files)})": limits.ground,
+        f"1,000 ft above the ground within 3 NM, and 2,000 ft in mountains ({files})": limits.ground,
         "above a floor under the real tracks": limits.floor and not limits.lowest,
         "within the volume that real arrivals used": limits.lowest,
         f"out of {len(limits.areas)} closed area{'s' * (len(limits.areas) > 1)}": limits.areas,
-        "out of the departures' usual climbs": flows,
+        "out of the departures' usual climbs": limits.corridors,
     }
     return [text for text, holds in said.items() if holds]
 
@@ -54,10 +54,11 @@ def _how(scenario: Scenario, name: str, approach: Approach) -> str:
     assert scenario.airspace
     stated, shown = scenario.source.approaches.get(name), scenario.airspace.limits.shown.get(name)
     offset_deg, intercept_ft = approach.offset_deg or 0, approach.intercept_ft or 0
+    side, miles = "left" if offset_deg < 0 else "right", approach.glide_nm
     parts = {
         "glide_path_deg": f"descends at {approach.glide_path_deg or 0:g} degrees",
-        "offset_deg": f"has a track {abs(offset_deg):g} degrees {'left' if offset_deg < 0 else 'right'} of the runway's",
-        "intercept_ft": f"has its glide path from {intercept_ft:,.0f} ft above the airport, {approach.glide_nm:.0f} NM out",
+        "offset_deg": f"has a track {abs(offset_deg):g} degrees {side} of the runway's",
+        "intercept_ft": f"has a glide path of {miles:.0f} NM, from {intercept_ft:,.0f} ft above the airport",
     }
 
     def why(key: str) -> str:

@@ -36,6 +36,7 @@ from tmasim.sim.kpis import Kpis, against_current, measure
 from tmasim.sim.kpis.fairness import delay_by_class
 from tmasim.sim.networks import network_for
 from tmasim.sim.networks.base import RouteNetwork
+from tmasim.sim.networks.limit_notes import terrain_caveat
 from tmasim.sim.records.notes import Note
 from tmasim.sim.records.run import FORMAT_VERSION, VIOLATION_COLUMNS, table
 from tmasim.sim.replay import calibrating, tables
@@ -166,6 +167,7 @@ def fly(
     run = replace(run, violations=check(run), infringements=infringements(run))
     notes = [
         *day.notes,
+        *terrain_caveat(scenario),
         *(
             Note(what, "{flights} of the flights {what}.", flights=count, what=what)
             for what, count in wake_classes(scenario, day)[1].items()

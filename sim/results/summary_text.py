@@ -6,6 +6,7 @@ from tmasim.sim.check.closures import excused
 from tmasim.sim.kpis import HEADLINE, MEASURES
 from tmasim.sim.kpis.comparison import bounds
 from tmasim.sim.kpis.spans import SHORT_NM
+from tmasim.sim.networks.limit_notes import terrain_caveat
 from tmasim.sim.results import against_current
 
 _MANY = 0.25
@@ -146,7 +147,7 @@ def scope(run: FlownRun) -> list[str]:
         for note in run.summary["notes"]
         if note.startswith(("There is no calibration", "No calibration.file"))
     ]
-    sentences += missing_types(run)
+    sentences += missing_types(run) + terrain_caveat(run.scenario)
     counts, landed = run.summary.get("kpis", {}).get("flights", {}), len(run.flights)
     if 0 < (compared := counts.get("time_s", 0)) < landed:
         sentences.append(f"They cover the {compared} of {landed} flights that can be compared.")

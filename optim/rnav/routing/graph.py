@@ -140,7 +140,7 @@ class LegGraph:
         """Where the limits make the routes from a waypoint longer, and so faster, its turns get more room."""
         shortest_nm = np.full(len(self.places_nm), np.inf)
         np.minimum.at(shortest_nm, self.legs.tail, self.legs.to_go_nm)
-        is_longer = np.isfinite(shortest_nm) & (shortest_nm > self.longest_to_go_nm - TO_GO_MARGIN_NM / 2)
+        is_longer = np.isfinite(shortest_nm) & (shortest_nm > self.longest_to_go_nm)
         is_longer[[THRESHOLD, JOIN]] = False
         self.longest_to_go_nm[is_longer] = shortest_nm[is_longer] + TO_GO_MARGIN_NM
         before_nm, self._radius_nm = self._radius_nm, self.terminal.turn_radius_nm(self.longest_to_go_nm)

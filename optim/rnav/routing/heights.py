@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tmasim.optim.descent.glide_path import on_glide_path
 from tmasim.optim.jit import Reals, kernel
 from tmasim.optim.rnav.paths import FlightPath, flight_path
-from tmasim.scenarios.model.open_air import CELL_NM, OpenAir, Samples
+from tmasim.scenarios.model.open_air import CELL_NM, Layers, OpenAir, Samples
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.terminal import STEEP_FT_NM, Final, Terminal
 from tmasim.scenarios.model.window import Airborne, Spacing
@@ -34,8 +34,9 @@ class ClosedSpans(NamedTuple):
     most_nm: Reals
 
     def close(self, legs: NDArray, to_go_nm: Reals) -> NDArray[np.bool_]:
-        after_nm = to_go_nm[:, None]
-        return ((self.least_nm[legs] < after_nm) & (after_nm < self.most_nm[legs])).any(axis=1)
+        closed = np.zeros(len(legs), bool)
+        _close(self, legs, to_go_nm, closed)
+        return closed
 
 
 class Heights:
@@ -52,19 +53,23 @@ class Heights:
             )
             has_room = layers.bottom_ft > floor_ft[:, :, None] + _UNDER_FT + SPARE_FT
             self._least_nm[has_room & ~layers.is_corridor] = np.inf
+        self._depth = layers.depth
         self._most_nm = _miles_for(layers.top_ft + SPARE_FT, final, STEEP_FT_NM)
 
     def spans(self, starts_nm: NDArray, ends_nm: NDArray) -> ClosedSpans:
         shape = len(ends_nm), self._most_nm.shape[2]
         spans = ClosedSpans(np.full(shape, np.inf), np.full(shape, -np.inf))
         starts, ends = ((one + self._reach_nm * (1 + 1j)) / CELL_NM for one in (starts_nm, ends_nm))
-        _sweep(starts, ends, self._least_nm, self._most_nm, spans)
+        _sweep(starts, ends, self._least_nm, self._most_nm, self._depth, spans)
         return spans
 
 
 def compile_sweep() -> None:
     cells, none = np.zeros((1, 1, 0), np.float32), np.zeros(0, complex)
-    _sweep(none, none, cells, cells, ClosedSpans(np.zeros((0, 0)), np.zeros((0, 0))))
+    depth, spans = np.zeros((1, 1), int), ClosedSpans(np.zeros((0, 0)), np.zeros((0, 0)))
+    _sweep(none, none, cells, cells, depth, spans)
+    spans.close(np.zeros(0, int), np.zeros(0))
+    _is_clear(none, np.zeros(0), 0.0, Layers(cells, cells, cells, depth, np.zeros(0, bool)))
 
 
 def _miles_for(altitude_ft: NDArray, final: Final, slope_ft_nm: float) -> NDArray:
@@ -78,7 +83,9 @@ def _miles_for(altitude_ft: NDArray, final: Final, slope_ft_nm: float) -> NDArra
 
 
 @kernel
-def _sweep(starts: NDArray, ends: NDArray, least_nm: NDArray, most_nm: NDArray, spans: ClosedSpans) -> None:
+def _sweep(
+    starts: NDArray, ends: NDArray, least_nm: NDArray, most_nm: NDArray, depth: NDArray, spans: ClosedSpans
+) -> None:
     """Places are in cells from the south-west corner."""
     last = len(most_nm) - 1
     for leg in range(len(ends)):
@@ -87,13 +94,40 @@ def _sweep(starts: NDArray, ends: NDArray, least_nm: NDArray, most_nm: NDArray, 
         for step in range(steps + 1):
             place, before_nm = ends[leg] + (starts[leg] - ends[leg]) * (step / steps), length * step / steps
             row, column = min(max(int(place.imag), 0), last), min(max(int(place.real), 0), last)
-            for layer in range(most_nm.shape[2]):
+            for layer in range(depth[row, column]):
                 least = least_nm[row, column, layer] - before_nm * CELL_NM
                 most = most_nm[row, column, layer] - before_nm * CELL_NM
                 if least < spans.least_nm[leg, layer]:
                     spans.least_nm[leg, layer] = least
                 if most > spans.most_nm[leg, layer]:
                     spans.most_nm[leg, layer] = most
+
+
+@kernel
+def _close(spans: ClosedSpans, legs: NDArray, to_go_nm: Reals, closed: NDArray) -> None:
+    for one, leg in enumerate(legs):
+        for layer in range(spans.most_nm.shape[1]):
+            closed[one] |= spans.least_nm[leg, layer] < to_go_nm[one] < spans.most_nm[leg, layer]
+
+
+@kernel
+def _is_clear(places: NDArray, altitudes_ft: Reals, glide_nm: float, layers: Layers) -> bool:
+    """As `Samples.hits`, for the many paths that meet nothing."""
+    last, after_nm = len(layers.depth) - 1, 0.0
+    for end in range(len(places) - 1, 0, -1):
+        length = abs(places[end - 1] - places[end])
+        steps = int(length) + 1
+        for step in range(steps + 1):
+            place = places[end] + (places[end - 1] - places[end]) * (step / steps)
+            at_ft = altitudes_ft[end] + (altitudes_ft[end - 1] - altitudes_ft[end]) * (step / steps)
+            row, column = min(max(int(place.imag), 0), last), min(max(int(place.real), 0), last)
+            is_gliding = after_nm + CELL_NM * length * step / steps <= glide_nm
+            for layer in range(layers.depth[row, column]):
+                top_ft = (layers.gliding_top_ft if is_gliding else layers.top_ft)[row, column, layer]
+                if layers.bottom_ft[row, column, layer] < at_ft < top_ft:
+                    return False
+        after_nm += CELL_NM * length
+    return True
 
 
 def open_path(
@@ -117,9 +151,10 @@ def open_path(
     path = laid(descent := on_glide_path(descent, final.approach))
     if not (path and terminal.air):
         return path
-    samples = terminal.air.samples(path.places_nm, final.threshold, final.governed_nm)
-    if not samples.hits(path.altitudes_ft).any():
+    cells = (path.places_nm + terminal.air.map.reach_nm * (1 + 1j)) / CELL_NM
+    if _is_clear(cells, path.altitudes_ft, float(final.governed_nm), terminal.air.layers(final.threshold)):
         return path
+    samples = terminal.air.samples(path.places_nm, final.threshold, final.governed_nm)
     top_ft = start.altitude_ft if start else np.inf
     over_ft = np.maximum(samples.altitudes_ft(path.altitudes_ft), final.highest_ft(samples.to_go_nm))
     under = _must_pass_under(samples, over_ft.clip(max=top_ft))
@@ -138,6 +173,8 @@ def open_path(
 
 def _must_pass_under(samples: Samples, highest_ft: Reals) -> NDArray[np.bool_]:
     """By sample and layer: all through each stretch of a band that is somewhere too high to pass over."""
+    if not (np.isfinite(samples.bottom_ft) & (samples.top_ft > highest_ft[:, None])).any():
+        return np.zeros(samples.top_ft.shape, bool)
     order = np.argsort(samples.to_go_nm)
     is_band = np.isfinite(samples.bottom_ft[order]) & np.isfinite(samples.top_ft[order])
     stretches = np.cumsum(~is_band, axis=0) + len(order) * 2 * np.arange(is_band.shape[1])
@@ -152,10 +189,14 @@ def _pressed(descent: Descent, samples: Samples, under: NDArray, final: Final, a
     ceiling_ft = np.where(under, samples.bottom_ft - _UNDER_FT, np.inf).min(axis=1)
     floor_ft = np.where(samples.bottom_ft == -np.inf, samples.top_ft + _UNDER_FT, -np.inf).max(axis=1)
     to_go_nm = np.union1d(descent.to_go_nm, np.arange(0, min(descent.to_go_nm[-1], samples.own_nm[0]), 0.5))
-    beyond_nm = to_go_nm[:, None] - samples.to_go_nm
+    low = np.isfinite(ceiling_ft)
+    high = floor_ft >= ceiling_ft.min() - STEEP_FT_NM * ahead_nm
+    beyond_nm, over_nm = (to_go_nm[:, None] - samples.to_go_nm[one] for one in (low, high))
     own_ft = np.interp(to_go_nm, descent.to_go_nm, descent.altitude_ft)
-    allowed_ft = (ceiling_ft + _USUAL_FT_NM * (beyond_nm - ahead_nm).clip(0)).min(axis=1).clip(own_ft[0])
-    needed_ft = (floor_ft + STEEP_FT_NM * (beyond_nm + ahead_nm / 2).clip(max=0)).max(axis=1)
+    allowed_ft = (ceiling_ft[low] + _USUAL_FT_NM * (beyond_nm - ahead_nm).clip(0)).min(axis=1).clip(own_ft[0])
+    needed_ft = (floor_ft[high] + STEEP_FT_NM * (over_nm + ahead_nm / 2).clip(max=0)).max(
+        axis=1, initial=-np.inf
+    )
     like_nm = np.minimum(to_go_nm, np.interp(allowed_ft, descent.altitude_ft, descent.to_go_nm))
     names = ("altitude_ft", "tas_kt", "fuel_flow_kg_s", "wind_east_kt", "wind_north_kt")
     columns = {name: np.interp(like_nm, descent.to_go_nm, getattr(descent, name)) for name in names}

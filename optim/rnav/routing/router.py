@@ -1,7 +1,8 @@
 """Trees and flight paths for one terminal area, remembered from window to window."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import combinations, islice
 from math import inf
@@ -18,13 +19,14 @@ from tmasim.scenarios.errors import NoRouteError
 from tmasim.scenarios.model.limits import Limits
 from tmasim.scenarios.model.prices import TreePrices
 from tmasim.scenarios.model.profiles import Descent, Profile
-from tmasim.scenarios.model.terminal import Terminal
+from tmasim.scenarios.model.terminal import Final, Terminal
 from tmasim.scenarios.model.window import Airborne, Flight, Spacing
 
 _REMEMBERED = 1024
-_MOST_TRIES = 24
+_MOST_TRIES = 12
 _PLAIN_PRICES = TreePrices(length_kg_nm=0.001, change_kg=0, detour_kg_nm=0.02)
 """Against a mile of the mean route, these only keep the tree simple and every entry's route sensible."""
+_shared_lead_in = lru_cache(_REMEMBERED)(LegGraph.lead_in)
 
 
 class _Routed(NamedTuple):
@@ -46,7 +48,7 @@ class Router:
         self.graph = lru_cache(32)(self._graph)
         self.shortest_tree = lru_cache(None)(self._shortest_tree)
         self.least_tree_kg = lru_cache(None)(self._least_tree_kg)
-        self._lead_in = lru_cache(_REMEMBERED)(LegGraph.lead_in)
+        self._lead_in = _shared_lead_in if terminal.air else lru_cache(_REMEMBERED)(LegGraph.lead_in)
         self._path = lru_cache(4 * _REMEMBERED)(self._new_path)
 
     def start_nm(self, flight: Flight | _Routed) -> complex:
@@ -82,12 +84,17 @@ class Router:
             return graph
         if not terminal.drops_entries:
             return LegGraph(terminal, final)
-        limits = terminal.air.airspace.limits if terminal.air else Limits()
-        graph = _for_those_that_fit(LegGraph(terminal, final, descends_early=bool(limits.lowest)))
-        if limits.areas and not graph.descends_early and len(graph.from_entries) < len(terminal.entries_nm):
-            lower = _for_those_that_fit(LegGraph(terminal, final, descends_early=True))
-            return max(graph, lower, key=lambda one: len(one.from_entries))
-        return graph
+        shape = (
+            terminal.air,
+            final,
+            terminal.boundary_nm,
+            terminal.obstacles_nm,
+            *terminal.entries_nm.items(),
+        )
+        sizes = (terminal.spacing_nm, terminal.min_merge_distance_nm, terminal.fastest_kt.tobytes())
+        used = Counter(entry for entry, _ in terminal.flows.get(threshold, ()))
+        entries = tuple(sorted(terminal.entries_nm, key=lambda name: -used[name]))
+        return _within_limits(_Drawn((shape, sizes), terminal), final, entries)
 
     def _shortest_tree(self, threshold: str) -> MergeTree:
         """The tree on which the day's flights fly the fewest miles, as a published procedure is drawn."""
@@ -136,11 +143,29 @@ class Router:
         )
 
 
-def _for_those_that_fit(graph: LegGraph) -> LegGraph:
-    """The entries that have a route, less the fewest and least used of them that leave room for a tree."""
-    used = Counter(entry for entry, _ in graph.terminal.flows.get(graph.final.threshold, ()))
-    routed = [name for name, lead_in in graph.from_entries.items() if lead_in.miles[FINAL] < inf]
-    routed.sort(key=lambda name: -used[name])
+@dataclass(frozen=True)
+class _Drawn:
+    """A terminal, compared by what its graphs depend on. A replay asks for each graph several times."""
+
+    key: Hashable
+    terminal: Terminal = field(compare=False)
+
+
+@lru_cache(maxsize=12)
+def _within_limits(drawn: _Drawn, final: Final, entries: Sequence[str]) -> LegGraph:
+    """Routes descend early to pass under an area only if that serves more entries. The busiest is first."""
+    terminal = drawn.terminal
+    limits = terminal.air.airspace.limits if terminal.air else Limits()
+    graph = _for_those_that_fit(LegGraph(terminal, final, descends_early=bool(limits.lowest)), entries)
+    if limits.areas and not graph.descends_early and len(graph.from_entries) < len(entries):
+        lower = _for_those_that_fit(LegGraph(terminal, final, descends_early=True), entries)
+        return max(graph, lower, key=lambda one: len(one.from_entries))
+    return graph
+
+
+def _for_those_that_fit(graph: LegGraph, wanted: Sequence[str]) -> LegGraph:
+    """The entries that have a route, less the fewest and last of them that leave room for a tree."""
+    routed = [name for name in wanted if graph.from_entries[name].miles[FINAL] < inf]
     fewer = (some for count in range(len(routed), 0, -1) for some in combinations(routed, count))
     for entries in (*islice(fewer, _MOST_TRIES), routed[:1]):
         graph.serve(entries)
