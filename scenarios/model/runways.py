@@ -15,7 +15,7 @@ from tmasim.scenarios.settings.events import UtcTime
 USUAL_FINAL_NM = 10.0
 MOST_LANDING_RUNWAYS = 5
 
-_OPPOSITE_DEG = 135
+_OPPOSITE_DEG, _RECIPROCAL_DEG = 135, 165
 _SAME_STRIP_NM = 0.05
 
 
@@ -35,14 +35,17 @@ class Threshold(Settings):
 
     def opposes(self, other: "Threshold") -> bool:
         """Whether flights to the two would meet nearly head-on."""
-        return abs((self.track_deg - other.track_deg + 180) % 360 - 180) > _OPPOSITE_DEG
+        return self._angle_deg(other) > _OPPOSITE_DEG
 
     def is_other_end_of(self, other: "Threshold") -> bool:
         east_nm = 60 * ((other.lon - self.lon + 180) % 360 - 180) * cos(radians(self.lat))
         north_nm, track = 60 * (other.lat - self.lat), radians(self.track_deg)
         aside_nm = abs(east_nm * cos(track) - north_nm * sin(track))
         near = hypot(east_nm, north_nm) < 1.5 * self.length_ft / FT_PER_NM
-        return self.opposes(other) and near and aside_nm < _SAME_STRIP_NM
+        return self._angle_deg(other) > _RECIPROCAL_DEG and near and aside_nm < _SAME_STRIP_NM
+
+    def _angle_deg(self, other: "Threshold") -> float:
+        return abs((self.track_deg - other.track_deg + 180) % 360 - 180)
 
 
 class Configuration(Settings):
