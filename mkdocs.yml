@@ -53,6 +53,7 @@ nav:
       - glossary.md
       - data.md
       - airspace.md
+      - terrain.md
       - settings.md
       - run-folder.md
       - reports.md

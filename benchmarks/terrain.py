@@ -51,7 +51,7 @@ def clearances_ft(passages: pd.DataFrame, terrain: Path, glide_nm: pd.Series) ->
     return pd.DataFrame(rows.values(), list(rows), ["below_ft", "within_3_nm_ft"])
 
 
-def _cut(data: Path, airports: list[str], folder: Path) -> None:
+def cut(data: Path, airports: list[str], folder: Path) -> None:
     with py7zr.SevenZipFile(data / "europe-2018-01-01.so6.7z") as archive:
         archive.extractall(folder / "all")
     lines = next((folder / "all").rglob("*.so6")).read_text().splitlines(keepends=True)
@@ -74,8 +74,8 @@ def _mountains(day: Path, terrain: Path) -> None:
         least = clearances_ft(pd.read_csv(out / "passages.csv", dtype={"flight_id": str}), terrain, glide_nm)
         print(
             f"{day.stem} {label}: {len(flights)} flights, {len(run.violations)} violations, "
-            f"{(least.below_ft < 0).sum()} under the ground, least {least.below_ft.min():,.0f} ft over it and "
-            f"{least.within_3_nm_ft.min():,.0f} ft within 3 NM, {flights.distance_nm.mean():.1f} NM a flight"
+            f"{(least.below_ft < 0).sum()} under the ground, least {least.below_ft.min():,.0f} ft over it, "
+            f"{least.within_3_nm_ft.min():,.0f} ft within 3 NM, {flights.distance_nm.mean():.1f} NM each"
         )
 
 
@@ -108,7 +108,7 @@ def main() -> None:
     given = parser.parse_args()
     airports, flat = (list(filter(None, names.split(","))) for names in (given.airports, given.flat))
     with TemporaryDirectory() as name:
-        _cut(given.data, airports + flat, folder := Path(name))
+        cut(given.data, airports + flat, folder := Path(name))
         for airport in airports:
             _mountains(folder / f"{airport}.so6", given.data / "alps-terrain.tif")
         for airport in flat:

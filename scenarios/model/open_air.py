@@ -46,7 +46,7 @@ class Layers(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """Of a way, at most a cell apart. The bands are by sample and layer, with the margin added."""
+    """Of a way, from its end, at most a cell apart. The bands are by sample and layer, with the margin."""
 
     own_nm: NDArray
     """The miles to go at the way's own points."""
@@ -146,7 +146,9 @@ class OpenAir:
             climbing = samples.to_go_nm > samples.own_nm[own_ft.argmax()]
             hits[climbing] &= [one.binds_on_glide_path for one in parts]
             if self.ground:
-                climbing &= np.abs(samples.places_nm - samples.places_nm[0]) > AIRFIELD_NM
+                climbing &= (
+                    np.abs(samples.places_nm - samples.places_nm[0]) > AIRFIELD_NM
+                )  # from the threshold
                 ground_ft = self.ground.at(samples.places_nm[climbing]) + 2 * MARGIN_FT
                 hits[climbing, 0] = samples.altitudes_ft(own_ft)[climbing] < ground_ft
         if not hits.any():

@@ -14,8 +14,8 @@ from tmasim.sim.aircraft.leg_limits import LegLimits
 _CLIMB_FT_MIN, _DESCENT_FT_NM = 1_800, 300
 _CLIMB_OVER_APPROACH_KT, _CIRCUIT_OVER_APPROACH_KT, _FASTEST_KT = 25, 65, 220
 _HEIGHTS_FT = (3_000, 4_000, 5_000)
-_VEERS = (-0.4, -0.2, 0.2, 0.4)
-"""Among hills a climb may follow a valley: miles to the left for each mile ahead."""
+_HILL_CLIMB_FT_MIN, _VEERS = 2_500, (-0.3, -0.1, 0.1, 0.3)
+"""Among hills a climb is steeper, and may follow a valley: miles to the left for each mile ahead."""
 _UPWIND_NM = (0, 3, 7, 12, 18, 24)
 _DOWNWIND_NM = (0, 1, 2, 4, 6, 8, 11, 14, 17, 20)
 """Further than a circuit needs to go. These take the place of holding while the flight waits for its turn."""
@@ -48,10 +48,11 @@ def _outlines(
     climbs = [(one, 0.0) for one in (*_HEIGHTS_FT, *(one for one in over_hills_ft if one > _HEIGHTS_FT[-1]))]
     climbs += [(climbs[-1][0], veer) for veer in _VEERS if len(climbs) > len(_HEIGHTS_FT)]
     for height_ft, veer in climbs:
+        climb_ft_min = _CLIMB_FT_MIN if height_ft in _HEIGHTS_FT else _HILL_CLIMB_FT_MIN
         level_ft = max(np.ceil((ground_ft + height_ft) / 500) * 500, join_ft, start_ft)
         tas_kt = to_tas_kt([climb_kt, *[circuit_kt] * 5, climb_kt], level_ft)
         radius_nm = max(float(turn_radius_nm(tas_kt[1] + np.hypot(*limits.wind.at(level_ft)))), 2)
-        top_nm = start_nm.real + max(tas_kt[0] / 60 * (level_ft - start_ft) / _CLIMB_FT_MIN, 1)
+        top_nm = start_nm.real + max(tas_kt[0] / 60 * (level_ft - start_ft) / climb_ft_min, 1)
         for side, upwind_nm, downwind_nm in product((1j, -1j), _UPWIND_NM, _DOWNWIND_NM):
             if veer * side.imag > 0 or (veer and upwind_nm < 1.3 * radius_nm):
                 continue
