@@ -40,7 +40,6 @@ class Scenery:
     """The ground above each of `relief_ft`."""
     relief_ft: list[int]
     areas: dict[str, Outline]
-    """By their name and altitudes."""
     corridors: list[Outline]
     reach_nm: float
     """Half the side of a square that holds it all."""
@@ -75,7 +74,7 @@ def scenery_of(airspace: Airspace, tracks: Iterable[Track] = (), final_nm: float
         relief=list(relief.values()),
         relief_ft=list(relief),
         areas={
-            f"{name}, {altitudes(area)}": outline(airspace.polygon_nm(area.corners))
+            name: outline(airspace.polygon_nm(area.corners))
             for name, area in limits.areas.items()
         },
         corridors=[outline(part.exterior.simplify(0.1)) for part in shapely.get_parts(climbs)],

@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmasim.optim.descent.glide_path import on_glide_path
 from tmasim.optim.jit import NEVER
 from tmasim.optim.rnav.closed_times import ClosedTimes
 from tmasim.optim.rnav.intercepts import sides, stepped
-from tmasim.optim.rnav.paths import FlightPath, flight_path
+from tmasim.optim.rnav.paths import FlightPath
 from tmasim.optim.rnav.routing.graph import FINAL
+from tmasim.optim.rnav.routing.heights import open_path
 from tmasim.optim.rnav.routing.router import Router
 from tmasim.optim.rnav.vectors import vectored
 from tmasim.scenarios.errors import NoRouteError
@@ -157,6 +159,7 @@ class _Shift:
             flight.airborne,
         )
         assert isinstance(descent, Descent)
+        descent = on_glide_path(own := descent, terminal.finals[threshold].approach)
         descent = descent.below(start.altitude_ft) if start else descent
         if (shortest := router.shortest_path(flight, threshold)) is None:
             return
@@ -176,9 +179,10 @@ class _Shift:
             )
             for places_nm in islice(routes, count):
                 names = [shortest.names[0], *[""] * (len(places_nm) - 3), *graph.named_legs[FINAL]]
-                path = flight_path(flight.wake, descent, names, places_nm.tolist(), flight.spacing)
-                flown = path.from_altitude(start.altitude_ft) if start else path
-                if flown and terminal.is_open(flown.places_nm[1:], flown.altitudes_ft[1:]):
+                flown = open_path(
+                    terminal, flight.wake, own, names, places_nm.tolist(), flight.spacing, start
+                )
+                if flown and not terminal.outline_met(flown.places_nm[1:]):
                     yield flown
 
     def _with_low_intercept(self, flight: Flight, threshold: str, slot_s: int) -> Flight:

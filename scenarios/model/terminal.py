@@ -152,17 +152,19 @@ class Terminal:
 
     def obstruction(self, places_nm: ArrayLike, altitudes_ft: ArrayLike) -> str:
         """What keeps such a way from being open, in words."""
-        line = shapely.linestrings(np.real(places_nm), np.imag(places_nm))
-        if shapely.intersects(line, self.obstacles_nm).any():
-            return "an obstacle"
-        if not self._inside_nm.covers(line):
-            return "the boundary"
-        if not self.air:
-            return ""
+        if (what := self.outline_met(places_nm)) or not self.air:
+            return what
         end_nm = np.asarray(places_nm)[-1]
         final = min(self.finals.values(), key=lambda one: abs(one.place_nm - end_nm))
         governed_nm = final.governed_nm if abs(final.place_nm - end_nm) < _ON_THE_LINE_NM else -1
         return self.air.obstruction(places_nm, altitudes_ft, final.threshold, governed_nm)
+
+    def outline_met(self, places_nm: ArrayLike) -> str:
+        """The same, of what is closed at every altitude."""
+        line = shapely.linestrings(np.real(places_nm), np.imag(places_nm))
+        if shapely.intersects(line, self.obstacles_nm).any():
+            return "an obstacle"
+        return "" if self._inside_nm.covers(line) else "the boundary"
 
     @cached_property
     def _inside_nm(self) -> shapely.Polygon:
