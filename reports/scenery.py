@@ -73,10 +73,7 @@ def scenery_of(airspace: Airspace, tracks: Iterable[Track] = (), final_nm: float
         land=[outline(shore) for shore in land_nm(airspace, reach_nm)],
         relief=list(relief.values()),
         relief_ft=list(relief),
-        areas={
-            name: outline(airspace.polygon_nm(area.corners))
-            for name, area in limits.areas.items()
-        },
+        areas={name: outline(airspace.polygon_nm(area.corners)) for name, area in limits.areas.items()},
         corridors=[outline(part.exterior.simplify(0.1)) for part in shapely.get_parts(climbs)],
         reach_nm=reach_nm,
     )

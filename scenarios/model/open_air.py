@@ -215,7 +215,7 @@ class OpenAir:
     def _floors(self) -> list[_Layer]:
         floor = self.airspace.limits.floor
         floors_ft = {
-            GROUND: self.safe and self.safe.at(self.map.centres_nm),
+            GROUND: self.safe.at(self.map.centres_nm) if self.safe else None,
             FLOOR: self._resampled(floor).highest_within(1.5 * CELL_NM).values_ft if floor else None,
         }
         return [

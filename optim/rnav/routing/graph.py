@@ -150,9 +150,8 @@ class LegGraph:
     def _spans(self) -> ClosedSpans | None:
         """Of the leg from each waypoint to each, by tail and then head."""
         count = len(self.places_nm)
-        return self._heights and self._heights.spans(
-            self.places_nm.repeat(count), np.tile(self.places_nm, count)
-        )
+        tails_nm, heads_nm = self.places_nm.repeat(count), np.tile(self.places_nm, count)
+        return self._heights.spans(tails_nm, heads_nm) if self._heights else None
 
     def _entry_ways(self, entry: str) -> EntryWays:
         (miles, before), tail = self._from_all_entries[entry], self.legs.tail

@@ -49,7 +49,7 @@ class Heights:
         if descends_early:
             is_floor = layers.bottom_ft == -np.inf
             floor_ft = layers.top_ft.max(
-                axis=2, where=is_floor, initial=final.highest_ft(final.steep_from_nm)
+                axis=2, where=is_floor, initial=float(final.highest_ft(final.steep_from_nm))
             )
             has_room = layers.bottom_ft > floor_ft[:, :, None] + _UNDER_FT + SPARE_FT
             self._least_nm[has_room & ~layers.is_corridor] = np.inf
