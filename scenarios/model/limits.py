@@ -57,7 +57,9 @@ class Approach(Settings):
     offset_deg: float | None = Field(default=None, ge=-30, le=30)
     """The track of the final less that of the runway. The final still ends at the threshold."""
     intercept_ft: float | None = Field(default=None, ge=USUAL_INTERCEPT_FT, le=15_000)
-    """The height above the airport from which the glide path is flown. The final is at least that long."""
+    """The height above the airport from which the glide path is flown."""
+    final_nm: float | None = Field(default=None, ge=3, le=40)
+    """The length of the straight final. Left out: the usual one, or the glide path's if that is more."""
 
     @property
     def slope_ft_nm(self) -> float:
@@ -70,7 +72,7 @@ class Approach(Settings):
 
     def length_nm(self, usual_nm: float) -> float:
         """Of the final."""
-        return max(usual_nm, round(self.glide_nm, 1)) if self.intercept_ft else usual_nm
+        return self.final_nm or (max(usual_nm, round(self.glide_nm, 1)) if self.intercept_ft else usual_nm)
 
     def completed_by(self, other: "Approach") -> "Approach":
         return other.model_copy(update=self.model_dump(exclude_none=True))

@@ -61,6 +61,13 @@ def _fitted(scenario: Scenario, terminal: Terminal, air: OpenAir, name: str, kno
 
     def tracks() -> Iterator[list[Final]]:
         yield list(_clear_finals(scenario, air, name, usual, _SPLAY))
+        # With no room for a longer final, the descent at its angle may begin before the turn on to it.
+        turning = usual.completed_by(Approach(final_nm=scenario.final_nm))
+        yield [
+            one
+            for one in _clear_finals(scenario, air, name, turning, _SPLAY)
+            if one.approach.glide_nm > one.length_nm
+        ]
         for splay, candidates in ((_SPLAY, others), (_SPLAY[3:4], (usual, *others))):  # else its centre alone
             clear = filter(None, (list(_clear_finals(scenario, air, name, one, splay)) for one in candidates))
             yield from sorted(clear, key=lambda finals: _oddness_nm(finals[0].approach) + finals[0].length_nm)

@@ -58,6 +58,7 @@ def _how(scenario: Scenario, name: str, approach: Approach) -> str:
     parts = {
         "glide_path_deg": f"descends at {approach.glide_path_deg or 0:g} degrees",
         "offset_deg": f"has a track {abs(offset_deg):g} degrees {side} of the runway's",
+        "final_nm": f"is straight for {approach.final_nm or 0:g} NM",
         "intercept_ft": f"has a glide path of {miles:.0f} NM, from {intercept_ft:,.0f} ft above the airport",
     }
 
@@ -66,7 +67,11 @@ def _how(scenario: Scenario, name: str, approach: Approach) -> str:
             return "as stated"
         if getattr(shown, key, None) is not None:
             return "as the tracks show"
-        return "to keep within the limits" if key == "intercept_ft" else "assumed, to clear the ground"
+        return (
+            "to keep within the limits"
+            if key in ("intercept_ft", "final_nm")
+            else "assumed, to clear the ground"
+        )
 
     return (
         "; ".join(f"{text} ({why(key)})" for key, text in parts.items() if getattr(approach, key))

@@ -148,7 +148,6 @@ def test_routes_keep_to_the_volume_and_out_of_the_climbs():
             name=f"A{n}",
             icao24=f"abc{n:03}",
             detour=[(-8, 8), (13, 8), (16, 5), (16, 3), (13, 0)],
-            height_ft=lambda flown_nm: 250 * (97 - flown_nm).clip(0),
         )
         for n in range(3)
     ]

@@ -67,7 +67,8 @@ class Router:
         """With no regard to any tree."""
         graph = self.graph(threshold)
         lead_in = self.lead_in(graph, flight)
-        if lead_in.miles[FINAL] == inf or flight.entry not in graph.from_entries:
+        is_left_out = self.terminal.drops_entries and flight.entry not in graph.from_entries
+        if lead_in.miles[FINAL] == inf or is_left_out:
             return None
         path = self._path(_as_routed(flight), graph, (*lead_in.legs_to(FINAL), FINAL))
         return path or (self.path(flight, self.shortest_tree(threshold)) if self.terminal.air else None)
