@@ -12,6 +12,7 @@ from tmasim.reports.page import Block, Table, Verdict, Widget, number
 from tmasim.reports.scenery import CLIMBS, HILLS, altitudes
 from tmasim.scenarios.model.open_air import OpenAir, open_air
 from tmasim.scenarios.model.raster import along, unpacked
+from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.networks.limit_notes import in_force, terrain_caveat
 
@@ -19,10 +20,10 @@ _STEP_NM = 0.5
 _MOST_PROFILES = 150
 
 
-def verdicts(run: FlownRun) -> list[Verdict]:
+def verdicts(scenario: Scenario) -> list[Verdict]:
     """For the top of the page."""
-    tone: Any = "neutral" if run.airspace.limits.floor and run.scenario.routes == "rnav" else "worse"
-    return [Verdict(sentence, tone) for sentence in terrain_caveat(run.scenario)]
+    has_floor = scenario.airspace and scenario.airspace.limits.floor and scenario.routes == "rnav"
+    return [Verdict(sentence, "neutral" if has_floor else "worse") for sentence in terrain_caveat(scenario)]
 
 
 def blocks(run: FlownRun) -> list[Block]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tmasim.reports import against_current
+from tmasim.reports import against_current, limits
 from tmasim.reports.page import Block, Notes, Tile, Verdict, counted
 from tmasim.reports.period.sides import MAIN, by_flight, change, day_name, shown_change, sides_with, tone_of
 from tmasim.sim.attribution import label
@@ -70,6 +70,7 @@ def top(period: PeriodFigures) -> list[Block]:
         [*tiles, traffic],
         *against_current.verdicts(period.summary),
         *(Verdict(sentence, "worse") for sentence in failures(period.day_summaries)),
+        *(limits.verdicts(period.scenario) if period.is_replayed else ()),
         *(_verdicts(period) if period.is_replayed else ()),
         Notes("How to read this", list(_reading(period))),
     ]

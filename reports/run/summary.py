@@ -51,7 +51,7 @@ def top(subject: Subject) -> list[Block]:
         checked = [checker_verdict(run), *(Verdict(sentence, "worse") for sentence in excused(run))]
         blocks += [verdict for verdict in checked if verdict.tone == "worse"]
         blocks += map(Verdict, missing_types(run))
-        blocks += limits.verdicts(run)
+        blocks += limits.verdicts(run.scenario)
         blocks += [*causes.blocks(subject), *against_current.verdicts(run.summary)]
         blocks += [verdict for verdict in checked if verdict.tone != "worse"]
         blocks += [*(() if subject.scenario.calibrated else _worse(subject)), *_unfinished(run)]

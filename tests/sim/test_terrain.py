@@ -10,7 +10,7 @@ import shapely
 
 import tmasim
 from benchmarks.terrain import clearances_ft, cut
-from tests.ingest.synthetic import NOON, arrival, departure, fly, heading, stream
+from tests.ingest.synthetic import NOON, arrival, fly, heading, stream
 from tests.ingest.test_terrain_files import geotiff
 from tmasim.ingest.airspace.airports import find_airport
 from tmasim.scenarios.io.scenario_file import with_settings
@@ -147,14 +147,28 @@ def test_routes_keep_to_the_volume_and_out_of_the_climbs():
             315,
             name=f"A{n}",
             icao24=f"abc{n:03}",
-            detour=[(-8, 8), (13, 8), (16, 5), (16, 3), (13, 0)],
+            detour=[(-8, 8), (11 + 2 * n, 8), (13 + 2 * n, 5), (13 + 2 * n, 2), (12 + 2 * n, 0)],
         )
         for n in range(3)
     ]
-    climbs = [departure("EGLL", NOON + pd.Timedelta(minutes=3 * n), f"D{n}", f"def{n:03}") for n in range(6)]
+    start = loaded({})[0].airspace.threshold_nm("27R")[0]
+    way = [(start.real, start.imag), (-10, start.imag), (-50, -30)]
+    climbs = [
+        fly(
+            "EGLL",
+            way,
+            NOON + pd.Timedelta(minutes=3 * n),
+            f"D{n}",
+            f"def{n:03}",
+            height_ft=lambda nm: 450 * (nm - 1).clip(0),
+        )
+        for n in range(6)
+    ]
     run = replayed({"source.track_limits": "volume"}, pd.concat(detours + climbs))
     assert (len(run.flights), len(run.violations)) == (3, 0)
-    real = shapely.LineString(np.column_stack(AIRPORT.to_nm(detours[0].latitude, detours[0].longitude)))
+    real = shapely.MultiLineString(
+        [np.column_stack(AIRPORT.to_nm(one.latitude, one.longitude)) for one in detours]
+    )
     flown = shapely.LineString(
         np.column_stack(
             AIRPORT.to_nm(
@@ -167,7 +181,7 @@ def test_routes_keep_to_the_volume_and_out_of_the_climbs():
     )
     assert real.buffer(2.75).covers(flown)
     [piece] = [one for name, one in run.airspace.limits.corridors.items() if " at 6 NM" in name]
-    assert run.airspace.polygon_nm(piece.corners).contains(shapely.Point(-6, 0))
+    assert run.airspace.polygon_nm(piece.corners).contains(shapely.Point(start.real - 7, start.imag))
     assert piece.floor_ft < 83 + 450 * 6 < piece.ceiling_ft
 
 
