@@ -95,7 +95,10 @@ def interval(key: str, change: Mapping[str, Any]) -> str:
 
 def _sizes(key: str, change: Mapping[str, Any]) -> str:
     """The interval of a clear change, without signs."""
-    measure, (least, most) = MEASURES[key].for_change(change["change"]), sorted(abs(change[end]) for end in ("low", "high"))
+    measure, (least, most) = (
+        MEASURES[key].for_change(change["change"]),
+        sorted(abs(change[end]) for end in ("low", "high")),
+    )
     return f"{replace(measure, unit='').show(least)} to {measure.show(most)}"
 
 

@@ -21,6 +21,7 @@ from tmasim.sim.calibration.fitting import LEAST_FLIGHTS, fitted
 from tmasim.sim.engine.defaults import settled
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.engine.planners import planner_for
+from tmasim.sim.engine.routable import within_limits
 from tmasim.sim.jobs.days import days_of, places_in, starts_of_days
 from tmasim.sim.jobs.job import Job, JobResult, SharedInput, portable
 from tmasim.sim.jobs.runner import JobRunner, Workforce
@@ -46,7 +47,7 @@ class Validated:
 
 
 def calibrate(scenario: Scenario, day: Day, workforce: Workforce) -> Validated:
-    scenario, day = _blind(scenario, day)
+    scenario, day = within_limits(*_blind(scenario, day))
     if (calibration := fitted(settled(scenario, day), day)) is None:
         why = (
             "RNAV routes on to real runways"

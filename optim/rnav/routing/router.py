@@ -1,25 +1,32 @@
 """Trees and flight paths for one terminal area, remembered from window to window."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import combinations, islice
 from math import inf
 from typing import NamedTuple
 
 import shapely
 
-from tmasim.optim.rnav.paths import FlightPath, flight_path
+from tmasim.optim.rnav.paths import FlightPath
 from tmasim.optim.rnav.routing.graph import FINAL, LeadIn, LegGraph
+from tmasim.optim.rnav.routing.heights import open_path
 from tmasim.optim.rnav.routing.merge_tree import MergeTree, NamedLeg
 from tmasim.optim.rnav.routing.tree_search import MergeTreeSearch, TreeDemand
 from tmasim.scenarios.errors import NoRouteError
+from tmasim.scenarios.model.limits import Limits
 from tmasim.scenarios.model.prices import TreePrices
 from tmasim.scenarios.model.profiles import Descent, Profile
-from tmasim.scenarios.model.terminal import Terminal
+from tmasim.scenarios.model.terminal import Final, Terminal
 from tmasim.scenarios.model.window import Airborne, Flight, Spacing
 
 _REMEMBERED = 1024
+_MOST_TRIES = 12
 _PLAIN_PRICES = TreePrices(length_kg_nm=0.001, change_kg=0, detour_kg_nm=0.02)
 """Against a mile of the mean route, these only keep the tree simple and every entry's route sensible."""
+_shared_lead_in = lru_cache(_REMEMBERED)(LegGraph.lead_in)
 
 
 class _Routed(NamedTuple):
@@ -41,7 +48,7 @@ class Router:
         self.graph = lru_cache(32)(self._graph)
         self.shortest_tree = lru_cache(None)(self._shortest_tree)
         self.least_tree_kg = lru_cache(None)(self._least_tree_kg)
-        self._lead_in = lru_cache(_REMEMBERED)(LegGraph.lead_in)
+        self._lead_in = _shared_lead_in if terminal.air else lru_cache(_REMEMBERED)(LegGraph.lead_in)
         self._path = lru_cache(4 * _REMEMBERED)(self._new_path)
 
     def start_nm(self, flight: Flight | _Routed) -> complex:
@@ -60,16 +67,35 @@ class Router:
         """With no regard to any tree."""
         graph = self.graph(threshold)
         lead_in = self.lead_in(graph, flight)
-        if lead_in.miles[FINAL] == inf:
+        is_left_out = self.terminal.drops_entries and flight.entry not in graph.from_entries
+        if lead_in.miles[FINAL] == inf or is_left_out:
             return None
-        return self._path(_as_routed(flight), graph, (*lead_in.legs_to(FINAL), FINAL))
+        path = self._path(_as_routed(flight), graph, (*lead_in.legs_to(FINAL), FINAL))
+        return path or (self.path(flight, self.shortest_tree(threshold)) if self.terminal.air else None)
 
     def demand(self, graph: LegGraph, miles_kg: Mapping[Flight, float]) -> list[TreeDemand]:
         """`miles_kg` is what a mile of each flight's route weighs."""
         return [TreeDemand(one.entry, self.lead_in(graph, one), mile_kg) for one, mile_kg in miles_kg.items()]
 
     def _graph(self, threshold: str, closed: tuple[shapely.Polygon, ...] = ()) -> LegGraph:
-        return LegGraph(self.terminal, self.terminal.finals[threshold], closed)
+        terminal, final = self.terminal, self.terminal.finals[threshold]
+        if closed:  # a passing closure takes no entry out of the trees
+            graph = LegGraph(terminal, final, closed, self.graph(threshold).descends_early)
+            graph.serve(self.graph(threshold).from_entries)
+            return graph
+        if not terminal.drops_entries:
+            return LegGraph(terminal, final)
+        shape = (
+            terminal.air,
+            final,
+            terminal.boundary_nm,
+            terminal.obstacles_nm,
+            *terminal.entries_nm.items(),
+        )
+        sizes = (terminal.spacing_nm, terminal.min_merge_distance_nm, terminal.fastest_kt.tobytes())
+        used = Counter(entry for entry, _ in terminal.flows.get(threshold, ()))
+        entries = tuple(sorted(terminal.entries_nm, key=lambda name: -used[name]))
+        return _within_limits(_Drawn((shape, sizes), terminal), final, entries)
 
     def _shortest_tree(self, threshold: str) -> MergeTree:
         """The tree on which the day's flights fly the fewest miles, as a published procedure is drawn."""
@@ -86,7 +112,7 @@ class Router:
                 f"the final of {graph.final.length_nm:g} NM to {threshold} leaves the boundary or meets an "
                 "obstacle; lower rules.final_nm, or change the boundary or the obstacle"
             )
-        if (
+        if graph.from_entries and (
             tree := MergeTreeSearch(graph, demand, _PLAIN_PRICES).cheapest()
             or MergeTreeSearch(graph, (), _PLAIN_PRICES).cheapest()
         ):
@@ -111,16 +137,42 @@ class Router:
             *(graph.names[point] for point in points),
         ]
         places_nm = [self.start_nm(flight), *map(graph.places_nm.item, points)]
-        if not (start := flight.airborne):
-            return flight_path(flight.wake, flight.profile, names, places_nm, flight.spacing)
-        path = flight_path(
-            flight.wake,
-            flight.profile.below(start.altitude_ft),
-            [start.point, *names[1:]],
-            places_nm,
-            flight.spacing,
+        if flight.airborne:
+            names[0] = flight.airborne.point
+        return open_path(
+            self.terminal, flight.wake, flight.profile, names, places_nm, flight.spacing, flight.airborne
         )
-        return path.from_altitude(start.altitude_ft)
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """A terminal, compared by what its graphs depend on. A replay asks for each graph several times."""
+
+    key: Hashable
+    terminal: Terminal = field(compare=False)
+
+
+@lru_cache(maxsize=12)
+def _within_limits(drawn: _Drawn, final: Final, entries: Sequence[str]) -> LegGraph:
+    """Routes descend early to pass under an area only if that serves more entries. The busiest is first."""
+    terminal = drawn.terminal
+    limits = terminal.air.airspace.limits if terminal.air else Limits()
+    graph = _for_those_that_fit(LegGraph(terminal, final, descends_early=bool(limits.lowest)), entries)
+    if limits.areas and not graph.descends_early and len(graph.from_entries) < len(entries):
+        lower = _for_those_that_fit(LegGraph(terminal, final, descends_early=True), entries)
+        return max(graph, lower, key=lambda one: len(one.from_entries))
+    return graph
+
+
+def _for_those_that_fit(graph: LegGraph, wanted: Sequence[str]) -> LegGraph:
+    """The entries that have a route, less the fewest and last of them that leave room for a tree."""
+    routed = [name for name in wanted if graph.from_entries[name].miles[FINAL] < inf]
+    fewer = (some for count in range(len(routed), 0, -1) for some in combinations(routed, count))
+    for entries in (*islice(fewer, _MOST_TRIES), routed[:1]):
+        graph.serve(entries)
+        if not entries or MergeTreeSearch(graph, (), _PLAIN_PRICES).cheapest():
+            break
+    return graph
 
 
 def _as_routed(flight: Flight) -> _Routed:
