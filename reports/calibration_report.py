@@ -9,6 +9,7 @@ import pandas as pd
 from tmasim.reports.charts import MUTED, REAL, REPLAYED, Chart, Panel, bars, dots, line, plain
 from tmasim.reports.page import Block, Notes, Page, Section, Table, Tile, counted, number, write_page
 from tmasim.scenarios.model.calibration import Calibration
+from tmasim.scenarios.model.times import utc_times
 from tmasim.sim.records.figures import MEASURES
 from tmasim.sim.validation.errors import LEAST_IN_AN_HOUR, close_gaps, errors, hourly, limits, means, verdict
 from tmasim.sim.validation.holdout import Validated
@@ -83,9 +84,7 @@ def _through_time(validated: Validated) -> Iterator[Block]:
     days, hours = means(flights, "day"), hourly(flights)
     of_day = means(
         flights,
-        pd.to_datetime(flights.entry_s, unit="s", utc=True)
-        .dt.tz_convert(validated.calibration.time_zone)
-        .dt.hour,
+        utc_times(flights.entry_s).dt.tz_convert(validated.calibration.time_zone).dt.hour,
     )
     by_day = [bars(days.index, (days[key] / 60).round(1), *side) for key, side in _SIDES.items()]
     by_hour = [line(of_day.index, (of_day[key] / 60).round(1), *side) for key, side in _SIDES.items()]

@@ -20,6 +20,25 @@ def real_data():
     return SHARED / "data"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def paris_is_parsed_once():
+    """Parsing the sample's JSON takes seconds, and dozens of tests replay it. All else is done each time."""
+    from tmasim.ingest.readers import inputs
+
+    read, parsed = inputs.read_pieces, {}
+
+    def read_pieces(path, source):
+        if path.name != "quickstart.json.gz" or source.encoding or source.max_unpacked_mb:
+            return read(path, source)
+        if path not in parsed:
+            parsed[path] = list(read(path, source))
+        return (piece.copy() for piece in parsed[path])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(inputs, "read_pieces", read_pieces)
+        yield
+
+
 @pytest.fixture
 def cli(capsys):
     """Run a tmasim command in this process. Gives `.status`, `.out` and `.err`."""

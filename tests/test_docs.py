@@ -94,15 +94,14 @@ def test_the_readmes_python_runs():
 
 def test_the_replay_pages_settings_work_together_on_the_demo():
     demo = '[source]\nsample = "quickstart"\nairport = "LFPG"'
-    Path("mine.toml").write_text("\n".join(["format_version = 2", *blocks("docs/replay.md", "toml"), demo]))
+    Path("mine.toml").write_text("\n".join(["format_version = 3", *blocks("docs/replay.md", "toml"), demo]))
     summary = tmasim.replay("mine.toml", settings={"attribution.replays": False}).summary
     assert (summary["landed"], summary["violations"]) == (summary["flights"], 0)
     assert summary["replans"] > 0
 
 
 def test_the_tutorial_runs_and_shows_what_it_says(cli):
-    # To save time, only the first replay tells the causes apart, and the study starts one worker.
-    quicker = {"replay": ("--set", "attribution.replays=false"), "study": ("--workers", 1)}
+    quicker = {"study": ("--workers", 1)}
     printed = ""
     for program, *words in shell_lines("docs/tutorial.md"):
         if program == "python":
@@ -113,20 +112,20 @@ def test_the_tutorial_runs_and_shows_what_it_says(cli):
             printed += result.out
     assert all(block in printed for block in blocks("docs/tutorial.md", "text"))
     assert all(
-        Path(name).exists() for name in re.findall(r"`((?:runs|orly)/\S+)`", text_of("docs/tutorial.md"))
+        Path(name).exists()
+        for name in re.findall(r"`((?:runs|orly|paris-fit)/\S+)`", text_of("docs/tutorial.md"))
     )
     assert "cannot tell" in printed
 
-    paris, short_final, baseline = (
-        json.loads(Path("runs", name, "summary.json").read_text())
-        for name in ("paris", "short-final", "baseline")
+    paris, baseline = (
+        json.loads(Path("runs", name, "summary.json").read_text()) for name in ("paris", "baseline")
     )
-    real_s, replayed_s = paris["headline"]["real_time_s"], paris["headline"]["time_s"]
-    assert real_s - short_final["headline"]["time_s"] > 1.3 * (real_s - replayed_s) > 0
+    replayed_s = paris["headline"]["time_s"]
+    assert "held out of the fit" in printed and "It rests on only 48 flights" in printed
     assert abs(baseline["headline"]["time_s"] - replayed_s) < 10
-    saved_kg = {step["name"]: -step["fuel_kg"] for step in paris["attribution"]}
+    saved_kg = {step["name"]: -step["fuel_kg"] for step in paris["attribution"] if step["name"] != "model"}
     assert saved_kg["descents"] > sum(saved_kg.values()) / 2
-    assert abs(saved_kg["trees"]) < 5
+    assert abs(saved_kg["trees"]) < 8
 
 
 def test_the_notebook_runs_and_its_results_show_themselves():

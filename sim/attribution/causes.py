@@ -118,6 +118,11 @@ class Causes:
         if len(causes) > 1 and extra.can_replay:
             trees = self._table(extra.redrawn(extra.first_come))
             order = extra.replayed - extra.first_come - trees
+            if any(event.polygon for event in scenario.events):
+                self.notes.append(
+                    "The order and the trees are one step, since a way round weather spares a wait."
+                )
+                return {"queue": extra.first_come - extra.empty_sky, "order+trees": order + trees}
             return {"queue": extra.first_come - extra.empty_sky, "order": order, "trees": trees}
         if len(causes) > 1:
             self.notes.append(

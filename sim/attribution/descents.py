@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tmasim.scenarios.model.prices import Prices
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.aircraft.fuel_meter import FuelMeter
@@ -16,6 +15,7 @@ from tmasim.sim.kpis.spans import Span
 
 _STEP_NM = 1.0
 _LEVEL_STEP_S, _SLOWING_KT_S = 20, 0.3
+_CLEARLY_LEVEL_NM = 2
 _LAST_NM = 3.0
 """Fuel is not compared over these last miles, where every flight is on the glide path."""
 _NEVER_REACHED_NM = 1e6 + 0j
@@ -56,43 +56,42 @@ def burnt_kg(span: Span, fleet: Fleet, flight_id: str) -> float:
 
 
 def descent_changes(spans: dict[str, Span], fleet: Fleet) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By flight: what flying its track as the replay's descent changes by its speeds, and by its levels.
+    """By flight: what flying its track as the replay's descent changes by the speeds, and by the descent.
 
-    A descent is credited only with doing away with level flight, so an idle one at other speeds gets nothing.
+    A descent is credited only where the track has level flight, so an idle one at other speeds gets nothing.
     """
-    rows, shares = {}, {}
+    speeds, descents = {}, {}
     for name, own in spans.items():
         profile = fleet.profile(name, own.track.start_s)
         if isinstance(profile, Descent):
-            ideal = as_descent(own, profile)
+            ideal, (faster_s, level_nm) = as_descent(own, profile), _speeds_and_levels(own, profile)
             fuel_kg = burnt_kg(ideal, fleet, name) - burnt_kg(own, fleet, name)
-            rows[name] = (duration_s(ideal) - duration_s(own), 0, fuel_kg)
-            shares[name] = _by_levels(
-                own, profile, fleet.prices(name, own.track.start_s, abs(own.track.point(0)))
-            )
-    whole, levels = (
-        pd.DataFrame(list(one.values()), list(one), list(ATTRIBUTED), dtype=float) for one in (rows, shares)
+            whole = np.array([duration_s(ideal) - duration_s(own), 0, fuel_kg])
+            by_speed = faster_s * np.array([1, 0, profile.fuel_flow_kg_s.min()])
+            descents[name] = min(level_nm / _CLEARLY_LEVEL_NM, 1) * (whole - by_speed)
+            speeds[name] = whole - descents[name]
+    first, second = (
+        pd.DataFrame(list(one.values()), list(one), list(ATTRIBUTED), dtype=float)
+        for one in (speeds, descents)
     )
-    return whole - levels, levels
+    return first, second
 
 
-def _by_levels(span: Span, descent: Descent, prices: Prices) -> tuple[float, float, float]:
-    """Without them, as many more miles are flown in cruise, at its speed and fuel flow.
+def _speeds_and_levels(span: Span, descent: Descent) -> tuple[float, float]:
+    """The change in time at the descent's speed for each height, and the miles that are flown level.
 
-    Flight that is level only while the aircraft slows down is idle, and so counts for nothing.
+    Flight that is level only while the aircraft slows down is idle, and does not count.
     """
-    track = span.track.at(
-        np.linspace(span.track.start_s, span.track.end_s, int(duration_s(span) / _LEVEL_STEP_S) + 3)
+    times_s = np.linspace(span.track.start_s, span.track.end_s, int(duration_s(span) / _LEVEL_STEP_S) + 3)
+    track, steps_s = span.track.at(times_s), np.diff(times_s)
+    flown_nm = np.interp(times_s, span.track.time_s, span.track.flown_nm)
+    steps_nm, heights_ft = np.diff(flown_nm), (track.altitude_ft[1:] + track.altitude_ft[:-1]) / 2
+    air_kt, wind_kt = (
+        np.interp(heights_ft, descent.altitude_ft, values)
+        for values in (descent.tas_kt, descent.wind_east_kt + 1j * descent.wind_north_kt)
     )
-    steps_s, steps_nm = (
-        np.diff(track.time_s),
-        np.diff(np.interp(track.time_s, span.track.time_s, span.track.flown_nm)),
-    )
-    speeds_kt = 3600 * steps_nm / steps_s
+    ground_kt = air_kt + (wind_kt / span.track.directions(flown_nm[1:] - steps_nm / 2)).real
     is_level = np.abs(np.diff(track.altitude_ft)) * 60 < LEVEL_FT_MIN * steps_s
-    is_level &= (np.gradient(speeds_kt) > -_SLOWING_KT_S * steps_s) & (
-        track.altitude_ft[1:] > descent.altitude_ft[0] + LEVEL_FLOOR_FT
-    )
-    level_s, level_nm = steps_s[is_level].sum(), steps_nm[is_level].sum()
-    top_kt = np.interp(track.length_nm + span.short_nm, descent.to_go_nm, descent.tas_kt)
-    return 3600 * level_nm / top_kt - level_s, 0, prices.mile_kg * level_nm - prices.holding_kg_s * level_s
+    is_level &= np.gradient(3600 * steps_nm / steps_s) > -_SLOWING_KT_S * steps_s
+    is_level &= heights_ft > descent.altitude_ft[0] + LEVEL_FLOOR_FT
+    return float((3600 * steps_nm / ground_kt - steps_s).sum()), float(steps_nm[is_level].sum())

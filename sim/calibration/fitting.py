@@ -21,6 +21,7 @@ from tmasim.scenarios.model.calibration import (
 )
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.profiles import Floats
+from tmasim.scenarios.model.times import utc_times
 from tmasim.scenarios.settings.rules import Rules
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.calibration import gaps, night, practice, tracks
@@ -169,7 +170,7 @@ class _Fit:
         timed, traffic, airspace = self.timed, self._traffic, self._traffic.airspace
         quick_s = timed.groupby("flow").beyond_s.transform("quantile", _QUICK_SHARE)
         local_s = timed.landing_s + (traffic.local_s - traffic.entry_s)[timed.index]
-        dates = pd.to_datetime(local_s - _NIGHT_ENDS_S, unit="s").dt.date
+        dates = utc_times(local_s - _NIGHT_ENDS_S).dt.date
         in_use = np.bincount(traffic.configuration[timed.index], minlength=len(traffic.configurations))
         return Calibration(
             airport=airspace.airport,

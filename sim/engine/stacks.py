@@ -18,7 +18,7 @@ from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.aircraft.leg_limits import LegLimits
 from tmasim.sim.engine.arrival import Arrival
 
-_HOLDING_KT, _OVER_APPROACH_KT = 220, 80
+_HOLDING_KT, _OVER_APPROACH_KT, _OF_VMO = 220, 80, 0.8
 _STEP_DOWN_S = 45
 _TURN_S = 80
 """For a half circle. At the speeds of a hold, that takes about 25 degrees of bank."""
@@ -49,9 +49,9 @@ def _in_one(
     out_nm, floor_ft = np.array([stack.fix_nm, stack.gate_nm]), [stack.floor_ft] * 2
     for arrival in arrivals:
         limits, entry_s = fleet.leg_limits(arrival.id, arrival.predicted_s), arrival.passed_s[0]
-        tas_kt = float(
-            to_tas_kt(min(_HOLDING_KT, limits.airframe.approach_kt + _OVER_APPROACH_KT), stack.floor_ft)
-        )
+        airframe = limits.airframe
+        holding_kt = min(_HOLDING_KT, airframe.approach_kt + _OVER_APPROACH_KT, _OF_VMO * airframe.vmo_kt)
+        tas_kt = float(to_tas_kt(holding_kt, stack.floor_ft))
         leave_s = entry_s - round(limits.legs_s(out_nm, floor_ft, tas_kt).item())
         leave_s = min(
             max([leave_s, *(before_s + _STEP_DOWN_S for before_s in leaves_s[-1:])]),

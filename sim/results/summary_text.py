@@ -144,7 +144,7 @@ def scope(run: FlownRun) -> list[str]:
     ]
     sentences += [
         note
-        for note in run.summary["notes"]
+        for note in run.summary.get("notes", ())
         if note.startswith(("There is no calibration", "No calibration.file"))
     ]
     sentences += missing_types(run) + terrain_caveat(run.scenario)

@@ -70,8 +70,8 @@ def test_a_run_from_before_attribution_gets_the_steps_that_need_no_replay():
     run = detour_run()
     old = replace(run, summary={key: value for key, value in run.summary.items() if key not in UNEXPLAINED})
     (waterfall,) = top(page_of(Subject.of_run(old)), Waterfall)
-    assert waterfall.steps[1:3] == ["Shortest routes", "The queue, order and redrawn trees"]
-    assert waterfall.columns["Distance"][1].text == "−6.0 NM"
+    assert waterfall.steps[2:4] == ["Shortest routes", "The queue, order and redrawn trees"]
+    assert waterfall.columns["Distance"][2].text == "−6.0 NM"
 
 
 def test_landings_and_departures_go_by_threshold(tmp_path):

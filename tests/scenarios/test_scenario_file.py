@@ -40,7 +40,8 @@ def test_a_setting_that_can_be_unset_is_unset_by_default():
             section = scenario
             for part in sections:
                 section = getattr(section, part)
-            assert type(section).model_fields[name].default is None, key
+            takes_the_word = key == "rules.max_position_shift"
+            assert type(section).model_fields[name].default is None or takes_the_word, key
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,7 @@ def test_data_files_take_the_place_of_a_scenarios_own(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format_version = 3\nnew_key = 1", "format_version 3 needs a newer tmasim"),
+        ("format_version = 4\nnew_key = 1", "format_version 4 needs a newer tmasim"),
         ("[rules]\nbeta = 0,1", "line 2"),
         ('[source]\nfiles = ["C:\\Users\\day.csv"]', "single quotes"),
         ("[horizn]", "did you mean 'horizon'"),

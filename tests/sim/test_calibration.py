@@ -17,7 +17,7 @@ from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.calibration_file import calibration_toml, read_calibration
 from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.scenarios.model.calibration import ApproachSpeed, LevelSegment, UsualFlow
-from tmasim.scenarios.model.times import unix_s
+from tmasim.scenarios.model.times import unix_s, utc_times
 from tmasim.sim.calibration.fitting import fitted
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.replay.calibrating import prepared
@@ -147,9 +147,7 @@ def test_told_the_capacity_it_follows_a_slow_day():
         update={"runway": TRUTH.runway.model_copy(update={"no_queue_factor": 1.2, "long_queue_factor": 1.2})}
     )
     real_s = landings_s(scenario, day, slow)
-    day = replace(
-        day, arrivals=day.arrivals.assign(landing_time=pd.to_datetime(real_s.round(), unit="s", utc=True))
-    )
+    day = replace(day, arrivals=day.arrivals.assign(landing_time=utc_times(pd.Series(real_s.round()))))
     settings = {"planner": "current", "flying.accuracy": "exact", "rules.separation": "observed"}
     told = fly(prepared(with_settings(scenario, settings).with_calibration(TRUTH), day), day)
     untold_s = (landings_s(scenario, day, TRUTH) - real_s).mean()

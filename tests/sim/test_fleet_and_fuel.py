@@ -88,7 +88,7 @@ def test_a_flight_without_a_type_takes_the_default_types_own_profile():
 
 def test_the_date_order_holds_for_the_wind_table(tmp_path):
     (tmp_path / "wind.csv").write_text(
-        "time,from_deg,speed_kt\n01/02/2018 06:00,0,0\n02/02/2018 06:00,180,30\n"
+        "time,from_deg,speed_kt\n01/02/2018 06:00,0,0\n02/02/2018 06:00,180,30\n16/05/2018 06:00,0,0\n"
     )
     settings = {"descent.wind.file": tmp_path / "wind.csv", "source.date_order": "day-first"}
     winds = fleet_of(typed("A320"), settings).winds

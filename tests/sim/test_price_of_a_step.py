@@ -38,7 +38,7 @@ def test_a_step_is_priced_at_about_the_fuel_that_it_takes(type_code, side):
         track = Track(-way.path.before_landing_s, places_nm.real, places_nm.imag, way.path.altitudes_ft)
         return FuelMeter(envelope, nominal, CALM).stretch_kg(track, places_nm[-1], 3)
 
-    pairs = [(way, ways[*key[:2], None]) for key, way in ways.items() if way.side == side]
+    pairs = [(way, ways[*key[:2], None, False]) for key, way in ways.items() if way.side == side]
     priced_kg = np.mean([stepped.route_kg - plain.route_kg for stepped, plain in pairs])
     burnt_kg = np.mean([measured_kg(stepped) - measured_kg(plain) for stepped, plain in pairs])
     assert priced_kg == pytest.approx(burnt_kg, rel=0.3)

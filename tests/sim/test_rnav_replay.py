@@ -121,7 +121,12 @@ def sustained_per_hour(run):
 
 @cache
 def saturated(*landing):
-    scenario, day = loaded(table(30 * len(landing), 20), [{"landing": landing}], search__work_limit=2_000_000)
+    settings = {
+        "search__work_limit": 2_000_000,
+        "flying__accuracy": "exact",
+        "rules__max_position_shift": "none",
+    }
+    scenario, day = loaded(table(30 * len(landing), 20), [{"landing": landing}], **settings)
     return fly(scenario, day)
 
 

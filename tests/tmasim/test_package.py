@@ -80,4 +80,5 @@ def test_a_run_without_tracks_or_departures_has_none():
         "threshold",
         "time",
         "real_time",
+        "cleared_time",
     ]

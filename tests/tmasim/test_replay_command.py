@@ -128,7 +128,7 @@ def test_check_catches_an_edit(cli, folder, name, old, new, kind):
         ("passages.csv", ",altitude_ft", "", "more cells than its header"),
         ("trees.geojson", '"window": 0', '"window": 1e30', "features[0]"),
         ("trees.geojson", '"nodes"', '"fixes"', "features[0]"),
-        ("summary.json", '"format_version": 1', '"format_version": 3', "needs a newer tmasim"),
+        ("summary.json", '"format_version": 1', '"format_version": 4', "needs a newer tmasim"),
         ("summary.json", '"separation_s"', '"other"', "separation_s: this is required"),
     ],
 )

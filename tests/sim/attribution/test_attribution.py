@@ -48,7 +48,7 @@ def assert_only(run, cause, key, saving):
 @pytest.mark.parametrize("seed", range(2))
 def test_the_steps_sum_to_the_total(seed):
     run = busy_run(seed)
-    assert list(steps_of(run).index) == ["descents", "routes", "queue", "order", "trees", "gained"]
+    assert list(steps_of(run).index) == ["speeds", "descents", "routes", "queue", "order", "trees", "gained"]
     assert steps_of(run).at["gained", "time_s"] == pytest.approx(
         run.flights.shift_s.clip(upper=0).mean(), abs=0.01
     )
@@ -61,7 +61,7 @@ def test_the_queue_and_what_follows_are_the_difference_from_a_run_of_first_come_
     optimised = steps_of(run).loc[["order", "trees", "gained"]].sum() - steps_of(baseline).loc["gained"]
     assert optimised.abs().max() > 1
     assert optimised.to_dict() == pytest.approx((total_of(run) - total_of(baseline)).to_dict(), abs=0.5)
-    assert list(steps_of(baseline).index) == ["descents", "routes", "queue", "gained"]
+    assert list(steps_of(baseline).index) == ["speeds", "descents", "routes", "queue", "gained"]
 
 
 def test_a_replay_of_our_own_output_attributes_about_nothing_to_each_step():
@@ -121,13 +121,13 @@ def test_without_real_times_nothing_is_attributed():
 
 def test_on_the_grid_the_planner_is_one_step():
     run = explained(quiet_day(level_nm=15), planner="fcfs", **{"rules.routes": "grid"})
-    assert list(steps_of(run).index) == ["descents", "routes+queue", "gained"]
+    assert list(steps_of(run).index) == ["speeds", "descents", "routes+queue", "gained"]
     assert steps_of(run).at["descents", "fuel_kg"] < -15
     assert_sums(run)
 
 
 def test_the_setting_and_a_plain_replay_run_no_extra_replays():
-    with patch.object(replaying, "_simulate", wraps=replaying._simulate) as simulate:
+    with patch.object(replaying, "simulate", wraps=replaying.simulate) as simulate:
         assert "attribution" not in replaying.replay(scenario(ENTRIES), busy_day(0)).summary
         run = explained(busy_day(0), **{"attribution.replays": False})
     assert simulate.call_count == 2
@@ -217,7 +217,7 @@ def test_a_way_round_a_storm_is_put_down_to_the_trees():
     run, fixed = (explained(day, planner=name, events=[storm]) for name in ("tree", "fcfs"))
     saved_s = (fixed.flights.landing_time - run.flights.landing_time)[0].total_seconds()
     assert saved_s > 300
-    assert steps_of(run).time_s[["order", "trees"]].to_list() == pytest.approx([0, -saved_s], abs=1)
+    assert steps_of(run).time_s["order+trees"] == pytest.approx(-saved_s, abs=1)
 
 
 @pytest.mark.parametrize(("ahead", "is_free"), [(2, True), (3, False)])

@@ -89,7 +89,15 @@ def run(real_day, replayed):
     flights = flights.merge(times.reset_index()).assign(planned_time=lambda rows: rows["real_entry_time"])
     shift_s = (flights["entry_time"] - flights["planned_time"]).dt.total_seconds()
     flights = flights.assign(
-        window=0, shift_s=shift_s, holding_s=(shift_s - 300).clip(lower=0), ground_delay_s=0
+        window=0,
+        shift_s=shift_s,
+        holding_s=(shift_s - 300).clip(lower=0),
+        ground_delay_s=0,
+        go_arounds=0,
+        stack_s=0,
+        stack_nm=0.0,
+        unimpeded_landing_time=flights["landing_time"].where(shift_s.isna()),
+        cleared_landing_time=flights["landing_time"],
     )
     return FlownRun(
         SCENARIO,

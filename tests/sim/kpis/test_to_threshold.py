@@ -161,4 +161,6 @@ def test_the_largest_gap_and_the_windows_near_their_bounds():
     windows = drawn(Drawn("A")).windows.loc[[0] * 4].reset_index(drop=True)
     statuses = ["optimal", *["feasible"] * 3]
     windows = windows.assign(status=statuses, cost=1000.0, cost_bound=[1000, 991, 950, np.nan])
-    assert bounds(windows) == {"largest_gap": 0.05, "within_1_percent": 2}
+    assert (
+        bounds(windows).items() >= {"largest_gap": 0.05, "within_1_percent": 2, "within_2_percent": 2}.items()
+    )

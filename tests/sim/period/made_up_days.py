@@ -8,7 +8,12 @@ import pandas as pd
 import tmasim
 
 FIRST = pd.Timestamp("2024-05-06T00:00Z")
-QUICK = {"attribution.replays": False, "search.work_limit": 200_000}
+QUICK = {
+    "calibration.fit": False,
+    "flying.accuracy": "exact",
+    "attribution.replays": False,
+    "search.work_limit": 200_000,
+}
 CROSSINGS = ((51.684, 0.551), (51.088, 0.409))
 
 

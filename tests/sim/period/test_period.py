@@ -191,3 +191,14 @@ def test_a_stored_period_opens_whole(tmp_path, cli):
     assert cli("check", stored).status == 0
     assert len(tmasim.report(stored, out=tmp_path).flights) == 7
     assert len(tmasim.report(stored, day="2024-05-07", out=tmp_path).flights) == 3
+
+
+def test_a_period_is_calibrated_once_and_compared_with_current_practice_over_its_days(tmp_path, cli):
+    run = replayed(days(), {"calibration.fit": True, "flying.accuracy": "managed"})
+    change, headline = run.summary["against_current"]["time_s"], run.summary["headline"]
+    assert change["change"] == pytest.approx(headline["time_s"] - headline["current_time_s"], abs=0.01)
+    assert change["low"] < change["change"] < change["high"] < 0
+    assert sum("(48 landings from" in note for note in run.summary["notes"]) == 1
+    folder = run.save(tmp_path / "run")
+    assert "against current practice, the average flight takes" in (folder / "report.html").read_text()
+    assert cli("check", folder).status == cli("report", folder, "--day", "2024-05-07").status == 0

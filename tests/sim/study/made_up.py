@@ -10,7 +10,7 @@ WINDOW = "horizon.window_min"
 
 
 def results(rows, *factors, name="made up"):
-    usual = {name: float("nan") if name.startswith("real_") else 0.0 for name in NUMBER_COLUMNS}
+    usual = {name: float("nan") if name.startswith(("real_", "current_")) else 0.0 for name in NUMBER_COLUMNS}
     usual |= {"landed": 10, "status": "ok", "error": ""}
     place = {"source": "s", "airport": "ESSA", "day": "2018-01-01"}
     table = pd.DataFrame([usual | place | {"key": str(n)} | row for n, row in enumerate(rows)])

@@ -91,7 +91,22 @@ def test_a_real_day_that_beats_every_replay_is_reported():
 
 def test_real_flights_are_not_ranked_against_traffic_that_they_never_met():
     rows = [{"demand.scale": scale, "time_s": 600 * scale, "real_time_s": 700} for scale in (0.5, 2)]
-    assert len(answer(samples_of(results(rows, "demand.scale")), "time_s")) == 1
+    assert "real flights" not in " ".join(answer(samples_of(results(rows, "demand.scale")), "time_s"))
+
+
+def test_the_capacity_lies_where_the_mean_delay_reaches_five_minutes():
+    rows = [
+        {"demand.scale": scale, "delay_s": delay_s} for scale, delay_s in ((1, 100), (1.1, 200), (1.2, 600))
+    ]
+    assert "the capacity is 1.12 times" in answer(samples_of(results(rows, "demand.scale")), "delay_s")[0]
+    assert "lies above" in answer(samples_of(results(rows[:2], "demand.scale")), "delay_s")[0]
+
+
+def test_the_answer_opens_with_the_change_from_current_practice():
+    rows = over("day", {30: [700, 710], 60: [600, 620]}, current_time_s=690, real_time_s=680)
+    first = answer(samples_of(results(rows, WINDOW)), "time_s")[0]
+    assert first.startswith(f"Against current practice, {WINDOW} = 60 changes") and "by −80 s (95" in first
+    assert "The model's error in time, +10 s, is not counted." in first
 
 
 def test_a_figure_that_no_run_has_is_named():
