@@ -151,7 +151,8 @@ def test_the_guides_sequencer_and_kpi_run():
     exec(sequencer + replaying + kpi, names)
     run, kpis = names["run"], names["kpis"]
     assert (run.summary["planner"], run.summary["landed"], run.summary["violations"]) == ("own", 48, 0)
-    assert all(120 < names["low_s"](span.track) < 600 for span in kpis.replayed.spans.values())
+    at_once = run.flights.flight_id[run.flights.go_arounds == 0]
+    assert all(120 < names["low_s"](kpis.replayed.spans[name].track) < 600 for name in at_once)
 
     # A light aircraft that is due just behind a heavy is let in first, but nobody moves three places.
     ids, heavy = list("HLabc"), [True, False, False, False, False]

@@ -77,7 +77,7 @@ def check_days(run: FlownRun) -> pd.DataFrame:
             detail = f"{date} begins before the sky is clear of the day before"
             found.append(Violation("record", int(times.min().timestamp()), "", "", detail=detail))
         last = times.max() if len(times) else last
-    whole = table(found, VIOLATION_COLUMNS)
+    whole = table((one[: len(VIOLATION_COLUMNS)] for one in found), VIOLATION_COLUMNS)
     return pd.concat([one for one in (whole, *tables) if len(one)] or [whole], ignore_index=True)
 
 
