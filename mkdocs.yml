@@ -38,7 +38,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - How to: [how-to-replay.md, how-to-period.md, how-to-study.md, extending.md]
+  - How to: [how-to-replay.md, how-to-period.md, how-to-study.md, what-if.md, extending.md]
   - Explanation:
       - calibration.md
       - trust.md

@@ -134,7 +134,7 @@ class Page:
 def write_page(page: Page, path: Path) -> None:
     blocks = [*page.top, *(block for section in page.sections for block in section.blocks)]
     scripts = ["tables", "charts", *sorted({block.name for block in blocks if isinstance(block, Widget)})]
-    template = _templates().get_template("page.html")
+    template = report_templates().get_template("page.html")
     html = template.render(
         page=page,
         version=version("tmasim"),
@@ -195,28 +195,28 @@ def _column(column: pd.Series, decimals: int | None) -> list[Cell]:
     ]
 
 
-def _jsonable(value: Any) -> Any:
+def jsonable(value: Any) -> Any:
     """Nearly all values are plain numbers, so those are tried first."""
     if isinstance(value, float):
         return (int(value) if value.is_integer() else value) if math.isfinite(value) else None
     if isinstance(value, _PLAIN):
         return value
     if isinstance(value, Mapping):
-        return {str(key): _jsonable(item) for key, item in value.items()}
+        return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | pd.Series | pd.Index):
         value = (pd.DatetimeIndex(value) if value.dtype.kind == "M" else value).tolist()
     if isinstance(value, list | tuple | range):
-        return list(map(_jsonable, value))
+        return list(map(jsonable, value))
     if value is pd.NaT or value is pd.NA:
         return None
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%d %H:%M:%S}"
-    return _jsonable(value.item()) if isinstance(value, np.generic) else value
+    return jsonable(value.item()) if isinstance(value, np.generic) else value
 
 
 def _embedded(value: Any) -> Markup:
     """JSON that cannot end the script element it stands in."""
-    return Markup(json.dumps(_jsonable(value), separators=(",", ":")).replace("<", r"\u003c"))
+    return Markup(json.dumps(jsonable(value), separators=(",", ":")).replace("<", r"\u003c"))
 
 
 def _asset(name: str) -> Markup:
@@ -230,7 +230,7 @@ def _plotly() -> Markup:
 
 
 @cache
-def _templates() -> Environment:
+def report_templates() -> Environment:
     templates = Environment(
         loader=FileSystemLoader(_ASSETS),
         autoescape=True,

@@ -49,7 +49,7 @@
   }
 
   // Returns the boxes that the labels of aircraft must keep clear of.
-  function drawPlaces(map) {
+  function drawPlaces(map, day) {
     const { obstacles, entries, runways, finals } = day.scenery;
     for (const [name, outline] of Object.entries({ ...obstacles, ...day.scenery.areas })) drawArea(map, name, outline);
     add(map, "path", { class: "final", d: Object.values(finals).map(trace).join("") });
@@ -78,7 +78,7 @@
     return taken.slice(onFinals.length);
   }
 
-  function drawProcedures(map) {
+  function drawProcedures(map, day) {
     add(map, "path", { class: "leg", d: day.procedures.legs.map(trace).join("") });
     for (const [name, place] of Object.entries(day.procedures.fixes)) {
       const [x, y] = toPx(...place);
@@ -86,7 +86,8 @@
     }
   }
 
-  function drawMap(map, side) {
+  // Where the sides are two runs, each has its `own` entries, stacks, trees and events.
+  function drawMap(map, side, day) {
     map.setAttribute("viewBox", [-HALF_PX, -HALF_PX, 2 * HALF_PX, 2 * HALF_PX].join(" "));
     add(map, "path", { class: "land", d: day.scenery.land.map(trace).join("") });
     for (const rings of day.scenery.relief) add(map, "path", { class: "relief", d: rings.map(trace).join("") });
@@ -94,7 +95,7 @@
     add(map, "path", { class: "boundary", d: trace(day.scenery.boundary) });
     const lines = side.flights.map((flight) => trace([flight.east, flight.north]));
     if (side.replayed) {
-      if (day.procedures) drawProcedures(map);
+      if (day.procedures) drawProcedures(map, day);
       add(map, "path", { d: lines.join(""), stroke: side.colour, opacity: day.trees.length ? 0.2 : 0.7 });
     } else {
       const tracks = add(map, "g", { stroke: side.colour, "stroke-opacity": lines.length > 200 ? 0.25 : 0.5 });
@@ -109,8 +110,8 @@
       }
     }
     const under = add(map, "g");
-    const places = drawPlaces(map);
-    return { side, places, under, over: add(map, "g"), status: map.parentNode.querySelector(".status") };
+    const places = drawPlaces(map, day);
+    return { side, day, places, under, over: add(map, "g"), status: map.parentNode.querySelector(".status") };
   }
 
   function drawAircraft(parent, flight, now, style = "") {
@@ -135,7 +136,7 @@
   }
 
   // Flights in a stack are too close together for a label each, so the stack gets one for all.
-  function drawStacks(parent, flights, now) {
+  function drawStacks(parent, day, flights, now) {
     const stacks = Object.values(day.stacks).map((at) => ({ at: toPx(...at), levels: [] }));
     for (const { hold } of flights) {
       const [x, y] = toPx(hold.east.at(-1), hold.north.at(-1));
@@ -154,7 +155,7 @@
     for (const { cx, cy, label, style } of aircraft) place(parent, taken, [cx, cy], label, { style });
   }
 
-  function drawPlan(parent, now) {
+  function drawPlan(parent, day, now) {
     const index = Math.max(0, day.trees.findLastIndex((tree) => tree.from_s <= now));
     const [previous, tree] = [day.trees[index - 1], day.trees[index]];
     if (previous) add(parent, "path", { class: "previous", d: previous.routes.map(trace).join("") });
@@ -167,7 +168,7 @@
 
   function show(now) {
     clock.value = new Date(now * 1000).toISOString().slice(0, 19).replace("T", " ");
-    for (const { side, places, under, over, status } of maps) {
+    for (const { side, day, places, under, over, status } of maps) {
       under.replaceChildren();
       over.replaceChildren();
       const isFlying = (flight) => flight.start_s <= now && now <= endOf(flight);
@@ -175,13 +176,13 @@
       const before = side.flights.filter((flight) => now < flight.start_s);
       const stacked = before.filter(({ hold }) => hold && hold.start_s <= now);
       const waiting = before.filter((flight) => flight.start_s - flight.held_s <= now && !stacked.includes(flight));
-      const stacks = drawStacks(over, stacked, now);
+      const stacks = drawStacks(over, day, stacked, now);
       const climbing = side.departures.filter(isFlying).map((flight) => drawAircraft(over, flight, now, "departure"));
       const arriving = flying.map((flight) => drawAircraft(over, flight, now)).sort((a, b) => !a.style - !b.style);
       drawLabels(over, places, [...arriving, ...stacks, ...climbing]);
       const held = { "in stacks": stacked, [Object.keys(day.stacks).length ? "further out" : "holding"]: waiting };
       const counts = [`${flying.length} arriving`, ...Object.entries(held).filter(([, own]) => own.length).map(([where, own]) => `${own.length} ${where}`)];
-      status.textContent = [...counts, ...(side.replayed ? drawPlan(under, now) : [])].join(" · ");
+      status.textContent = [...counts, ...(side.replayed ? drawPlan(under, day, now) : [])].join(" · ");
     }
   }
 
@@ -206,7 +207,7 @@
     frame = requestAnimationFrame(step);
   }
 
-  const maps = [...figure.querySelectorAll(".map")].map((map, index) => drawMap(map, day.sides[index]));
+  const maps = [...figure.querySelectorAll(".map")].map((map, index) => drawMap(map, day.sides[index], { ...day, ...day.sides[index].own }));
   const flights = day.sides.flatMap((side) => side.flights);
   slider.max = flights.reduce((last, flight) => Math.max(last, endOf(flight)), -Infinity);
   slider.min = flights.reduce((first, flight) => Math.min(first, (flight.hold ?? flight).start_s), Infinity);

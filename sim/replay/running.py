@@ -67,13 +67,20 @@ def replay_with_kpis(
     scenario: Scenario, day: Day, progress: Progress | None = None, sequencer: Sequencer | None = None
 ) -> tuple[FlownRun, Kpis]:
     """With the attribution. Also gives all that was measured, which spares a report measuring it again."""
+    return replay_with_current(scenario, day, progress, sequencer)[:2]
+
+
+def replay_with_current(
+    scenario: Scenario, day: Day, progress: Progress | None = None, sequencer: Sequencer | None = None
+) -> tuple[FlownRun, Kpis, Current | None]:
+    """Also gives current practice as it was flown, which no run folder keeps."""
     run, kpis = _measured(scenario, day, progress, sequencer)
     run, current = _compared(run, kpis, day)
 
     def arrivals_under(other: Scenario) -> list[Arrival]:
         return simulate(other, run.day, day, run.fleet, planner_for(other)).arrivals
 
-    return replace(run, summary=run.summary | explain(run, kpis, arrivals_under, current)), kpis
+    return replace(run, summary=run.summary | explain(run, kpis, arrivals_under, current)), kpis, current
 
 
 def _measured(

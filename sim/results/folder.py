@@ -96,9 +96,7 @@ def save(
         write_day(run.day_as_read or run.day, run.scenario, folder / _DAY)
         if run.day_as_read:
             write_day(run.day, run.scenario, folder / _DAY_WITH_DEMAND)
-        (folder / "scenario.toml").write_text(
-            to_toml(_self_contained(run.scenario, folder)), encoding="utf-8"
-        )
+        (folder / "scenario.toml").write_text(to_toml(self_contained(run.scenario, folder)), encoding="utf-8")
         if calibration := run.scenario.calibrated:
             (folder / FILE_NAME).write_text(calibration_toml(calibration), encoding="utf-8")
         if write_report:
@@ -167,7 +165,7 @@ def _without_folders(run: FlownRun) -> FlownRun:
     return replace(run, summary=summary, days=days, day=replace(run.day, notes=tuple(notes)))
 
 
-def _self_contained(scenario: Scenario, folder: Path) -> Scenario:
+def self_contained(scenario: Scenario, folder: Path) -> Scenario:
     """Copies in the files that the settings name, but for the source's, for which the stored day stands."""
     copies: dict[str, str] = {}
 

@@ -26,6 +26,7 @@ _COMMANDS = (
     "descent",
     "study",
     "flow",
+    "serve",
 )
 _BAD_INPUT = 2
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000

@@ -1,0 +1,46 @@
+// The start page's own files: copying them into the folder, and reading those that are ticked.
+(() => {
+  const [form, drop, chooser, list, copying, airport] = ["own", "drop", "chooser", "files", "copying", "airport"].map((id) => document.getElementById(id));
+  let copied = Promise.resolve();
+
+  function tick(path) {
+    let box = [...list.querySelectorAll("input")].find((one) => one.value === path);
+    if (!box) {
+      box = Object.assign(document.createElement("input"), { type: "checkbox", name: "sources", value: path });
+      list.appendChild(document.createElement("label")).append(box, path);
+    }
+    box.checked = true;
+  }
+
+  async function copy(files) {
+    const limitMb = +drop.dataset.limitMb;
+    let isWhole = true;
+    tasks.clearFaults();
+    for (const file of files) {
+      copying.textContent = `Copying ${file.name}…`;
+      const answer =
+        file.size > limitMb * 1e6
+          ? { error: `${file.name}: is over the limit of ${limitMb.toLocaleString("en")} MB; copy it into the folder instead` }
+          : await tasks.ask("PUT", "file", { query: { name: file.name }, body: file });
+      if (answer.path) tick(answer.path);
+      else tasks.showFault(form, answer.error, drop);
+      isWhole &&= Boolean(answer.path);
+    }
+    copying.textContent = chooser.value = "";
+    return isWhole;
+  }
+
+  const take = ([...files]) => (copied = copied.then(() => copy(files)));
+  chooser.addEventListener("change", () => take(chooser.files));
+  document.addEventListener("dragover", (event) => event.preventDefault());
+  document.addEventListener("drop", (event) => {
+    event.preventDefault();
+    take(event.dataTransfer.files);
+  });
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    if (copying.textContent && !(await copied)) return;
+    const sources = new FormData(form).getAll("sources");
+    tasks.begin(form, "read", { sources, airport: airport.value, settings: tasks.settingsIn(form) });
+  });
+})();

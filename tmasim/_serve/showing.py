@@ -1,0 +1,179 @@
+"""Views of traffic, of a run and of two runs, from the report's own words, tiles and player."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tmasim._serve.view import View
+from tmasim.reports import against_current
+from tmasim.reports.charts import REAL, REPLAYED
+from tmasim.reports.page import Notes, Tile, Verdict, Widget, counted, jsonable
+from tmasim.reports.run import headline, player, summary
+from tmasim.reports.run.subject import Subject
+from tmasim.reports.scenery import scenery_of
+from tmasim.scenarios.model.day import Day
+from tmasim.scenarios.model.planner_kinds import PLANNERS
+from tmasim.scenarios.model.stacks import stacks_by_entry
+from tmasim.scenarios.model.times import unix_s
+from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.aircraft.tracks import Track
+from tmasim.sim.engine import demand
+from tmasim.sim.jobs.days import days_of, starts_of_days
+from tmasim.sim.kpis.against_current import COMPARED, blocks_of_a_day, changes
+from tmasim.sim.kpis.sides import airspace_of
+from tmasim.sim.results import against_current as in_words
+from tmasim.sim.results.days import failures
+from tmasim.sim.results.summary_text import verdict
+
+_ROOM_FOR_STACKS_NM = 10
+_MOST_LISTED = 200
+_OWN_TO_A_SIDE = ("scenery", "stacks", "trees", "procedures", "events")
+_NO_MAP = Verdict("A run of several days has no map here. `tmasim report --day` draws any one of them.")
+
+
+def of_traffic(scenario: Scenario, day: Day) -> View:
+    """Of several days, the map has the busiest."""
+    airspace, traffic, verdicts = airspace_of(scenario), demand.apply(scenario, day), []
+    times, drawn = traffic.arrivals.entry_time, traffic
+    if starts := starts_of_days(traffic):
+        date, _, drawn = max(days_of(scenario, traffic, starts), key=lambda one: len(one[2].arrivals))
+        verdicts.append(Verdict(f"The map shows {date}, the busiest of {len(starts)} days."))
+    data = _player(Subject.of_real(scenario, drawn)) if len(drawn.tracks) else None
+    if not data:
+        verdicts.append(Verdict("There are no tracks to draw. Any dots are where flights came in."))
+    crossed = drawn.arrivals[["entry_lat", "entry_lon"]].astype(float).dropna()
+    stacks = {
+        one.name: np.round(airspace.to_lat_lon(one.fix_nm.real, one.fix_nm.imag), 4)
+        for one in stacks_by_entry(scenario).values()
+    }
+    set_aside = [f"{name}: {reason}" for name, reason in day.set_aside.head(_MOST_LISTED).to_numpy()]
+    if more := len(day.set_aside) - len(set_aside):
+        set_aside.append(f"{more:,} more are in each run's set_aside.csv.")
+    notes = {"Notes on the data": traffic.notes, "Arrivals that were set aside": set_aside}
+    facts = {
+        "account": day.account,
+        "middle_s": unix_s(drawn.arrivals.entry_time).median() if len(times) else 0,
+        "crossings": [] if data else np.column_stack(airspace.to_nm(*crossed.to_numpy().T)).round(1),
+        "stacks": {name: {"lat": lat, "lon": lon} for name, (lat, lon) in stacks.items()},
+    }
+    span = [f"{times.min():%Y-%m-%d %H:%M} to {times.max():%Y-%m-%d %H:%M} UTC"] if len(times) else []
+    return View(
+        title=scenario.name,
+        subtitle=" · ".join([airspace.airport, counted(len(times), "arrival"), *span]),
+        verdicts=verdicts,
+        notes=[Notes(title, list(items), folded=True) for title, items in notes.items() if items],
+        player=jsonable((data or _without_flights()) | {"scenery": _with_room(scenario)}),
+        facts=jsonable(facts),
+    )
+
+
+def of_day(subject: Subject, today: Subject | None) -> View:
+    """Beside current practice, or where there is none beside the real flights."""
+    top = summary.top(subject)
+    return View(
+        title=subject.scenario.name,
+        subtitle=_subtitle(subject.scenario, subject.period),
+        answer=headline.answer(subject),
+        tiles=summary.tiles(subject),
+        verdicts=[block for block in top if isinstance(block, Verdict)],
+        notes=[block for block in top if isinstance(block, Notes)],
+        player=_side_by_side([("Current practice", today), ("The alternative", subject)])
+        if today
+        else jsonable(_player(subject)),
+    )
+
+
+def of_period(run: FlownRun) -> View:
+    is_compared = "against_current" in run.summary and run.scenario.planner != "current"
+    return View(
+        title=run.scenario.name,
+        subtitle=_subtitle(run.scenario, f"{min(run.days)} to {max(run.days)}"),
+        answer=" ".join(in_words.answer(run.summary, run.scenario.planner) or verdict(run)),
+        tiles=against_current.tiles(run.summary) if is_compared else [],
+        verdicts=[
+            *(Verdict(sentence, "worse") for sentence in failures(run.days)),
+            summary.checker_verdict(run),
+            _NO_MAP,
+        ],
+        notes=[Notes("All that was assumed", [str(note) for note in run.summary["notes"]], folded=True)],
+    )
+
+
+def of_comparison(runs: Mapping[str, FlownRun], answer: str) -> View:
+    (first_name, first), (second_name, second) = runs.items()
+    view = View(title=f"{second_name} against {first_name}", subtitle="Two runs compared", answer=answer)
+    for name, run in runs.items():
+        checked = summary.checker_verdict(run)
+        view.verdicts.append(replace(checked, text=f"{name}: {checked.text}"))
+    shared = first.flights.merge(
+        second.flights, on=["flight_id", "real_entry_time"], suffixes=("", "_second")
+    )
+    if shared.empty or first.airspace.airport != second.airspace.airport:
+        view.verdicts.append(Verdict("The runs have no flight in common, so there is no change to show."))
+        return view
+    view.tiles = _changes(first, second, shared, first_name)
+    view.subtitle += f", on the {counted(len(shared), 'flight')} that both landed"
+    if first.days or second.days:
+        view.verdicts.append(_NO_MAP)
+    else:
+        view.player = _side_by_side([(name, Subject.of_run(run)) for name, run in runs.items()])
+    return view
+
+
+def _changes(first: FlownRun, second: FlownRun, shared: pd.DataFrame, first_name: str) -> list[Tile]:
+    """As a run is compared with current practice, flight by flight, with the first run in its place."""
+    before, after = (run.kpis.set_index("flight_id").reindex(shared.flight_id) for run in (first, second))
+    columns = [side + key for side in ("", "real_") for key in COMPARED]
+    flights = after.reindex(columns=columns).join(before.reindex(columns=COMPARED).add_prefix("current_"))
+    flights, entry_s = flights.reset_index(drop=True).astype(float), unix_s(shared.planned_time)
+    units = shared.planned_time.dt.date if first.days and second.days else blocks_of_a_day(entry_s)
+    found, means = changes(flights, units), {}
+    for key in COMPARED:
+        real = flights[f"real_{key}"]
+        pair = flights.loc[real.notna() | real.isna().all(), [key, f"current_{key}"]].dropna()
+        means |= pair.mean().to_dict()
+        found[key]["model_error"] = None
+    tiles = against_current.tiles({"headline": means, "against_current": found})
+    return [replace(tile, detail=tile.detail.replace("current practice", f"{first_name}:")) for tile in tiles]
+
+
+def _subtitle(scenario: Scenario, period: str) -> str:
+    return f"{airspace_of(scenario).airport} · {period} · {PLANNERS[scenario.planner].title}"
+
+
+def _player(subject: Subject) -> dict[str, Any] | None:
+    return next((dict(block.data) for block in player.blocks(subject) if isinstance(block, Widget)), None)
+
+
+def _side_by_side(subjects: Sequence[tuple[str, Subject]]) -> dict[str, Any] | None:
+    """The replayed side of each, to one scale."""
+    players = [one for _, subject in subjects if (one := _player(subject)) and one["sides"][-1]["replayed"]]
+    if len(players) < len(subjects):
+        return None
+    widest = max((one["scenery"] for one in players), key=lambda scenery: scenery["reach_nm"])
+    sides, moments = [], []
+    for (name, _), one, colour in zip(subjects, players, (REAL, REPLAYED), strict=True):
+        one["scenery"] = one["scenery"] | {key: widest[key] for key in ("land", "reach_nm")}
+        own = {key: one[key] for key in _OWN_TO_A_SIDE}
+        sides.append(one["sides"][-1] | {"name": name, "colour": colour, "own": own})
+        moments += [moment | {"text": f"{moment['text']} ({name})"} for moment in one["moments"]]
+    first, second = players
+    either = {key: second[key] or first[key] for key in second}
+    return jsonable(either | {"sides": sides, "moments": sorted(moments, key=lambda moment: moment["at_s"])})
+
+
+def _with_room(scenario: Scenario) -> dict[str, Any]:
+    airspace = airspace_of(scenario)
+    edge_nm = np.abs([airspace.boundary_nm().bounds]).max(axis=1) + _ROOM_FOR_STACKS_NM
+    edge = Track(np.zeros(1), edge_nm, edge_nm, np.zeros(1))
+    return vars(scenery_of(airspace, [edge], scenario.final_nm if scenario.routes == "rnav" else None))
+
+
+def _without_flights() -> dict[str, Any]:
+    side = {"name": "Real", "colour": REAL, "replayed": False, "flights": [], "departures": []}
+    nothing = {"stacks": {}, "moments": [], "trees": [], "events": [], "procedures": None}
+    return nothing | {"sides": [side], "is_corrected": False, "busiest_s": 0}

@@ -1,0 +1,173 @@
+"""All that takes time. Each task fills a draft, which gets its place in the folder only once it is whole."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import tmasim
+from tmasim._serve import showing
+from tmasim._serve.fields import as_text
+from tmasim._serve.repeating import settings_of
+from tmasim._serve.view import View, WhatIf
+from tmasim._serve.workspace import DATA, MARKERS, Workspace
+from tmasim.reports import period, run_report
+from tmasim.reports.page import Verdict
+from tmasim.reports.run.subject import Subject
+from tmasim.scenarios.errors import InputError
+from tmasim.scenarios.io.scenario_file import bundled_names, read_scenario, resolve, to_toml
+from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.fleet import FlownRun
+from tmasim.sim.engine.planners import load_planner
+from tmasim.sim.jobs.runner import JobsCancelledError, Workforce
+from tmasim.sim.jobs.store import JobStore
+from tmasim.sim.period.replaying import is_period, replay_period
+from tmasim.sim.replay.calibrating import as_today
+from tmasim.sim.replay.loading import load_day
+from tmasim.sim.replay.running import fly, replay_with_current
+from tmasim.sim.replay.start_up import load_day_while_compiling
+from tmasim.sim.results import folder
+from tmasim.sim.results.private_paths import with_files_found
+from tmasim.sim.results.stored_day import write_day
+
+Outcome = tuple[str, str]
+"""The page that shows a result, and the result's folder."""
+
+
+@dataclass(frozen=True)
+class Tasks:
+    workspace: Workspace
+    draft: Path
+    tell: Callable[[str, float | None], None]
+    """Takes the stage, and the share of it that is done."""
+    cancel: Event
+    warned: Callable[[], list[str]]
+
+    def read(self, sources: Sequence[str], airport: str, settings: Mapping[str, Any]) -> Outcome:
+        """The traffic is stored as a run folder stores it, so that no what-if has to read it again."""
+        if not sources:
+            raise InputError("files: drop in a file, or tick one")
+        named = [name if name in bundled_names() else str(self._data_file(name)) for name in sources]
+        texts = {key: as_text(value) for key, value in settings.items()}
+        scenario = self._inside(resolve(named, airport.strip() or None, None, texts))
+        self._at("Reading the traffic")
+        scenario, day = load_day(scenario)
+        self._at("Drawing the map")
+        self.draft.mkdir()
+        write_day(day, scenario, self.draft / "day")
+        stored = folder.self_contained(scenario, self.draft)
+        (self.draft / "scenario.toml").write_text(to_toml(stored), encoding="utf-8")
+        self._store(showing.of_traffic(scenario, day), self.draft, MARKERS["traffic"])
+        return "traffic", self._keep("traffic", scenario.name)
+
+    def redraw(self, traffic: str) -> Outcome:
+        """For traffic whose scenario.toml has been edited."""
+        path = self.workspace.folder(traffic, MARKERS["traffic"])
+        self._at("Drawing the map")
+        self._store(showing.of_traffic(*load_day(self._scenario(path))), path, MARKERS["traffic"])
+        return "traffic", traffic
+
+    def calibrate(self, traffic: str) -> Outcome:
+        path = self.workspace.folder(traffic, MARKERS["traffic"])
+        name = self._scenario(path).name
+        self._at("Fitting a calibration, and testing it on traffic that is held out")
+        tmasim.calibrate(path, out=self.draft)
+        return "calibration", self._keep("calibrations", name)
+
+    def replay(self, **question: Any) -> Outcome:
+        asked = WhatIf(**question)
+        path = self.workspace.folder(asked.traffic, MARKERS["traffic"])
+        scenario = self._inside(resolve([path], overrides=settings_of(asked)))
+        self._at("Loading the traffic and the planner, which is compiled on its first use")
+        scenario, day = load_day_while_compiling(scenario)
+        if is_period(scenario, day):
+            workforce = Workforce(progress=self._days_done, cancel=self.cancel)
+            days = replay_period(scenario, day, JobStore(self.draft.with_name("days")), workforce)
+            self._at("Writing the report")
+            days.save(self.draft, period.write_report)
+            view = showing.of_period(days.outline)
+        else:
+            load_planner(scenario)
+            self._at("Replaying", 0)
+            run, kpis, today = replay_with_current(scenario, day, self._flights_done)
+            self._at("Writing the report")
+            folder.save(run, self.draft, partial(run_report.write_report, kpis=kpis))
+            subject = Subject.of_run(run, kpis)
+            other = Subject.of_run(today.run, today.kpis) if today and subject.is_an_alternative else None
+            view = showing.of_day(subject, other)
+        self._store(view.model_copy(update={"asked": asked}), self.draft)
+        return "run", self._keep("runs", scenario.name)
+
+    def show(self, run: str) -> Outcome:
+        """A run that the command made has no tracks of current practice, so that is flown again."""
+        self._at("Opening the run")
+        opened = self._opened(run)
+        if opened.days:
+            view = showing.of_period(opened)
+        else:
+            subject, other = Subject.of_run(opened), None
+            if subject.is_an_alternative:
+                self._at("Flying current practice")
+                other = Subject.of_run(fly(as_today(opened.scenario), opened.day, None, opened.day_as_read))
+            view = showing.of_day(subject, other)
+        self._store(view, self.workspace.path(run))
+        return "run", run
+
+    def compare(self, runs: Sequence[str]) -> Outcome:
+        if len(runs) != 2 or runs[0] == runs[1]:
+            raise InputError("runs: choose two different runs to compare")
+        self._at("Comparing the runs")
+        paths = [self.workspace.path(name) for name in runs]
+        names = runs if paths[0].name == paths[1].name else [path.name for path in paths]
+        opened = {name: self._opened(run) for name, run in zip(names, runs, strict=True)}
+        self.draft.mkdir()
+        view = showing.of_comparison(opened, tmasim.report(*paths, out=self.draft / "report.html").answer)
+        self._store(view, self.draft)
+        return "comparison", self._keep("comparisons", view.title)
+
+    def _data_file(self, name: str) -> Path:
+        path = self.workspace.whole(name)
+        if path.parent.name == DATA and (self.workspace.root / path.name).exists():
+            raise InputError(
+                f"files: {name} and {path.name} have one name, by which runs find them; rename one"
+            )
+        return path
+
+    def _inside(self, scenario: Scenario) -> Scenario:
+        self.workspace.require_inside(scenario)
+        self.workspace.require_inside(Scenario(source=with_files_found(scenario.source)))
+        return scenario
+
+    def _scenario(self, path: Path) -> Scenario:
+        return self._inside(read_scenario(path / "scenario.toml"))
+
+    def _opened(self, run: str) -> FlownRun:
+        path = self.workspace.folder(run, MARKERS["runs"])
+        self.workspace.require_inside(read_scenario(path / "scenario.toml"))
+        return folder.load(path)
+
+    def _at(self, stage: str, share: float | None = None) -> None:
+        if self.cancel.is_set():
+            raise JobsCancelledError
+        self.tell(stage, share)
+
+    def _flights_done(self, done: int, total: int) -> None:
+        if done < total:
+            self._at(f"Replaying: {done:,} of {total:,} flights", done / total)
+        else:
+            self._at("Measuring, flying current practice, and finding the causes")
+
+    def _days_done(self, done: int, total: int) -> None:
+        self._at(f"Replaying: {done} of {total} days", done / total)
+
+    def _store(self, view: View, path: Path, *name: str) -> None:
+        view.verdicts[:0] = [Verdict(self.workspace.shortened(text), "worse") for text in self.warned()]
+        view.store(path, *name)
+
+    def _keep(self, kind: str, title: str) -> str:
+        self._at("Keeping the result")
+        place = self.workspace.unused(kind, title)
+        place.parent.mkdir(exist_ok=True)
+        return self.workspace.name_of(self.draft.rename(place))
