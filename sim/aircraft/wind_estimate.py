@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -72,7 +73,7 @@ def _estimate(samples: pd.DataFrame, hours_s: Floats, elevation_ft: float) -> _B
     if aloft["flight"].nunique() < _LEAST_FLIGHTS:
         need = f"{_LEAST_FLIGHTS} tracks with altitudes and a point at least every {LONGEST_STEP_S} s"
         return _Block(hours_s, doubt=f"the wind can be estimated only from {need}")
-    fit = fit_wind(aloft, elevation_ft)
+    fit = _fitted(aloft.to_numpy(float).tobytes(), tuple(aloft.columns), elevation_ft)
     # Above the flights the fit knows nothing, so the highest wind that they show holds.
     heights_ft = HEIGHTS_FT[: np.searchsorted(HEIGHTS_FT, aloft["height_ft"].quantile(0.95)) + 1]
     middles_s = hours_s + _HOUR_S / 2
@@ -96,6 +97,14 @@ def _estimate(samples: pd.DataFrame, hours_s: Floats, elevation_ft: float) -> _B
                 yield _level(hour_s, elevation_ft + height_ft, wind_kt)
 
     return _Block(hours_s, tuple(levels()), flights=frozenset(aloft["flight"]), error_kt=error_kt)
+
+
+@lru_cache(maxsize=2)
+def _fitted(samples: bytes, columns: tuple[str, ...], elevation_ft: float) -> WindFit:
+    """The calibration, current practice and the alternative all ask for the wind of the same tracks."""
+    return fit_wind(
+        pd.DataFrame(np.frombuffer(samples).reshape(-1, len(columns)), columns=columns), elevation_ft
+    )
 
 
 def _surface_share(samples: pd.DataFrame, fit: WindFit, elevation_ft: float) -> float:
