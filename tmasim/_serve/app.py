@@ -14,7 +14,7 @@ from tmasim._serve.foreman import Foreman
 from tmasim._serve.pages import ASSETS, Pages
 from tmasim._serve.uploads import receive
 from tmasim._serve.view import WhatIf
-from tmasim._serve.workspace import Workspace
+from tmasim._serve.workspace import REPORT, Workspace
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.settings.base import Settings, suggest, validated
 
@@ -45,6 +45,7 @@ _ARGUMENTS: dict[str, type[BaseModel]] = {
     "calibrate": _OfTraffic,
     "replay": WhatIf,
     "show": _OfRun,
+    "report": _OfRun,
     "compare": _OfRuns,
 }
 """By the name of the task."""
@@ -85,7 +86,9 @@ def _page_routes(workspace: Workspace, pages: Pages) -> APIRouter:
 
     @routes.get("/report")
     def report(path: str) -> Response:
-        return HTMLResponse(workspace.path(f"{path}/report.html").read_bytes(), headers=REPORT_HEADERS)
+        if not (file := workspace.path(f"{path}/{REPORT}")).is_file():
+            return HTMLResponse(pages.missing_report(path))
+        return HTMLResponse(file.read_bytes(), headers=REPORT_HEADERS)
 
     @routes.get("/assets/{name}")
     def asset(name: str) -> Response:

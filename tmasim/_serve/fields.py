@@ -14,7 +14,7 @@ from tmasim.scenarios.settings.scenario import Scenario
 
 USUAL = {
     "planner": "Planner",
-    "demand.scale": "Traffic, times today's",
+    "demand.scale": "Traffic (1 is as it was)",
     "rules.separation": "Separation",
     "flying.accuracy": "Accuracy in flight",
     "horizon.window_min": "Planning window (min)",

@@ -66,6 +66,8 @@ class Pages:
         files = [f"{name}/{FILE_NAME}" for name in workspace.listed("calibrations")]
         files += [name for name in workspace.data_files() if name.endswith(FILE_NAME)]
         fields["calibration.file"] = replace(fields["calibration.file"], choices=tuple(files))
+        window = fields["horizon.window_min"]
+        fields[window.key] = replace(window, usual=f"{scenario.horizon.window_s / 60:g}")
         own = scenario.model_dump(mode="json", include={"airspace", "events", "flying"}, exclude_none=True)
         return self._render(
             "traffic",
@@ -108,6 +110,10 @@ class Pages:
         if not (view := stored_view(self._workspace.folder(path, VIEW))):
             raise InputError(f"{path}: is damaged; compare the runs again")
         return self._render("result", view=view, path=path, player=_playing(view.player))
+
+    def missing_report(self, path: str) -> str:
+        self._workspace.folder(path, MARKERS["runs"])
+        return self._render("opening", task="report", arguments={"run": path}, path=path)
 
     def error(self, message: str) -> str:
         return self._render("error", message=message)

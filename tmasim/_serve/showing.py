@@ -29,9 +29,14 @@ from tmasim.sim.results import against_current as in_words
 from tmasim.sim.results.days import failures
 from tmasim.sim.results.summary_text import verdict
 
-_ROOM_FOR_STACKS_NM = 10
+_ROOM_FOR_STACKS_NM = 5
+_EVENT_S = 1800
 _MOST_LISTED = 200
 _OWN_TO_A_SIDE = ("scenery", "stacks", "trees", "procedures", "events")
+_ON_BOTH_SIDES = Verdict(
+    "Both sides have the same traffic, storms and closures. To see what these cost, compare this run with "
+    "one that is without them."
+)
 _NO_MAP = Verdict("A run of several days has no map here. `tmasim report --day` draws any one of them.")
 
 
@@ -56,7 +61,7 @@ def of_traffic(scenario: Scenario, day: Day) -> View:
     notes = {"Notes on the data": traffic.notes, "Arrivals that were set aside": set_aside}
     facts = {
         "account": day.account,
-        "middle_s": unix_s(drawn.arrivals.entry_time).median() if len(times) else 0,
+        "busy_s": _busiest_spell_s(drawn),
         "crossings": [] if data else np.column_stack(airspace.to_nm(*crossed.to_numpy().T)).round(1),
         "stacks": {name: {"lat": lat, "lon": lon} for name, (lat, lon) in stacks.items()},
     }
@@ -74,6 +79,8 @@ def of_traffic(scenario: Scenario, day: Day) -> View:
 def of_day(subject: Subject, today: Subject | None) -> View:
     """Beside current practice, or where there is none beside the real flights."""
     top = summary.top(subject)
+    if today and (subject.scenario.events or subject.scenario.demand.scale != 1):
+        top.insert(0, _ON_BOTH_SIDES)
     return View(
         title=subject.scenario.name,
         subtitle=_subtitle(subject.scenario, subject.period),
@@ -150,7 +157,7 @@ def _player(subject: Subject) -> dict[str, Any] | None:
 
 
 def _side_by_side(subjects: Sequence[tuple[str, Subject]]) -> dict[str, Any] | None:
-    """The replayed side of each, to one scale."""
+    """The replayed side of each, to one scale. It opens during the first event, if there is one."""
     players = [one for _, subject in subjects if (one := _player(subject)) and one["sides"][-1]["replayed"]]
     if len(players) < len(subjects):
         return None
@@ -163,7 +170,16 @@ def _side_by_side(subjects: Sequence[tuple[str, Subject]]) -> dict[str, Any] | N
         moments += [moment | {"text": f"{moment['text']} ({name})"} for moment in one["moments"]]
     first, second = players
     either = {key: second[key] or first[key] for key in second}
+    if events := either["events"]:
+        either["busiest_s"] = (events[0]["start_s"] + events[0]["end_s"]) / 2
     return jsonable(either | {"sides": sides, "moments": sorted(moments, key=lambda moment: moment["at_s"])})
+
+
+def _busiest_spell_s(day: Day) -> tuple[float, float]:
+    """The half hour with the most entries, which a new event starts out with."""
+    spells = unix_s(day.arrivals.entry_time) // _EVENT_S
+    start_s = _EVENT_S * spells.mode().min() if len(spells) else 0
+    return start_s, start_s + _EVENT_S
 
 
 def _with_room(scenario: Scenario) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """All that takes time. Each task fills a draft, which gets its place in the folder only once it is whole."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from threading import Event
@@ -12,7 +12,7 @@ from tmasim._serve import showing
 from tmasim._serve.fields import as_text
 from tmasim._serve.repeating import settings_of
 from tmasim._serve.view import View, WhatIf
-from tmasim._serve.workspace import DATA, MARKERS, Workspace
+from tmasim._serve.workspace import DATA, MARKERS, REPORT, Workspace
 from tmasim.reports import period, run_report
 from tmasim.reports.page import Verdict
 from tmasim.reports.run.subject import Subject
@@ -44,6 +44,8 @@ class Tasks:
     """Takes the stage, and the share of it that is done."""
     cancel: Event
     warned: Callable[[], list[str]]
+    afterwards: list[Callable[[], None]] = field(default_factory=list)
+    """What the page need not wait for."""
 
     def read(self, sources: Sequence[str], airport: str, settings: Mapping[str, Any]) -> Outcome:
         """The traffic is stored as a run folder stores it, so that no what-if has to read it again."""
@@ -87,18 +89,26 @@ class Tasks:
             days = replay_period(scenario, day, JobStore(self.draft.with_name("days")), workforce)
             self._at("Writing the report")
             days.save(self.draft, period.write_report)
-            view = showing.of_period(days.outline)
-        else:
-            load_planner(scenario)
-            self._at("Replaying", 0)
-            run, kpis, today = replay_with_current(scenario, day, self._flights_done)
+            return "run", self._keep_run(showing.of_period(days.outline), asked)
+        load_planner(scenario)
+        self._at("Replaying", 0)
+        run, kpis, today = replay_with_current(scenario, day, self._flights_done)
+        self._at("Drawing the result")
+        folder.save(run, self.draft)
+        subject = Subject.of_run(run, kpis)
+        other = Subject.of_run(today.run, today.kpis) if today and subject.is_an_alternative else None
+        name = self._keep_run(showing.of_day(subject, other), asked)
+        self.afterwards.append(
+            partial(run_report.write_report, run, self.workspace.path(name) / REPORT, kpis)
+        )
+        return "run", name
+
+    def report(self, run: str) -> Outcome:
+        """For a run whose report is missing, or was still being written when it was asked for."""
+        if not (self.workspace.path(run) / REPORT).exists():
             self._at("Writing the report")
-            folder.save(run, self.draft, partial(run_report.write_report, kpis=kpis))
-            subject = Subject.of_run(run, kpis)
-            other = Subject.of_run(today.run, today.kpis) if today and subject.is_an_alternative else None
-            view = showing.of_day(subject, other)
-        self._store(view.model_copy(update={"asked": asked}), self.draft)
-        return "run", self._keep("runs", scenario.name)
+            tmasim.report(tmasim.Run(self._opened(run)), out=self.workspace.path(run) / REPORT)
+        return "report", run
 
     def show(self, run: str) -> Outcome:
         """A run that the command made has no tracks of current practice, so that is flown again."""
@@ -123,7 +133,7 @@ class Tasks:
         names = runs if paths[0].name == paths[1].name else [path.name for path in paths]
         opened = {name: self._opened(run) for name, run in zip(names, runs, strict=True)}
         self.draft.mkdir()
-        view = showing.of_comparison(opened, tmasim.report(*paths, out=self.draft / "report.html").answer)
+        view = showing.of_comparison(opened, tmasim.report(*paths, out=self.draft / REPORT).answer)
         self._store(view, self.draft)
         return "comparison", self._keep("comparisons", view.title)
 
@@ -165,6 +175,10 @@ class Tasks:
     def _store(self, view: View, path: Path, *name: str) -> None:
         view.verdicts[:0] = [Verdict(self.workspace.shortened(text), "worse") for text in self.warned()]
         view.store(path, *name)
+
+    def _keep_run(self, view: View, asked: WhatIf) -> str:
+        self._store(view.model_copy(update={"asked": asked}), self.draft)
+        return self._keep("runs", view.title)
 
     def _keep(self, kind: str, title: str) -> str:
         self._at("Keeping the result")

@@ -33,9 +33,15 @@ def _work(root: Path, scratch: Path) -> None:
     _warm_up()
     while True:
         order, cancel = orders.get()
-        news = _perform(order, root, scratch / "task", cancel, send)
+        afterwards: list[Callable[[], None]] = []
+        news = _perform(order, root, scratch / "task", cancel, send, afterwards)
         shutil.rmtree(scratch / "task", ignore_errors=True)
         send(**news)
+        for chore in afterwards:
+            try:
+                chore()
+            except Exception:  # it is tried again when its result is asked for, and the page then says why
+                traceback.print_exc()
 
 
 def _take_orders(orders: SimpleQueue[tuple[dict[str, Any], Event]], scratch: Path) -> None:
@@ -63,7 +69,12 @@ def _warm_up() -> None:
 
 
 def _perform(
-    order: dict[str, Any], root: Path, scratch: Path, cancel: Event, send: Callable[..., None]
+    order: dict[str, Any],
+    root: Path,
+    scratch: Path,
+    cancel: Event,
+    send: Callable[..., None],
+    afterwards: list[Callable[[], None]],
 ) -> dict[str, str]:
     from tmasim._serve.tasks import Tasks
     from tmasim._serve.workspace import Workspace
@@ -78,6 +89,7 @@ def _perform(
             lambda stage, share: send(stage=stage, share=share),
             cancel,
             lambda: list(dict.fromkeys(str(one.message) for one in caught if one.category is UserWarning)),
+            afterwards,
         )
         try:
             scratch.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ from tmasim.scenarios.settings.scenario import Scenario
 
 MARKERS = {"traffic": "traffic.json", "calibrations": "validation.json", "runs": "passages.csv"}
 """By the subfolder that new ones go into: the file by which a folder of that kind is known."""
-DATA = "data"
+DATA, REPORT = "data", "report.html"
 _LONGEST_STEM = 48
 
 

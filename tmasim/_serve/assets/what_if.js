@@ -3,7 +3,7 @@
   const KINDS = { weather: "Storm", "no-fly": "Restricted area", "runway-closure": "Runway closure" };
   const HINTS = {
     idle: "Drag an entry (△) or a stack (◇), or tab to it and use the arrow keys.",
-    drawing: "Click each corner, then press Enter. Or aim with the arrow keys, and set a corner with Space.",
+    drawing: "Click each corner (or use the arrow keys and Space), then press Enter.",
   };
   const [form, list, hint, name] = ["what-if", "events", "hint", "name"].map((id) => document.getElementById(id));
   const given = JSON.parse(document.getElementById("editor").textContent);
@@ -134,8 +134,7 @@
   for (const button of form.querySelectorAll("[data-add]")) {
     button.addEventListener("click", () => {
       const { add: kind } = button.dataset;
-      const startS = Math.floor(given.middle_s / 900 - 1) * 900;
-      const [start, end] = [startS, startS + 1800].map((s) => new Date(1000 * s).toISOString().replace(".000", ""));
+      const [start, end] = given.busy_s.map((s) => new Date(1000 * s).toISOString().replace(".000", ""));
       const card = addCard({ kind, name: KINDS[kind], start, end });
       draw(card.elements.polygon ? card : null);
       card.elements.runways?.focus();

@@ -1,0 +1,197 @@
+"""One server, used in order as a person would: from an empty folder to a comparison, then with bad input."""
+
+import json
+import re
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import tmasim
+from tests.reports.test_browser import QUIET
+from tests.serve.served import Served, morning
+from tmasim.scenarios.io.scenario_file import read_scenario
+
+NAME = '<img src=x onerror=alert(1)> it\'s $(wet) "now"'
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    """The real command, on an empty folder whose name needs quoting."""
+    folder = tmp_path_factory.mktemp("serve") / "Ann's study"
+    command = [sys.executable, "-m", "tmasim", "serve", folder, "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield Served(folder, process.stdout.readline().split()[1], process.pid)
+        finally:
+            process.terminate()
+    assert list(folder.glob(".*")) == []
+
+
+@pytest.fixture(scope="module")
+def traffic(served):
+    path = served.upload("dawn.csv", morning())["path"]
+    return served.perform("read", sources=[path], airport="egll")["path"]
+
+
+@pytest.fixture
+def page():
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not chromium:
+        pytest.skip("chromium is not on PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        page, faults = browser.new_page(viewport={"width": 1280, "height": 640}), []
+        page.set_default_timeout(240_000)  # the planner may have to be compiled
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("request", lambda request: "//127.0.0.1:" in request.url or faults.append(request.url))
+        yield page
+    assert faults == []
+
+
+def press(page, name, then):
+    page.get_by_role("button", name=name, exact=True).press("Enter")
+    page.locator(f"{then}, .fault").first.wait_for()
+    page.wait_for_load_state()
+
+
+def test_from_an_empty_folder_to_a_storm_a_run_and_a_comparison(served, page, cli, monkeypatch):
+    page.goto(served.address)
+    expect(page.get_by_text("There are no runs yet")).to_be_visible()
+    page.set_input_files("#chooser", {"name": "morning.csv", "mimeType": "text/csv", "buffer": morning()})
+    press(page, "Read the files", "#what-if")
+    expect(page.locator("[data-key=airport] .fault")).to_contain_text("which airport?")
+    page.fill("#airport", "EGLL")
+    press(page, "Read the files", "#what-if")
+    expect(page.locator(".account tr").first).to_have_text("24rows read")
+    press(page, "Run", ".answer")
+    assert page.locator(".player h4").all_inner_texts()[0].startswith("Current practice")
+    expect(page.locator(".tile").first).to_contain_text("interval")
+
+    page.get_by_role("link", name="Change this what-if").click()
+    page.wait_for_load_state()
+    page.get_by_role("button", name="Draw a storm").press("Enter")
+    for key in ["Shift+ArrowUp"] * 3 + ["Space", "Shift+ArrowUp", "Space", "Shift+ArrowLeft", "Space"]:
+        page.keyboard.press(key)
+    page.locator("svg.map").click(position={"x": 190, "y": 170})
+    page.keyboard.press("Enter")
+    page.keyboard.insert_text(NAME)
+    page.locator(".handle[aria-label^=Stack]").first.press("ArrowUp")
+    page.fill("#name", NAME)
+    page.get_by_label("Planning window").fill("0")
+    press(page, "Run", ".answer")
+    expect(page.locator("[data-key='horizon.window_min'] .fault")).to_have_text(
+        cli("replay", "paris", "--set", "horizon.window_min=0").err.removeprefix("error: ")
+    )
+    page.get_by_label("Planning window").fill("45")
+    press(page, "Run", ".answer")
+    assert page.locator("h1").inner_text() == NAME
+    expect(page.locator("svg.map .closed")).to_have_count(2)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1280
+    command, text = (page.locator(name).text_content() for name in ("#command", "#scenario"))
+    run = served.folder / page.locator("#repeat + p code").inner_text()
+
+    press(page, "Compare", ".eyebrow:has-text('compared')")
+    expect(page.locator(".eyebrow")).to_contain_text("24 flights that both landed")
+    expect(page.locator("svg.map .closed")).to_have_count(1)
+    assert page.locator("img").count() == 0
+    with page.expect_popup() as report:
+        page.get_by_role("link", name="Open the full report").click()
+    expect(report.value.locator("h1")).to_have_text("EGLL arrivals, 2 replays compared")
+
+    scenario = read_scenario(run / "scenario.toml")
+    (storm,) = scenario.events
+    east_nm, north_nm = scenario.airspace.to_nm(*zip(*storm.polygon[:3], strict=True))
+    assert [*east_nm, *north_nm] == pytest.approx([0, 0, -5, 15, 20, 20], abs=0.02)
+    assert (len(storm.polygon), scenario.horizon.window_s, bool(scenario.flying.stacks)) == (4, 2700, True)
+
+    _, folder, _, _, *words = shlex.split(command)
+    monkeypatch.chdir(folder)
+    assert cli(*words).status == 0
+    for table in run.glob("*.csv"):
+        if table.stem != "windows":  # it has the time that each took to solve
+            assert table.read_bytes() == (served.folder / words[-1] / table.name).read_bytes(), table.name
+    (served.folder / "what-if.toml").write_text(text, encoding="utf-8")
+    assert read_scenario(served.folder / "what-if.toml") == scenario
+
+    page.goto(served.address)
+    page.get_by_role("link", name=words[-1].removeprefix("runs/")).click()
+    page.locator(".answer").wait_for()
+    expect(page.locator("svg.map")).to_have_count(2)
+
+
+def test_a_calibration_has_its_verdict_and_is_offered_for_runs(served):
+    path = served.upload("longer.csv", morning(48))["path"]
+    traffic = served.perform("read", sources=[path], airport="EGLL")["path"]
+    path = served.perform("calibrate", traffic=traffic)["path"]
+    verdict = json.loads((served.folder / path / "validation.json").read_text())["verdict"]
+    assert re.split("['\"<>&]", verdict)[0] in served.ask("GET", "/calibration", {"path": path}).text
+    assert f"<option>{path}/calibration.toml" in served.ask("GET", "/traffic", {"path": traffic}).text
+
+
+def test_a_request_needs_the_token_the_host_and_the_origin(served):
+    assert served.ask("GET", "/").status_code == 200
+    for page in ("/", "/assets/tasks.js", "/api/job"):
+        assert served.ask("GET", page, {"token": ""}).status_code == 403
+    for headers in ({"host": "example.org"}, {"origin": "http://example.org"}, {"origin": "null"}):
+        assert served.ask("PUT", "/api/file", {"name": "x.csv"}, headers=headers).status_code == 403
+    listening = [one for one in psutil.Process(served.pid).net_connections() if one.status == "LISTEN"]
+    assert [one.laddr.ip for one in listening] == ["127.0.0.1"]
+
+
+def test_no_name_setting_or_link_leads_out_of_the_folder(served, traffic):
+    outside = served.folder.parent / "outside.csv"
+    outside.write_bytes(morning())
+    (served.folder / "link.csv").symlink_to(outside)
+    served.upload("mine.toml", f"format_version = 3\nsource.files = [{str(outside)!r}]".encode())
+    jobs = [served.perform("read", sources=[name]) for name in (str(outside), "link.csv", "data/mine.toml")]
+    jobs += [
+        served.perform("replay", traffic=traffic, settings=settings)
+        for settings in ({"descent.wind.file": "../outside.csv"}, {"departures": {"file": "link.csv"}})
+    ]
+    assert all("outside the served folder" in job["error"] for job in jobs)
+    assert "outside the served folder" in served.ask("GET", "/report", {"path": ".."}).text
+    assert "link.csv" not in served.ask("GET", "/").text
+    assert "must not begin with a dot" in served.upload("../new.csv", b"x")["error"]
+    assert "another file of that name" in served.upload("dawn.csv", b"x")["error"]
+
+
+def test_no_code_is_loaded(served, traffic):
+    assert (
+        "needs a sequencer" in served.perform("replay", traffic=traffic, settings={"planner": "own"})["error"]
+    )
+    asked = served.perform("replay", traffic=traffic, settings={"sequencer": "mine.py:order"})
+    assert "unknown setting 'sequencer'" in asked["error"]
+
+
+def test_a_cancelled_or_crashed_run_leaves_the_server_and_the_earlier_runs(served, traffic):
+    earlier = served.perform("replay", traffic=traffic, name="earlier")["path"]
+    assert served.perform("report", run=earlier)["state"] == "done"
+    before = sorted((served.folder / "runs").rglob("*"))
+    served.begin("replay", traffic=traffic, settings={"demand.scale": 5})
+    assert "another task is running" in served.begin("calibrate", traffic=traffic)["error"]
+    served.ask("DELETE", "/api/job")
+    assert served.finished()["state"] == "cancelled"
+
+    served.begin("replay", traffic=traffic, settings={"demand.scale": 5})
+    (worker,) = psutil.Process(served.pid).children()
+    worker.kill()
+    assert "ended abruptly" in served.finished()["error"]
+    assert sorted((served.folder / "runs").rglob("*")) == before
+    assert tmasim.load(served.folder / earlier).summary["landed"] == 24
+    assert "Change this what-if" in served.ask("GET", "/run", {"path": earlier}).text
+    assert served.begin("calibrate", traffic=traffic)["state"] == "running"
+
+
+def test_a_port_in_use_or_a_file_for_a_folder_gets_a_message(cli, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        result = cli("serve", tmp_path, "--port", taken.getsockname()[1], "--no-browser")
+    assert (result.status, "choose another" in result.err) == (2, True)
+    (tmp_path / "file").touch()
+    assert "is a file" in cli("serve", tmp_path / "file", "--no-browser").err
