@@ -70,6 +70,7 @@ def test_from_an_empty_folder_to_a_storm_a_run_and_a_comparison(served, page, cl
     page.fill("#airport", "EGLL")
     press(page, "Read the files", "#what-if")
     expect(page.locator(".account tr").first).to_have_text("24rows read")
+    expect(page.locator("[data-key=planner] .help code").first).to_have_text("tree")
     press(page, "Run", ".answer")
     assert page.locator(".player h4").all_inner_texts()[0].startswith("Current practice")
     expect(page.locator(".tile").first).to_contain_text("interval")
@@ -101,6 +102,11 @@ def test_from_an_empty_folder_to_a_storm_a_run_and_a_comparison(served, page, cl
     expect(page.locator(".eyebrow")).to_contain_text("24 flights that both landed")
     expect(page.locator("svg.map .closed")).to_have_count(1)
     assert page.locator("img").count() == 0
+    calm_s, stormy_s = (
+        tmasim.load(one).summary["headline"]["time_s"] for one in (run.with_name("morning-egll"), run)
+    )
+    change = page.locator(".tile .change").first.inner_text().replace("−", "-").split()
+    assert (float(change[0]), change[1]) == (pytest.approx(stormy_s - calm_s, abs=0.6), "s")
     with page.expect_popup() as report:
         page.get_by_role("link", name="Open the full report").click()
     expect(report.value.locator("h1")).to_have_text("EGLL arrivals, 2 replays compared")

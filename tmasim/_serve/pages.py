@@ -139,7 +139,10 @@ class Pages:
 
 
 def _playing(data: dict[str, Any] | None) -> Widget | None:
-    return Widget("player", "Side by side", "Drag the slider or press Play.", data) if data else None
+    if not data:
+        return None
+    title = "Side by side" if len(data["sides"]) > 1 else "The day, minute by minute"
+    return Widget("player", title, "Drag the slider or press Play.", data)
 
 
 def _by_section(fields: Iterable[FormField]) -> dict[str, list[FormField]]:
@@ -150,4 +153,4 @@ def _by_section(fields: Iterable[FormField]) -> dict[str, list[FormField]]:
 
 
 def _with_code(text: str) -> Markup:
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))

@@ -10,7 +10,7 @@ import pandas as pd
 from tmasim._serve.view import View
 from tmasim.reports import against_current
 from tmasim.reports.charts import REAL, REPLAYED
-from tmasim.reports.page import Notes, Tile, Verdict, Widget, counted, jsonable
+from tmasim.reports.page import Notes, Verdict, Widget, counted, jsonable
 from tmasim.reports.run import headline, player, summary
 from tmasim.reports.run.subject import Subject
 from tmasim.reports.scenery import scenery_of
@@ -32,10 +32,11 @@ from tmasim.sim.results.summary_text import verdict
 _ROOM_FOR_STACKS_NM = 5
 _EVENT_S = 1800
 _MOST_LISTED = 200
+_TODAY = "current practice"
 _OWN_TO_A_SIDE = ("scenery", "stacks", "trees", "procedures", "events")
 _ON_BOTH_SIDES = Verdict(
-    "Both sides have the same traffic, storms and closures. To see what these cost, compare this run with "
-    "one that is without them."
+    "Both sides have the same traffic, storms and closures. The real flights did not, so their effect is "
+    "part of the model's error here. To see what they cost, compare this run with one that is without them."
 )
 _NO_MAP = Verdict("A run of several days has no map here. `tmasim report --day` draws any one of them.")
 
@@ -122,7 +123,12 @@ def of_comparison(runs: Mapping[str, FlownRun], answer: str) -> View:
     if shared.empty or first.airspace.airport != second.airspace.airport:
         view.verdicts.append(Verdict("The runs have no flight in common, so there is no change to show."))
         return view
-    view.tiles = _changes(first, second, shared, first_name)
+    found, named = _changes(first, second, shared), f"“{first_name}”"
+    *said, _ = in_words.answer(found, planner="")  # the last sentence is on the model's error
+    view.answer = " ".join(said).replace(_TODAY, named)
+    view.tiles = [
+        replace(one, detail=one.detail.replace(_TODAY, named)) for one in against_current.tiles(found)
+    ]
     view.subtitle += f", on the {counted(len(shared), 'flight')} that both landed"
     if first.days or second.days:
         view.verdicts.append(_NO_MAP)
@@ -131,7 +137,7 @@ def of_comparison(runs: Mapping[str, FlownRun], answer: str) -> View:
     return view
 
 
-def _changes(first: FlownRun, second: FlownRun, shared: pd.DataFrame, first_name: str) -> list[Tile]:
+def _changes(first: FlownRun, second: FlownRun, shared: pd.DataFrame) -> dict[str, Any]:
     """As a run is compared with current practice, flight by flight, with the first run in its place."""
     before, after = (run.kpis.set_index("flight_id").reindex(shared.flight_id) for run in (first, second))
     columns = [side + key for side in ("", "real_") for key in COMPARED]
@@ -144,8 +150,7 @@ def _changes(first: FlownRun, second: FlownRun, shared: pd.DataFrame, first_name
         pair = flights.loc[real.notna() | real.isna().all(), [key, f"current_{key}"]].dropna()
         means |= pair.mean().to_dict()
         found[key]["model_error"] = None
-    tiles = against_current.tiles({"headline": means, "against_current": found})
-    return [replace(tile, detail=tile.detail.replace("current practice", f"{first_name}:")) for tile in tiles]
+    return {"headline": means, "against_current": found}
 
 
 def _subtitle(scenario: Scenario, period: str) -> str:

@@ -11,7 +11,7 @@ import tmasim
 from tmasim._serve import showing
 from tmasim._serve.fields import as_text
 from tmasim._serve.repeating import settings_of
-from tmasim._serve.view import View, WhatIf
+from tmasim._serve.view import View, WhatIf, stored_view
 from tmasim._serve.workspace import DATA, MARKERS, REPORT, Workspace
 from tmasim.reports import period, run_report
 from tmasim.reports.page import Verdict
@@ -51,6 +51,11 @@ class Tasks:
         """The traffic is stored as a run folder stores it, so that no what-if has to read it again."""
         if not sources:
             raise InputError("files: drop in a file, or tick one")
+        is_bundled = set(sources) <= set(bundled_names()) and not (airport or settings)
+        for earlier in self.workspace.listed("traffic") if is_bundled else ():
+            view = stored_view(self.workspace.whole(earlier), MARKERS["traffic"])
+            if view and view.facts.get("bundled") == sources:
+                return "traffic", earlier
         named = [name if name in bundled_names() else str(self._data_file(name)) for name in sources]
         texts = {key: as_text(value) for key, value in settings.items()}
         scenario = self._inside(resolve(named, airport.strip() or None, None, texts))
@@ -61,7 +66,9 @@ class Tasks:
         write_day(day, scenario, self.draft / "day")
         stored = folder.self_contained(scenario, self.draft)
         (self.draft / "scenario.toml").write_text(to_toml(stored), encoding="utf-8")
-        self._store(showing.of_traffic(scenario, day), self.draft, MARKERS["traffic"])
+        view = showing.of_traffic(scenario, day)
+        view.facts["bundled"] = sources if is_bundled else None
+        self._store(view, self.draft, MARKERS["traffic"])
         return "traffic", self._keep("traffic", scenario.name)
 
     def redraw(self, traffic: str) -> Outcome:

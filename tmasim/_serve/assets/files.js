@@ -1,6 +1,6 @@
 // The start page's own files: copying them into the folder, and reading those that are ticked.
 (() => {
-  const [form, drop, chooser, list, copying, airport] = ["own", "drop", "chooser", "files", "copying", "airport"].map((id) => document.getElementById(id));
+  const [form, drop, chooser, list, copying, airport, columns] = ["own", "drop", "chooser", "files", "copying", "airport", "columns"].map((id) => document.getElementById(id));
   let copied = Promise.resolve();
 
   function tick(path) {
@@ -41,6 +41,14 @@
     event.preventDefault();
     if (copying.textContent && !(await copied)) return;
     const sources = new FormData(form).getAll("sources");
-    tasks.begin(form, "read", { sources, airport: airport.value, settings: tasks.settingsIn(form) });
+    const settings = tasks.settingsIn(form);
+    tasks.clearFaults();
+    for (const pair of columns.value.split(",").filter((one) => one.trim())) {
+      const [, ours, theirs] = pair.match(/^\s*([^=\s][^=]*)=(.*)$/) ?? [];
+      if (!ours) return tasks.showFault(form, `--columns takes OURS=THEIRS, not '${pair}'`, columns.parentNode);
+      settings[`source.columns.${ours.trim()}`] = theirs;
+    }
+    drop.dataset.label = sources[0] ?? "";
+    tasks.begin(form, "read", { sources, airport: airport.value, settings });
   });
 })();
