@@ -191,8 +191,12 @@ def test_a_cancelled_or_crashed_run_leaves_the_server_and_the_earlier_runs(serve
     assert "ended abruptly" in served.finished()["error"]
     assert sorted((served.folder / "runs").rglob("*")) == before
     assert tmasim.load(served.folder / earlier).summary["landed"] == 24
-    assert "Change this what-if" in served.ask("GET", "/run", {"path": earlier}).text
-    assert served.begin("calibrate", traffic=traffic)["state"] == "running"
+    assert f"tmasim replay {traffic} " in served.ask("GET", "/run", {"path": earlier}).text
+    assert served.begin("calibrate", traffic=traffic)["state"] == "running"  # on a new worker
+
+    with (served.folder / traffic / "scenario.toml").open("a") as edited:
+        edited.write("# no longer as it was\n")
+    assert f"tmasim replay {earlier} " in served.ask("GET", "/run", {"path": earlier}).text
 
 
 def test_a_port_in_use_or_a_file_for_a_folder_gets_a_message(cli, tmp_path):

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Body, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from pydantic import BaseModel
+from starlette.requests import ClientDisconnect
 
 from tmasim._serve.admission import REPORT_HEADERS, Admission
 from tmasim._serve.foreman import Foreman
@@ -68,7 +69,7 @@ def app_for(workspace: Workspace, token: str, port: int) -> FastAPI:
 
     app = FastAPI(lifespan=with_a_worker, openapi_url=None)
     app.middleware("http")(Admission(token, port))
-    for kind in (InputError, OSError, RequestValidationError):
+    for kind in (InputError, OSError, RequestValidationError, ClientDisconnect):
         app.add_exception_handler(kind, refuse)
     app.include_router(_page_routes(workspace, pages))
     app.include_router(_task_routes(workspace, foreman))

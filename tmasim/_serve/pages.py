@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 from tmasim._serve import repeating
 from tmasim._serve.fields import USUAL, FormField, fields_of
 from tmasim._serve.uploads import LIMIT_MB
-from tmasim._serve.view import VIEW, WhatIf, stored_view
+from tmasim._serve.view import VIEW, WhatIf, checksum_of, stored_view
 from tmasim._serve.workspace import MARKERS, Workspace
 from tmasim.reports import page as report_page
 from tmasim.reports.page import MISSING, Widget, report_templates
@@ -96,13 +96,16 @@ class Pages:
         folder = self._workspace.folder(path, MARKERS["runs"])
         if not (view := stored_view(folder)):
             return self._render("opening", task="show", arguments={"run": path}, path=path)
+        repeats = view.asked and view.traffic_checksum == checksum_of(
+            self._workspace.whole(view.asked.traffic)
+        )
         return self._render(
             "run",
             view=view,
             path=path,
             player=_playing(view.player),
             others=[name for name in self._workspace.listed("runs") if name != path],
-            command=repeating.command(self._workspace, folder, view.asked),
+            command=repeating.command(self._workspace, folder, view.asked if repeats else None),
             scenario=repeating.scenario_text(self._workspace, folder),
         )
 

@@ -18,7 +18,7 @@ def settings_of(asked: WhatIf) -> dict[str, str]:
 
 
 def command(workspace: Workspace, run: Path, asked: WhatIf | None) -> str:
-    """For a POSIX shell. A run that the page did not make is repeated from its own folder."""
+    """For a POSIX shell. With no question, the run is repeated from its own folder."""
     source = asked.traffic if asked else workspace.name_of(run)
     words = ["tmasim", "replay", source if "/" in source and source[0] not in "-~" else f"./{source}"]
     for key, text in (settings_of(asked) if asked else {}).items():

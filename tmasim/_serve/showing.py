@@ -38,7 +38,7 @@ _ON_BOTH_SIDES = Verdict(
     "Both sides have the same traffic, storms and closures. The real flights did not, so their effect is "
     "part of the model's error here. To see what they cost, compare this run with one that is without them."
 )
-_NO_MAP = Verdict("A run of several days has no map here. `tmasim report --day` draws any one of them.")
+_NO_MAP = Verdict("A run of several days has no map here. The command “tmasim report --day” draws any one.")
 
 
 def of_traffic(scenario: Scenario, day: Day) -> View:
@@ -52,10 +52,8 @@ def of_traffic(scenario: Scenario, day: Day) -> View:
     if not data:
         verdicts.append(Verdict("There are no tracks to draw. Any dots are where flights came in."))
     crossed = drawn.arrivals[["entry_lat", "entry_lon"]].astype(float).dropna()
-    stacks = {
-        one.name: np.round(airspace.to_lat_lon(one.fix_nm.real, one.fix_nm.imag), 4)
-        for one in stacks_by_entry(scenario).values()
-    }
+    stacks_nm = {one.name: (one.fix_nm.real, one.fix_nm.imag) for one in stacks_by_entry(scenario).values()}
+    stacks = {name: np.round(airspace.to_lat_lon(*at_nm), 4) for name, at_nm in stacks_nm.items()}
     set_aside = [f"{name}: {reason}" for name, reason in day.set_aside.head(_MOST_LISTED).to_numpy()]
     if more := len(day.set_aside) - len(set_aside):
         set_aside.append(f"{more:,} more are in each run's set_aside.csv.")
@@ -72,7 +70,9 @@ def of_traffic(scenario: Scenario, day: Day) -> View:
         subtitle=" · ".join([airspace.airport, counted(len(times), "arrival"), *span]),
         verdicts=verdicts,
         notes=[Notes(title, list(items), folded=True) for title, items in notes.items() if items],
-        player=jsonable((data or _without_flights()) | {"scenery": _with_room(scenario)}),
+        player=jsonable(
+            (data or _without_flights()) | {"scenery": _with_room(scenario), "stacks": stacks_nm}
+        ),
         facts=jsonable(facts),
     )
 
@@ -144,7 +144,7 @@ def _changes(first: FlownRun, second: FlownRun, shared: pd.DataFrame) -> dict[st
     flights = after.reindex(columns=columns).join(before.reindex(columns=COMPARED).add_prefix("current_"))
     flights, entry_s = flights.reset_index(drop=True).astype(float), unix_s(shared.planned_time)
     units = shared.planned_time.dt.date if first.days and second.days else blocks_of_a_day(entry_s)
-    found, means = changes(flights, units), {}
+    found, means = changes(flights, units), dict[str, float]()
     for key in COMPARED:
         real = flights[f"real_{key}"]
         pair = flights.loc[real.notna() | real.isna().all(), [key, f"current_{key}"]].dropna()
@@ -196,5 +196,5 @@ def _with_room(scenario: Scenario) -> dict[str, Any]:
 
 def _without_flights() -> dict[str, Any]:
     side = {"name": "Real", "colour": REAL, "replayed": False, "flights": [], "departures": []}
-    nothing = {"stacks": {}, "moments": [], "trees": [], "events": [], "procedures": None}
+    nothing: dict[str, Any] = {"moments": [], "trees": [], "events": [], "procedures": None}
     return nothing | {"sides": [side], "is_corrected": False, "busiest_s": 0}

@@ -11,7 +11,7 @@ import tmasim
 from tmasim._serve import showing
 from tmasim._serve.fields import as_text
 from tmasim._serve.repeating import settings_of
-from tmasim._serve.view import View, WhatIf, stored_view
+from tmasim._serve.view import View, WhatIf, checksum_of, stored_view
 from tmasim._serve.workspace import DATA, MARKERS, REPORT, Workspace
 from tmasim.reports import period, run_report
 from tmasim.reports.page import Verdict
@@ -184,7 +184,8 @@ class Tasks:
         view.store(path, *name)
 
     def _keep_run(self, view: View, asked: WhatIf) -> str:
-        self._store(view.model_copy(update={"asked": asked}), self.draft)
+        view.asked, view.traffic_checksum = asked, checksum_of(self.workspace.path(asked.traffic))
+        self._store(view, self.draft)
         return self._keep("runs", view.title)
 
     def _keep(self, kind: str, title: str) -> str:

@@ -34,11 +34,13 @@ class View(BaseModel):
     facts: dict[str, Any] = {}
     """Of traffic: its account of rows, and what the map's editor starts from."""
     asked: WhatIf | None = None
+    traffic_checksum: str = ""
+    """Of the traffic when it was asked. Once that is edited, the question no longer repeats the run."""
     checksum: str = ""
     """Of the run that is shown, which a later `tmasim replay` may replace."""
 
     def store(self, folder: Path, name: str = VIEW) -> None:
-        text = self.model_copy(update={"checksum": _checksum(folder)}).model_dump_json()
+        text = self.model_copy(update={"checksum": checksum_of(folder)}).model_dump_json()
         (folder / name).write_text(text, encoding="utf-8")
 
 
@@ -48,9 +50,9 @@ def stored_view(folder: Path, name: str = VIEW) -> View | None:
         view = View.model_validate_json((folder / name).read_bytes())
     except (OSError, ValidationError):
         return None
-    return view if view.checksum == _checksum(folder) else None
+    return view if view.checksum == checksum_of(folder) else None
 
 
-def _checksum(folder: Path) -> str:
+def checksum_of(folder: Path) -> str:
     contents = (path.read_bytes() for name in _SHOWN_FROM if (path := folder / name).exists())
     return hashlib.sha256(b"".join(contents)).hexdigest()
