@@ -40,8 +40,9 @@ def measure(address: httpx.URL, server: psutil.Process, times: int) -> None:
         for number in range(times + 1):
             settings = {"events": [STORM], "seed": number}
             start_s, cpu_s = time.perf_counter(), sum(worker.cpu_times()[:2])
-            perform(client, "replay", traffic=traffic, settings=settings)
+            run = perform(client, "replay", traffic=traffic, settings=settings)
             spent.append((time.perf_counter() - start_s, sum(worker.cpu_times()[:2]) - cpu_s))
+            perform(client, "report", run=run)  # it is written while the user reads the result
     wall_s, cpu_s = map(median, zip(*spent[1:], strict=True))
     print(f"first: {spent[0][0]:.1f} s; then a median of {wall_s:.1f} s, with {cpu_s:.1f} s of CPU")
 

@@ -107,9 +107,9 @@ def test_from_an_empty_folder_to_a_storm_a_run_and_a_comparison(served, page, cl
     )
     change = page.locator(".tile .change").first.inner_text().replace("−", "-").split()
     assert (float(change[0]), change[1]) == (pytest.approx(stormy_s - calm_s, abs=0.6), "s")
-    with page.expect_popup() as report:
-        page.get_by_role("link", name="Open the full report").click()
-    expect(report.value.locator("h1")).to_have_text("EGLL arrivals, 2 replays compared")
+    report = page.request.get(page.get_by_role("link", name="full report").evaluate("link => link.href"))
+    assert "EGLL arrivals, 2 replays compared" in report.text()
+    assert report.headers["content-security-policy"].startswith("sandbox")
 
     scenario = read_scenario(run / "scenario.toml")
     (storm,) = scenario.events

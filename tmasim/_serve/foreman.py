@@ -17,6 +17,8 @@ from typing import Any
 from tmasim.scenarios.errors import InputError
 
 _GRACE_S = 1.5
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+"""As in Dask's workers. The matrices are small, and more threads only take a core from the browser."""
 
 
 class Foreman:
@@ -43,7 +45,7 @@ class Foreman:
             stdout=subprocess.PIPE,
             text=True,
             cwd=self._root,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(paths), "TMPDIR": str(scratch)},
+            env={**_ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(paths), "TMPDIR": str(scratch)},
             start_new_session=True,  # Ctrl-C is for the server, which then closes this
         )
         self._listener = Thread(target=self._listen, args=[self._process, scratch], daemon=True)
