@@ -6,7 +6,7 @@ from tmasim._serve import uploads
 from tmasim._serve.fields import USUAL, fields_of
 from tmasim._serve.pages import Pages
 from tmasim._serve.view import View, stored_view
-from tmasim._serve.workspace import Workspace
+from tmasim._serve.workspace import ServedFolder
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.scenarios.settings.scenario import Scenario
@@ -33,7 +33,7 @@ def test_an_upload_over_the_limit_leaves_nothing(tmp_path, monkeypatch):
 
     monkeypatch.setattr(uploads, "LIMIT_MB", 1)
     with pytest.raises(InputError, match="over the limit of 1 MB"):
-        asyncio.run(uploads.receive(Workspace(tmp_path), "large.csv", 0, chunks()))
+        asyncio.run(uploads.receive(ServedFolder(tmp_path), "large.csv", 0, chunks()))
     assert list(tmp_path.iterdir()) == []
 
 
@@ -48,4 +48,4 @@ def test_a_view_is_dropped_once_its_run_is_replaced(tmp_path):
 def test_a_damaged_run_is_listed_as_such(tmp_path):
     (tmp_path / "torn").mkdir()
     (tmp_path / "torn/passages.csv").touch()
-    assert "its summary.json cannot be read" in Pages(Workspace(tmp_path), "token").start()
+    assert "its summary.json cannot be read" in Pages(ServedFolder(tmp_path), "token").start()

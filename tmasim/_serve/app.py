@@ -15,7 +15,7 @@ from tmasim._serve.foreman import Foreman
 from tmasim._serve.pages import ASSETS, Pages
 from tmasim._serve.uploads import receive
 from tmasim._serve.view import WhatIf
-from tmasim._serve.workspace import REPORT, Workspace
+from tmasim._serve.workspace import REPORT, ServedFolder
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.settings.base import Settings, suggest, validated
 
@@ -52,7 +52,7 @@ _ARGUMENTS: dict[str, type[BaseModel]] = {
 """By the name of the task."""
 
 
-def app_for(workspace: Workspace, token: str, port: int) -> FastAPI:
+def app_for(workspace: ServedFolder, token: str, port: int) -> FastAPI:
     foreman, pages = Foreman(workspace.root), Pages(workspace, token)
 
     @asynccontextmanager
@@ -76,7 +76,7 @@ def app_for(workspace: Workspace, token: str, port: int) -> FastAPI:
     return app
 
 
-def _page_routes(workspace: Workspace, pages: Pages) -> APIRouter:
+def _page_routes(workspace: ServedFolder, pages: Pages) -> APIRouter:
     routes = APIRouter(default_response_class=HTMLResponse)
     assets = {
         path.name: path for folder in ASSETS for path in folder.iterdir() if path.suffix in _MEDIA_TYPES
@@ -100,7 +100,7 @@ def _page_routes(workspace: Workspace, pages: Pages) -> APIRouter:
     return routes
 
 
-def _task_routes(workspace: Workspace, foreman: Foreman) -> APIRouter:
+def _task_routes(workspace: ServedFolder, foreman: Foreman) -> APIRouter:
     routes = APIRouter(prefix="/api")
 
     @routes.put("/file")

@@ -11,7 +11,7 @@ from threading import Thread
 import uvicorn
 
 from tmasim._serve.app import app_for
-from tmasim._serve.workspace import Workspace
+from tmasim._serve.workspace import ServedFolder
 from tmasim.scenarios.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
@@ -30,7 +30,7 @@ def listen(folder: Path, port: int, open_browser: bool) -> None:
         ) from None
     with listener, suppress(KeyboardInterrupt):
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
-        app = app_for(Workspace(folder), token, port)
+        app = app_for(ServedFolder(folder), token, port)
         address = f"http://{_LOOPBACK}:{port}/?token={token}"
         print(f"Open {address}\nPress Ctrl-C to stop.", flush=True)
         if open_browser:

@@ -15,7 +15,7 @@ from tmasim._serve import repeating
 from tmasim._serve.fields import USUAL, FormField, fields_of
 from tmasim._serve.uploads import LIMIT_MB
 from tmasim._serve.view import VIEW, WhatIf, checksum_of, stored_view
-from tmasim._serve.workspace import MARKERS, Workspace
+from tmasim._serve.workspace import MARKERS, ServedFolder
 from tmasim.reports import page as report_page
 from tmasim.reports.page import MISSING, Widget, report_templates
 from tmasim.scenarios.errors import InputError
@@ -30,7 +30,7 @@ _DAMAGE = (InputError, OSError, KeyError, TypeError)
 
 
 class Pages:
-    def __init__(self, workspace: Workspace, token: str) -> None:
+    def __init__(self, workspace: ServedFolder, token: str) -> None:
         self._workspace, self._token = workspace, token
         self._templates = report_templates().overlay(loader=FileSystemLoader(ASSETS), cache_size=50)
         self._templates.globals = self._templates.globals | {"url": self._url, "with_code": _with_code}

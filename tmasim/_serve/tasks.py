@@ -12,7 +12,7 @@ from tmasim._serve import showing
 from tmasim._serve.fields import as_text
 from tmasim._serve.repeating import settings_of
 from tmasim._serve.view import View, WhatIf, checksum_of, stored_view
-from tmasim._serve.workspace import DATA, MARKERS, REPORT, Workspace
+from tmasim._serve.workspace import DATA, MARKERS, REPORT, ServedFolder
 from tmasim.reports import period, run_report
 from tmasim.reports.page import Verdict
 from tmasim.reports.run.subject import Subject
@@ -38,7 +38,7 @@ Outcome = tuple[str, str]
 
 @dataclass(frozen=True)
 class Tasks:
-    workspace: Workspace
+    workspace: ServedFolder
     draft: Path
     tell: Callable[[str, float | None], None]
     """Takes the stage, and the share of it that is done."""

@@ -6,14 +6,14 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tmasim._serve.workspace import DATA, Workspace
+from tmasim._serve.workspace import DATA, ServedFolder
 from tmasim.scenarios.errors import InputError
 
 LIMIT_MB = 1000
 _LONGEST_NAME_BYTES = 200
 
 
-async def receive(workspace: Workspace, name: str, stated_bytes: int, chunks: AsyncIterator[bytes]) -> str:
+async def receive(workspace: ServedFolder, name: str, stated_bytes: int, chunks: AsyncIterator[bytes]) -> str:
     """The file is kept whole or not at all, and never replaces another. Gives its name in the workspace."""
     if (
         not re.fullmatch(r"[^./\\:\x00-\x1f][^/\\:\x00-\x1f]*", name)

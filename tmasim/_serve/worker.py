@@ -77,11 +77,11 @@ def _perform(
     afterwards: list[Callable[[], None]],
 ) -> dict[str, str]:
     from tmasim._serve.tasks import Tasks
-    from tmasim._serve.workspace import Workspace
+    from tmasim._serve.workspace import ServedFolder
     from tmasim.scenarios.errors import InputError
     from tmasim.sim.jobs.runner import JobsCancelledError
 
-    workspace = Workspace(root)
+    workspace = ServedFolder(root)
     with warnings.catch_warnings(record=True) as caught:
         tasks = Tasks(
             workspace,

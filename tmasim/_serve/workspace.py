@@ -17,7 +17,7 @@ DATA, REPORT = "data", "report.html"
 _LONGEST_STEM = 48
 
 
-class Workspace:
+class ServedFolder:
     """Names are relative to the folder, with forward slashes."""
 
     def __init__(self, folder: Path) -> None:
