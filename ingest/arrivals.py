@@ -17,7 +17,13 @@ from tmasim.ingest.departures import (
     with_metadata,
 )
 from tmasim.ingest.readers.arrivals_table import read_arrivals
-from tmasim.ingest.readers.flight_metadata import destinations, filled_types, fitted, with_labels
+from tmasim.ingest.readers.flight_metadata import (
+    destinations,
+    filled_types,
+    fitted,
+    likely_types,
+    with_labels,
+)
 from tmasim.ingest.readers.inputs import Input
 from tmasim.ingest.readers.own_aircraft import own_aircraft
 from tmasim.ingest.tracks.cleaning import PositionTrack
@@ -56,7 +62,11 @@ def read_flights(
     flights.table = table.sort_values(["entry_time", "flight_id"], ignore_index=True)
     found.metadata, notes = fitted(found.metadata, flights.table, airport)
     flights.notes += notes
+    has_own_type = flights.table.type != ""
     _add_types(flights, found, source)
+    if source.doubt_types:
+        flights.table["type"], notes = likely_types(flights.table, has_own_type)
+        flights.notes += notes
     if found.prepared and found.positions is None:
         return flights, found.prepared.departures
     departures = departures_from_tracks(

@@ -40,7 +40,12 @@ def tiles(summary: Mapping[str, Any]) -> list[Tile]:
     if (error_s := changes["time_s"]["model_error"]) is not None:
         real = f"the real flights took {MEASURES['time_s'].show(headline['real_time_s'])}"
         found.append(
-            Tile("The model's error", amount("time_s", error_s), real, remark="shown, and never claimed")
+            Tile(
+                "Model error and what-if" if summary.get("what_if") else "The model's error",
+                amount("time_s", error_s),
+                real,
+                remark="shown, and never claimed",
+            )
         )
     return found
 

@@ -16,6 +16,7 @@ from tmasim.scenarios.model.aircraft import aircraft
 from tmasim.scenarios.model.airspace import Airport
 from tmasim.scenarios.settings.source import Source
 
+_AIRLINE_FLIGHTS, _ODD_SHARE = 5, 0.2
 _NAMES_SHOWN = 8
 _DAYS = f"last_seen arrival_time first_seen {SYNONYMS['landing_time']} {SYNONYMS['time']} date day dof"
 _SAME_DAY = pd.Timedelta(hours=18)
@@ -114,6 +115,24 @@ def filled_types(flights: pd.DataFrame, metadata: Sequence[pd.DataFrame]) -> pd.
         found = dict(zip(pairs.key, pairs.type, strict=True))
         types = types.where(types != "", [found.get(key, "") for key in own])
     return types
+
+
+def likely_types(flights: pd.DataFrame, has_own: pd.Series) -> tuple[pd.Series, list[str]]:
+    """Addresses are given out again, so a database may make a light aircraft of an airline's flight."""
+    known = flights.type.map(lambda code: aircraft(code) if code else None).dropna()
+    is_light = known.map(lambda one: one.recat == "F").astype(float).reindex(flights.index)
+    of_its_airline = is_light.groupby(flights.callsign.str.extract(r"^([A-Z]{3})\d", expand=False))
+    is_odd = (of_its_airline.transform("count") >= _AIRLINE_FLIGHTS) & (
+        of_its_airline.transform("mean") <= _ODD_SHARE
+    )
+    if not (doubted := is_odd & (is_light == 1) & ~has_own).any():
+        return flights.type, []
+    named = _first_few(list(dict.fromkeys(flights.callsign[doubted] + " as " + flights.type[doubted])))
+    note = (
+        f"The types of {doubted.sum()} flights are ignored, as light aircraft among an airline's "
+        f"larger ones: {named}."
+    )
+    return flights.type.mask(doubted, ""), [note]
 
 
 def _keys(table: pd.DataFrame) -> list[pd.Series]:

@@ -141,7 +141,7 @@ class _Shift:
             held_s = max(flight.planned_s + LAP_S, flight.earliest_s)
             paths = self._paths(from_stack, threshold, min(transit_s, slot_s - held_s) - short_s, count)
             options += [(path, held_s, stack) for path in paths]
-        if not (options and must_hold):
+        if not (options and must_hold) or (short_s and not flight.is_holding):
             travel_s = transit_s if must_hold else slot_s - flight.earliest_s
             options += [
                 (path, flight.earliest_s, None)

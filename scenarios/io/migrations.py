@@ -14,6 +14,7 @@ _FORMAT_2: Mapping[str, Any] = {
     "flying.accuracy": "exact",
     "calibration.fit": False,
     "source.aircraft_database": False,
+    "source.doubt_types": False,
     "source.departure_rows": False,
     "source.max_landing_runways": 3,
     "source.track_limits": "off",

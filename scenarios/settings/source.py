@@ -34,6 +34,8 @@ class Source(Settings):
     """`kt`, `m/s` or `km/h`, for a table whose headers do not tell. It is used even if positions disagree."""
     date_order: DateOrder | None = None
     """`day-first` or `month-first`, for a date such as 01/02/2024."""
+    doubt_types: bool = True
+    """Ignore a type that was looked up, where it makes a light aircraft of an airline's flight."""
     doubted_runways: tuple[str, ...] | None = None
     """Runway labels of a table that are wrong. Their flights have no known runway or landing time. Unset,
     they are the calibration file's, or else are found from the landing times."""

@@ -33,7 +33,7 @@ NEEDS = {
 Step = dict[str, Any]
 
 
-def label(name: str, steps: Sequence[Step] = ()) -> str:
+def label(name: str, steps: Sequence[Mapping[str, Any]] = ()) -> str:
     """A step's name in words, to stand within a sentence. `steps` are those that it is one of."""
     causes = name.split("+")
     if name == "queue" and any(step["name"] == "model" for step in steps):

@@ -83,3 +83,10 @@ def as_today(scenario: Scenario) -> Scenario:
             "uncertainty": usual.uncertainty,
         }
     )
+
+
+def is_a_what_if(scenario: Scenario) -> bool:
+    """Whether current practice meets what the real flights did not, so that it differs by more than error."""
+    usual = Scenario()
+    has_other_rules = not scenario.has_calibrated_gaps or scenario.rules.final_nm is not None
+    return bool(scenario.events or scenario.flow.cuts) or scenario.demand != usual.demand or has_other_rules

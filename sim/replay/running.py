@@ -124,6 +124,7 @@ def _compared(run: FlownRun, kpis: Kpis, day: Day) -> tuple[FlownRun, Current | 
     summary = run.summary | {
         "headline": run.summary["headline"] | against_current.current_headline(today_kpis),
         "against_current": against_current.changes(flights, against_current.blocks_of_a_day(entry_s)),
+        "what_if": calibrating.is_a_what_if(run.scenario),
         "current": {key: today.summary[key] for key in _COUNTED_TODAY},
     }
     return replace(run, summary=summary, kpis=flights), Current(today, today_kpis)

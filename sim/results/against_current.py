@@ -69,6 +69,12 @@ def model_error(summary: Summary) -> str:
     ]
     if not said:
         return "There are no real landings here to show the model's error; the calibration's report does."
+    if summary.get("what_if"):
+        return (
+            f"Current practice differs from the real flights by {_listed(said)}. That is the "
+            "model's error and the "
+            "effect of this case's own events or rules, and is never counted as a saving."
+        )
     return f"The model's error, simulated less real, is {_listed(said)}, and is never counted as a saving."
 
 

@@ -81,7 +81,12 @@ def test_a_replay_of_our_own_output_attributes_about_nothing_to_each_step():
 
 
 def test_level_offs_alone_are_put_down_to_descents():
-    assert_only(explained(quiet_day(level_nm=15)), "descents", "fuel_kg", 15)
+    """The track keeps its true airspeed as it comes down early, so it is also faster than the replay
+    there.
+    """
+    steps = steps_of(explained(quiet_day(level_nm=15)))
+    assert steps.at["descents", "fuel_kg"] < -15 and steps.at["speeds", "time_s"] > 0
+    assert (steps.drop(["descents", "speeds", "gained"]).abs() < NOTHING).all(axis=None), steps
 
 
 def test_a_detour_alone_is_put_down_to_routes():
