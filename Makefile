@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint docs setup
 
 demo: setup
-	$(BIN)/tmasim replay paris
+	$(BIN)/tmasim calibrate paris --out runs/paris-fit
+	$(BIN)/tmasim replay paris --out runs/paris
 
 # The planners are compiled first, side by side, so that the test processes do not each compile them.
 # MALLOC_PERTURB_ fills fresh memory with junk, so that a read of uninitialised memory fails every time.

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pandas as pd
 from closed_loop import show
-from replay_day import DATA
+from replay_day import DATA, TYPES
 
 import tmasim
 from tmasim.scenarios.io.calibration_file import read_calibration
@@ -34,7 +34,6 @@ from tmasim.sim.replay.loading import load_day
 from tmasim.sim.validation.errors import errors
 from tmasim.sim.validation.holdout import fly_as_today
 
-TYPES = DATA / "aircraft-types.csv"
 AIRPORTS = {"heathrow": "EGLL", "schiphol": "EHAM"}
 
 

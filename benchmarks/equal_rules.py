@@ -38,7 +38,8 @@ DAYS = {
     "Schiphol": (DATA / "schiphol-2019-05-27-crossings.csv", "EHAM"),
     **{airport: (EUROPE, airport) for airport in ("EGLL", "LFPG", "EHAM", "LEMD", "EDDM", "EGSS", "EIDW")},
 }
-USUAL_DAYS = ("Paris", "Arlanda", "Heathrow", "Schiphol", "EGLL", "LFPG", "EHAM")
+USUAL_DAYS = ("Arlanda", "Heathrow", "Schiphol")
+ALONE = {"calibration.fit": False, "flying.accuracy": "exact", "rules.radar_minimum_nm": 2.5}
 
 
 class Watched(RnavPlanner):
@@ -82,27 +83,24 @@ def replay_with(planner: Planner, scenario: Scenario, day: Day) -> FlownRun:
 def read(name: str, cache: Path) -> tuple[Scenario, Day]:
     if not (file := cache / f"{name}.pickle").exists():
         source, airport = DAYS[name]
-        file.write_bytes(pickle.dumps(load_day(resolve([source], airport))))
+        file.write_bytes(pickle.dumps(load_day(resolve([source, DATA / "aircraft-types.csv"], airport))))
     return pickle.loads(file.read_bytes())
 
 
 def cell(run: FlownRun) -> str:
-    headline = run.summary["headline"]
     flags = f" ({len(run.violations)} violations)" if len(run.violations) else ""
-    return (
-        f"{headline['cost_kg']:.1f}, {headline['entry_to_landing_s']:.0f}, {headline['fuel_kg']:.1f}{flags}"
-    )
+    return f"{run.summary['headline']['cost_kg']:.0f} kg{flags}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("days", nargs="*", default=USUAL_DAYS, metavar="DAY", help=", ".join(DAYS))
-    parser.add_argument("--advance", nargs="+", type=int, default=[0, 60, 300], metavar="S")
+    parser.add_argument("--advance", nargs="+", type=int, default=[60], metavar="S")
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE")
     parser.add_argument("--cache", type=Path, help="keep the days as read in this folder")
     arguments = parser.parse_args()
-    settings = dict(pair.split("=", 1) for pair in arguments.set)
-    print("Cost in kg, seconds from planned entry to landing, and fuel in kg, for a mean flight.\n")
+    settings = ALONE | dict(pair.split("=", 1) for pair in arguments.set)
+    print("The cost of a mean flight, with types, exact flying and no calibration.\n")
     print("| day | advance | `fcfs` | fixed tree | `tree` | windows within 1 % | largest gap |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as scratch:

@@ -20,6 +20,7 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 ARLANDA = DATA / "arlanda-2018-01-01.so6"
 HEATHROW = DATA / "heathrow-2019-05-24-crossings.csv"
 SCHIPHOL = DATA / "schiphol-2019-05-27-crossings.csv"
+TYPES = DATA / "aircraft-types.csv"
 ALONE = "--set=attribution.replays=false"
 
 
@@ -54,7 +55,7 @@ def paris(scratch: Path) -> None:
 
 
 def arlanda(scratch: Path) -> None:
-    measure("Arlanda", scratch, ARLANDA, "--airport=ESSA", ALONE)
+    measure("Arlanda", scratch, ARLANDA, "--airport=ESSA")
 
 
 def procedures(scratch: Path) -> None:
@@ -62,14 +63,13 @@ def procedures(scratch: Path) -> None:
 
 
 def heathrow(scratch: Path) -> None:
-    measure("Heathrow", scratch, HEATHROW, "--airport=EGLL", ALONE)
-    measure("Heathrow with attribution", scratch, HEATHROW, "--airport=EGLL")
+    uncalibrated = "--set=calibration.fit=false", "--set=rules.radar_minimum_nm=2.5", ALONE
+    measure("Heathrow, one side", scratch, HEATHROW, TYPES, "--airport=EGLL", *uncalibrated)
+    measure("Heathrow, both sides", scratch, HEATHROW, TYPES, "--airport=EGLL")
 
 
 def schiphol(scratch: Path) -> None:
-    measure(
-        "Schiphol with attribution", scratch, SCHIPHOL, "--airport=EHAM", "--set=rules.separation=recat-eu"
-    )
+    measure("Schiphol, both sides", scratch, SCHIPHOL, TYPES, "--airport=EHAM")
 
 
 def overload(scratch: Path) -> None:

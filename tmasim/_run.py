@@ -89,6 +89,11 @@ class Run:
         return self._run.violations.copy()
 
     @property
+    def cleared(self) -> pd.DataFrame:
+        """As `passages`, by the clearance that each flight held at entry. Empty where flights fly exactly."""
+        return self._run.cleared.copy()
+
+    @property
     def infringements(self) -> pd.DataFrame:
         """The pairs that lost separation in flight. Unlike violations, they are a result and no fault."""
         return self._run.infringements.copy()

@@ -68,7 +68,8 @@ class _Shift:
             self._release(max(last_s, flight.habit.turn_s) - _TAKE_OFF_WAITS_S)
             landing_s, path, stack = self._best_way(flight)
             self._traffic.fix({path: landing_s})
-            alone_s = flight.planned_s + flight.habit.transit_s.get(path.threshold, path.travel_s)
+            shortest = self._router.shortest_path(flight, path.threshold) or path
+            alone_s = flight.planned_s + max(flight.habit.transit_s.get(path.threshold, 0), shortest.travel_s)
             trajectories[flight.id] = replace(
                 path.trajectory(flight.id, landing_s), stack=stack, turn_s=alone_s
             )

@@ -88,6 +88,6 @@ def _remarks(subject: Subject) -> Iterator[str]:
         )
     yield (
         f"Before the boundary, the average replayed flight absorbs {number(replayed['absorbed_s'])} s, which "
-        f"counts against the queue and its order, and gains {number(replayed['gained_s'])} s."
+        f"counts as waiting, and gains {number(replayed['gained_s'])} s."
     )
     yield from subject.explanation["attribution_notes"]

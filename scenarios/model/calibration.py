@@ -153,7 +153,7 @@ class Calibration(Settings):
     last_day: date
     days: _Count
     flights: _Count
-    """That have a landing time."""
+    """The flights that had a landing time."""
     doubted_runways: tuple[str, ...] = ()
     """Labels of the source that are wrong. Their flights have no known runway or landing time."""
     assumed: tuple[str, ...] = ()

@@ -41,7 +41,7 @@ def as_calibrated(
     least_ft = np.minimum(np.diff(own_ft), _LEAST_FT_NM * np.diff(miles))
     rising_ft = np.append(0, np.cumsum(least_ft))
     altitude_ft = np.minimum.accumulate((altitude_ft - rising_ft)[::-1])[::-1] + rising_ft
-    altitude_ft = np.interp(_without_levels_nm(miles, altitude_ft, levels), miles, altitude_ft)
+    altitude_ft = np.interp(descending_nm(miles, altitude_ft, levels, altitude_ft[0]), miles, altitude_ft)
     if keeps_250_kt:
         limit_kt = np.interp(altitude_ft, [_LIMIT_BELOW_FT, _LIMIT_BELOW_FT + _SLOWING_FT], [_LIMIT_KT, 400])
         wanted_kt = np.minimum(wanted_kt, limit_kt)
@@ -55,11 +55,13 @@ def as_calibrated(
     )
 
 
-def _without_levels_nm(miles: Floats, altitude_ft: Floats, levels: Sequence[LevelSegment]) -> Floats:
+def descending_nm(
+    miles: Floats, altitude_ft: Floats, levels: Sequence[LevelSegment], ground_ft: float
+) -> Floats:
     """For each distance to go, how much of it is flown descending."""
     level_nm = np.zeros_like(miles)
     for place, one in enumerate(ordered := sorted(levels, key=lambda one: one.height_ft)):
-        start_nm = np.interp(altitude_ft[0] + one.height_ft, altitude_ft, miles)
+        start_nm = np.interp(ground_ft + one.height_ft, altitude_ft, miles)
         level_nm += (miles - start_nm - sum(below.length_nm for below in ordered[:place])).clip(
             0, one.length_nm
         )

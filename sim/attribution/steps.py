@@ -37,7 +37,7 @@ def label(name: str, steps: Sequence[Mapping[str, Any]] = ()) -> str:
     """A step's name in words, to stand within a sentence. `steps` are those that it is one of."""
     causes = name.split("+")
     if name == "queue" and any(step["name"] == "model" for step in steps):
-        return "delay taken by speed, before the boundary"
+        return "delay taken by speed"
     words = ["order" if cause == "order" and len(causes) > 1 else CAUSES[cause] for cause in causes]
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 

@@ -32,6 +32,7 @@ from tmasim.sim.calibration.variations import (
     FACTOR_FLIGHTS,
     changed,
     searches,
+    with_higher_speeds,
     with_longer_flows,
     with_tighter_gaps,
 )
@@ -142,7 +143,7 @@ class _Fit:
 
     def _unbiased(self, calibration: Calibration) -> Calibration:
         """Time that the queue leaves unexplained is put down to the routes. Where it has too much, and the
-        routes have none to give, the gaps are too long.
+        routes have none to give, the gaps are too long, or with no queue the speeds too low.
         """
         rows, real_s = self.timed.index.to_numpy(), self.timed.landing_s.mean()
         in_flight_s = _IN_FLIGHT_S + _LOST_SLOTS * self.timed.beyond_s.mean()
@@ -157,11 +158,7 @@ class _Fit:
             changed(calibration, "controllers", busy_s=one) for one in range(0, busy_s + 300, 3)
         ] * is_enough
         ladder = ladder or [with_longer_flows(calibration, more_s) for more_s in range(0, 150, 3)]
-        shorter = (
-            with_tighter_gaps
-            if len(self._pairs) >= _SEARCH_PAIRS
-            else lambda one, steps: with_longer_flows(one, -3 * steps)
-        )
+        shorter = with_tighter_gaps if len(self._pairs) >= _SEARCH_PAIRS else with_higher_speeds
         ladder[:0] = [shorter(ladder[0], steps) for steps in range(40, 0, -1)]
         above = bisect_left(ladder, 0.0, hi=len(ladder) - 1, key=bias_s)
         return min(ladder[max(above - 1, 0) : above + 1], key=lambda one: abs(bias_s(one)))

@@ -6,12 +6,14 @@ from datetime import time
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tmasim.scenarios.model.calibration import ApproachSpeed, Calibration, UsualFlow
+from tmasim.scenarios.model.calibration import ApproachSpeed, Calibration, LevelSegment, UsualFlow
 from tmasim.scenarios.model.profiles import Floats
 from tmasim.scenarios.model.separation import recat_class, separation_s
 from tmasim.scenarios.settings.scenario import Scenario
+from tmasim.sim.aircraft.calibrated_descents import descending_nm
 from tmasim.sim.aircraft.unimpeded import time_to_go_s
 from tmasim.sim.calibration.queue import Runways, Waiting
+from tmasim.sim.calibration.tracks import DESCENT_FT_NM
 from tmasim.sim.calibration.traffic import CLASSES, Traffic, direct_s
 
 DAY_S = 86_400
@@ -63,7 +65,11 @@ def usual_s(calibration: Calibration, traffic: Traffic) -> Floats:
 
 def least_s(calibration: Calibration, traffic: Traffic) -> Floats:
     """By flight and threshold: by the shortest route, at the calibrated speeds."""
-    return traffic.direct_s + slowing_s(calibration.speeds, traffic.direct_s) + ON_WAYPOINTS_S
+    return (
+        traffic.direct_s
+        + slowing_s(calibration.speeds, calibration.levels, traffic.direct_s)
+        + ON_WAYPOINTS_S
+    )
 
 
 def drawn_s(calibration: Calibration, traffic: Traffic, mean_s: Floats) -> Floats:
@@ -74,13 +80,17 @@ def drawn_s(calibration: Calibration, traffic: Traffic, mean_s: Floats) -> Float
     return quickest_s + spare_s * np.exp(sigma * traffic.draws[:, :1] - sigma**2 / 2)
 
 
-def slowing_s(speeds: Sequence[ApproachSpeed], free_s: ArrayLike = np.inf) -> Floats:
-    """What these speeds add on routes that an unhindered jet flies in these times."""
+def slowing_s(
+    speeds: Sequence[ApproachSpeed], levels: Sequence[LevelSegment] = (), free_s: ArrayLike = np.inf
+) -> Floats:
+    """What these speeds and levels add on routes that an unhindered jet flies in these times."""
     if not speeds:
         return np.zeros(np.shape(free_s))
     miles = np.linspace(speeds[0].to_go_nm, speeds[-1].to_go_nm)
     indicated_kt = np.interp(miles, [one.to_go_nm for one in speeds], [one.speed_kt for one in speeds])
-    pace_s = 3600 / (indicated_kt * (1 + _TRUE_PER_NM * miles))
+    pace_s = 3600 / (
+        indicated_kt * (1 + _TRUE_PER_NM * descending_nm(miles, DESCENT_FT_NM * miles, levels, 0))
+    )
     own_s = np.append(0, np.cumsum(np.diff(miles) * (pace_s[1:] + pace_s[:-1]) / 2))
     jet_s = time_to_go_s(miles)
     return np.asarray(np.interp(np.asarray(free_s, float), jet_s, own_s - jet_s + jet_s[0]))

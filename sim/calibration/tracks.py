@@ -15,7 +15,7 @@ LEAST_TRACKS = 10
 _TO_GO_NM = np.array([4, 7, 10, 14, 20, 27, 35, 45, 60, 80])
 _BANDS_FT = (LEVEL_FLOOR_FT, 5_500, 9_500, 30_000)
 _STEP_S = 20
-_DESCENT_FT_NM = 310
+DESCENT_FT_NM = 310
 _LAP_RAD = 3 * np.pi
 """No approach without a hold turns this far to one side."""
 
@@ -63,7 +63,7 @@ def levels(rows: pd.DataFrame) -> Iterator[LevelSegment]:
     level = rows[rows.is_level]
     for _, band in level.groupby(pd.cut(level.height_ft, _BANDS_FT), observed=True):
         height_ft, lengths_nm = band.height_ft.mean(), np.linspace(0, 30, 301)
-        reach_nm = (routes_nm - below_nm - height_ft / _DESCENT_FT_NM).clip(0)
+        reach_nm = (routes_nm - below_nm - height_ft / DESCENT_FT_NM).clip(0)
         flown_nm = np.minimum(lengths_nm[:, None], reach_nm).mean(axis=1)
         length_nm = lengths_nm[np.abs(flown_nm - band.step_nm.sum() / len(routes_nm)).argmin()]
         below_nm += length_nm

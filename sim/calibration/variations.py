@@ -63,3 +63,14 @@ def with_tighter_gaps(calibration: Calibration, steps: int) -> Calibration:
     no_queue = round(runway.no_queue_factor - 0.005 * steps, 3)
     long_queue = round(min(runway.long_queue_factor - 0.002 * steps, no_queue), 3)
     return changed(calibration, "runway", no_queue_factor=no_queue, long_queue_factor=long_queue)
+
+
+def with_higher_speeds(calibration: Calibration, steps: int) -> Calibration:
+    """Mean speeds include those of flights that were slowed for traffic. None is raised past 250 kt."""
+    speeds = (
+        one.model_copy(
+            update={"speed_kt": max(min(round(one.speed_kt * (1 + 0.0012 * steps)), 250), one.speed_kt)}
+        )
+        for one in calibration.speeds
+    )
+    return calibration.model_copy(update={"speeds": tuple(speeds)})

@@ -61,9 +61,9 @@ def model_error(summary: Summary) -> str:
         {key: summary["against_current"][key]["model_error"] for key in NOUNS},
     )
     said = [
-        f"{amount(key, error)} ({error / headline[f'real_{key}']:+.1%})".replace("%", " %").replace(
-            "(-", "(−"
-        )
+        f"{amount(key, error)} ({error / headline[f'real_{key}']:+.1%})".replace(
+            "%", "\N{NO-BREAK SPACE}%"
+        ).replace("(-", "(−")
         for key, error in errors.items()
         if error is not None and headline[f"real_{key}"]
     ]

@@ -307,7 +307,7 @@ def test_a_file_that_cannot_be_used_says_why(content, cause, tmp_path):
 
 
 def test_a_small_file_that_unpacks_out_of_all_proportion_is_refused_early(tmp_path):
-    (tmp_path / "bomb.gz").write_bytes(gzip.compress(CSV) + gzip.compress(b"\n" * 10**7) * 6)
+    (tmp_path / "bomb.gz").write_bytes(gzip.compress(CSV) + gzip.compress((b" " * 999 + b"\n") * 10**4) * 6)
     with pytest.raises(InputError, match=r"over 200 times its size; set source\.max_unpacked_mb"):
         load(tmp_path / "bomb.gz")
 

@@ -208,6 +208,7 @@ def test_paris():
 @pytest.mark.parametrize("advance_s", [0, 300])
 def test_at_paris_the_tree_planner_costs_no_more_than_the_baseline(advance_s):
     same = {"rules.max_advance_s": advance_s, "attribution.replays": False}
+    same |= {"calibration.fit": False, "flying.accuracy": "exact"}
     tree, baseline = (tmasim.replay("paris", settings=same | {"planner": name}) for name in ("tree", "fcfs"))
     assert tree.summary["headline"]["cost_kg"] <= baseline.summary["headline"]["cost_kg"]
     assert min(tree.flights.shift_s.min(), baseline.flights.shift_s.min()) >= -advance_s
