@@ -45,8 +45,9 @@ def require_match(calibration: Calibration, airspace: Airspace, origin: str) -> 
             f"{_boundary(airspace)}; calibrate again with that one"
         )
     named = {one.threshold for one in calibration.flows}
+    named |= {name for pair in calibration.independent for name in pair.split("/")}
     if unknown := sorted(named - set(airspace.thresholds)):
-        raise InputError(f"{origin}: flows: {airspace.airport} has no threshold {unknown[0]!r}")
+        raise InputError(f"{origin}: {airspace.airport} has no threshold {unknown[0]!r}")
 
 
 def calibration_toml(calibration: Calibration) -> str:

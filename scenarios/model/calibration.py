@@ -156,6 +156,8 @@ class Calibration(Settings):
     """The flights that had a landing time."""
     doubted_runways: tuple[str, ...] = ()
     """Labels of the source that are wrong. Their flights have no known runway or landing time."""
+    independent: tuple[str, ...] = ()
+    """Converging runways, such as "06/36R", that often take landings within a minute of each other."""
     assumed: tuple[str, ...] = ()
     """Where there was too little to learn from."""
     runway: RunwayUse

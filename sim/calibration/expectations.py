@@ -21,7 +21,7 @@ from tmasim.sim.engine.arrival import Expected
 _HOUR_FACTORS = (0.6, 4)
 _AROUND = 5
 """A wait is smoothed over so many flights, or a planner could gain by pairing off their chance gaps."""
-_AHEAD_S = 35
+_AHEAD_S = 70
 """An observed hour is aimed this far ahead, since a flight loses time more easily than it makes any up."""
 _CLOSED_UP = 0.96
 _NEVER_S = -1 << 40

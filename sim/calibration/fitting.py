@@ -179,6 +179,7 @@ class _Fit:
             days=dates.nunique(),
             flights=len(timed),
             doubted_runways=self._scenario.source.doubted_runways or doubted_in(self._day.notes),
+            independent=tuple(sorted(gaps.independent_runways(timed, airspace))),
             runway=gaps.runway_use(self._pairs, timed, practice.rule_gaps_s(self._scenario), self._assumed),
             gaps=tuple(gaps.by_wake_pair(self._pairs)) if traffic.has_types else (),
             configurations=tuple(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.calibration import PairGap, RunwayUse
 from tmasim.scenarios.model.profiles import Floats
 from tmasim.sim.calibration.traffic import CLASSES
@@ -17,6 +18,7 @@ _MISSED_FACTOR = 1.6
 """A gap that is this many times its pair's usual one may hide a flight that the receivers missed."""
 _THREE_MILES_S, _REDUCED_S = 78, 65
 _LEAST_BUFFER_S, _USUAL_MARGIN_S, _USUAL_SCATTER_S = 4, 15, 10
+_PARALLEL_DEG, _AT_ONCE_S, _AT_ONCE_SHARE = 15, 45, 0.15
 _APPROACH_KT = 140
 _WIND_PAIRS, _WIND_SPREAD_KT = 200, 4
 
@@ -94,3 +96,19 @@ def _by_headwind(pairs: pd.DataFrame, headwinds_kt: pd.Series, assumed: list[str
         assumed.append("The headwind varied too little to learn from, so gaps are taken to keep their miles.")
     mean_kt = (known.headwind_kt if len(known) else headwinds_kt).mean()
     return {"headwind_kt": round(np.clip(mean_kt, -60, 100)), "longer_per_kt": round(share, 4)}
+
+
+def independent_runways(flights: pd.DataFrame, airspace: Airspace) -> Iterator[str]:
+    """The converging pairs for which the real landings show that no gap is kept between the two."""
+    landed = flights[flights.threshold != ""].sort_values("landing_s")
+    steps = pd.DataFrame(
+        {"one": landed.threshold, "other": landed.threshold.shift(), "gap_s": landed.landing_s.diff()}
+    )
+    steps = steps[steps.gap_s < _PLAUSIBLE_S[1]]
+    for pair, gaps_s in steps.gap_s.groupby(
+        pd.Series(list(map(frozenset, steps[["one", "other"]].to_numpy())), steps.index, object), sort=False
+    ):
+        tracks_deg = [airspace.thresholds[name].track_deg for name in pair]
+        converges = np.cos(np.radians(np.ptp(tracks_deg))) < np.cos(np.radians(_PARALLEL_DEG))
+        if converges and (gaps_s < _AT_ONCE_S).sum() >= max(LEAST_PAIRS, _AT_ONCE_SHARE * len(gaps_s)):
+            yield "/".join(sorted(pair))

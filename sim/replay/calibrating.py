@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.calibration_file import read_calibration, require_match
+from tmasim.scenarios.model.calibration import Calibration
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.defaults import settled
@@ -24,12 +25,20 @@ def prepared(scenario: Scenario, day: Day) -> Scenario:
             from tmasim.sim.calibration.fitting import fitted
 
             calibration = fitted(plain, day)
-        plain = settled(scenario.with_calibration(calibration), day) if calibration else plain
+        plain = settled(under(calibration, scenario), day) if calibration else plain
     if plain.planner == "current" and not plain.calibrated:
         raise InputError(
             f"planner 'current' needs a calibration, but {_why_none(plain)}; give calibration.file"
         )
     return plain
+
+
+def under(calibration: Calibration, scenario: Scenario) -> Scenario:
+    """With it in force. A rule that the user gave for two runways comes before the calibration's."""
+    given = {frozenset(key.upper().replace(" ", "").split("/")) for key in scenario.rules.runway_pairs}
+    learnt = {key: "independent" for key in calibration.independent if frozenset(key.split("/")) not in given}
+    rules = scenario.rules.model_copy(update={"runway_pairs": learnt | scenario.rules.runway_pairs})
+    return scenario.with_calibration(calibration).model_copy(update={"rules": rules})
 
 
 def notes(scenario: Scenario, day: Day) -> Iterator[str]:

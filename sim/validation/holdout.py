@@ -27,6 +27,7 @@ from tmasim.sim.jobs.job import Job, JobResult, SharedInput, portable
 from tmasim.sim.jobs.runner import JobRunner, Workforce
 from tmasim.sim.jobs.store import JobStore
 from tmasim.sim.kpis.sides import real_side
+from tmasim.sim.replay.calibrating import under
 from tmasim.sim.replay.running import replay, simulate
 
 WITH_TRACKS = ("time_s", "distance_nm", "fuel_kg", "level_s")
@@ -65,9 +66,7 @@ def calibrate(scenario: Scenario, day: Day, workforce: Workforce) -> Validated:
     is_held = arrivals.day.isin(dates) if dates else np.arange(len(arrivals)) // _BLOCK % 2 == 1
     if (part := fitted(settled(scenario, day), day, arrivals.flight_id[~is_held])) is None:
         return Validated(scenario, calibration, pd.DataFrame(), False, day.notes)
-    current, files = portable(
-        settled(scenario.with_calibration(part), day).model_copy(update={"planner": "current"})
-    )
+    current, files = portable(settled(under(part, scenario), day).model_copy(update={"planner": "current"}))
     parts = (
         [one[1:] for one in days_of(current, day, starts) if one[0] in dates] if dates else [(current, day)]
     )

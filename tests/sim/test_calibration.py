@@ -19,8 +19,9 @@ from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.scenarios.model.calibration import ApproachSpeed, LevelSegment, UsualFlow
 from tmasim.scenarios.model.times import unix_s, utc_times
 from tmasim.sim.calibration.fitting import fitted
+from tmasim.sim.calibration.gaps import independent_runways
 from tmasim.sim.engine.fleet_loading import load_fleet
-from tmasim.sim.replay.calibrating import prepared
+from tmasim.sim.replay.calibrating import prepared, under
 from tmasim.sim.replay.running import fly, replay_with_kpis
 
 QUICK = {"search.work_limit": 200_000}
@@ -269,3 +270,15 @@ def test_idle_descents_of_another_model_are_credited_with_no_better_descent(real
     )
     (descents,) = (step for step in run.summary["attribution"] if step["name"] == "descents")
     assert abs(descents["time_s"]) <= 5 and abs(descents["fuel_kg"]) <= 5
+
+
+@pytest.mark.parametrize(
+    ("other", "apart_s", "found"), [("27", 20, ["18R/27"]), ("27", 60, []), ("18C", 20, [])]
+)
+def test_converging_runways_are_independent_where_real_landings_show_it(other, apart_s, found):
+    scenario, _ = random_case(1)
+    landings_s = [120 * pair + after_s for pair in range(15) for after_s in (0, apart_s)]
+    flights = pd.DataFrame({"threshold": ["18R", other] * 15, "landing_s": landings_s})
+    assert list(independent_runways(flights, scenario.airspace)) == found
+    rules = under(TRUTH.model_copy(update={"independent": tuple(found)}), scenario).rules
+    assert rules.runway_pairs == dict.fromkeys(found, "independent")
