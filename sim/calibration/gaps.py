@@ -110,5 +110,10 @@ def independent_runways(flights: pd.DataFrame, airspace: Airspace) -> Iterator[s
     ):
         tracks_deg = [airspace.thresholds[name].track_deg for name in pair]
         converges = np.cos(np.radians(np.ptp(tracks_deg))) < np.cos(np.radians(_PARALLEL_DEG))
-        if converges and (gaps_s < _AT_ONCE_S).sum() >= max(LEAST_PAIRS, _AT_ONCE_SHARE * len(gaps_s)):
+        is_used = any(pair <= set(one.landing) for one in airspace.configurations)
+        if (
+            converges
+            and is_used
+            and (gaps_s < _AT_ONCE_S).sum() >= max(LEAST_PAIRS, _AT_ONCE_SHARE * len(gaps_s))
+        ):
             yield "/".join(sorted(pair))

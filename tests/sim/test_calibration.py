@@ -13,6 +13,7 @@ import pytest
 import tmasim
 from tests.sim.closed_loop_cases import random_case
 from tests.sim.made_up_airport import GAPS_S, TRUTH, UNIMPEDED_S, as_crossings, flown, landings_s
+from tests.sim.test_rnav_replay import loaded, table
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.calibration_file import calibration_toml, read_calibration
 from tmasim.scenarios.io.scenario_file import with_settings
@@ -276,7 +277,7 @@ def test_idle_descents_of_another_model_are_credited_with_no_better_descent(real
     ("other", "apart_s", "found"), [("27", 20, ["18R/27"]), ("27", 60, []), ("18C", 20, [])]
 )
 def test_converging_runways_are_independent_where_real_landings_show_it(other, apart_s, found):
-    scenario, _ = random_case(1)
+    scenario, _ = loaded(table(4, 30), [{"landing": ["18R", other]}])
     landings_s = [120 * pair + after_s for pair in range(15) for after_s in (0, apart_s)]
     flights = pd.DataFrame({"threshold": ["18R", other] * 15, "landing_s": landings_s})
     assert list(independent_runways(flights, scenario.airspace)) == found
