@@ -7,11 +7,10 @@ from cmath import rect
 from datetime import date, time
 from math import radians
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from tmasim.scenarios.settings.base import Settings
+from tmasim.scenarios.settings.base import Settings, TimeZone
 
 FORMAT_VERSION = 1
 
@@ -148,7 +147,7 @@ class Calibration(Settings):
     radius_nm: float = Field(gt=0)
     """The boundary, where it is no polygon."""
     boundary: tuple[tuple[float, float], ...] = ()
-    time_zone: str = "UTC"
+    time_zone: TimeZone = "UTC"
     first_day: date
     last_day: date
     days: _Count
@@ -169,15 +168,6 @@ class Calibration(Settings):
     flows: tuple[UsualFlow, ...] = Field(min_length=1)
     speeds: tuple[ApproachSpeed, ...] = ()
     levels: tuple[LevelSegment, ...] = ()
-
-    @field_validator("time_zone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone such as 'Europe/London'") from None
-        return name
 
     @field_validator("speeds")
     @classmethod

@@ -2,14 +2,13 @@
 
 from os import PathLike
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
 from tmasim.scenarios.model.aircraft import DEFAULT_TYPE, aircraft
 from tmasim.scenarios.model.limits import Approach
 from tmasim.scenarios.model.runways import MOST_LANDING_RUNWAYS, Configuration, Threshold
-from tmasim.scenarios.settings.base import Settings
+from tmasim.scenarios.settings.base import Settings, TimeZone
 from tmasim.scenarios.settings.file_names import FileName
 
 DateOrder = Literal["day-first", "month-first"]
@@ -39,7 +38,7 @@ class Source(Settings):
     doubted_runways: tuple[str, ...] | None = None
     """Runway labels of a table that are wrong. Their flights have no known runway or landing time. Unset,
     they are the calibration file's, or else are found from the landing times."""
-    time_zone: str = "UTC"
+    time_zone: TimeZone = "UTC"
     """The zone of times that name none, such as "Europe/Paris"."""
     encoding: str | None = None
     """The code page of files that are neither Unicode nor Windows-1252, such as "cp1250"."""
@@ -91,15 +90,6 @@ class Source(Settings):
     @classmethod
     def _one_for_a_list(cls, given: object) -> object:
         return () if given in (None, "") else [str(given)] if isinstance(given, str | PathLike) else given
-
-    @field_validator("time_zone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone such as 'UTC' or 'Europe/Paris'") from None
-        return name
 
     @field_validator("encoding")
     @classmethod
