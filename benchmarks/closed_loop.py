@@ -23,8 +23,8 @@ from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.replay.calibrating import prepared
+from tmasim.sim.replay.flown_day import fly
 from tmasim.sim.replay.loading import load_day
-from tmasim.sim.replay.running import fly
 
 DAYS = {"Heathrow": (HEATHROW, "EGLL"), "Schiphol": (SCHIPHOL, "EHAM")}
 BUFFERS_S = {"managed": (0, 4, 8, 12), "vectored": (0, 6, 12, 18)}

@@ -76,7 +76,7 @@ class OneTreeAllDay(RnavPlanner):
 
 
 def replay_with(planner: Planner, scenario: Scenario, day: Day) -> FlownRun:
-    with patch("tmasim.sim.replay.running.planner_for", return_value=planner):
+    with patch("tmasim.sim.replay.flown_day.planner_for", return_value=planner):
         return replay(scenario, day)
 
 

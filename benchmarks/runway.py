@@ -19,7 +19,7 @@ from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.sim.engine import demand
 from tmasim.sim.kpis.comparison import bounds
 from tmasim.sim.replay.calibrating import prepared
-from tmasim.sim.replay.running import fly
+from tmasim.sim.replay.flown_day import fly
 
 PLAIN = {"calibration.fit": False, "flying.accuracy": "exact"}
 

@@ -28,7 +28,8 @@ from tmasim.sim.jobs.runner import JobRunner, Workforce
 from tmasim.sim.jobs.store import JobStore
 from tmasim.sim.kpis.sides import real_side
 from tmasim.sim.replay.calibrating import under
-from tmasim.sim.replay.running import replay, simulate
+from tmasim.sim.replay.flown_day import simulate
+from tmasim.sim.replay.running import replay
 
 WITH_TRACKS = ("time_s", "distance_nm", "fuel_kg", "level_s")
 _EVERY, _MOST_DAYS, _BLOCK = 4, 6, 10

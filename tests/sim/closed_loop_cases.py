@@ -5,7 +5,7 @@ from random import Random
 
 from tests.sim.test_rnav_replay import CELL, CONFIGURATIONS, at, loaded, table, with_take_offs
 from tmasim.scenarios.io.scenario_file import with_settings
-from tmasim.sim.replay.running import fly
+from tmasim.sim.replay.flown_day import fly
 
 MIXED = ("A320", "A320", "B77W", "AT76", "C550", "A388")
 LOOSE = {"flying__accuracy": "vectored", "rules__separation_buffer_s": 6}

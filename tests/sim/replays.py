@@ -12,8 +12,9 @@ from tmasim.optim.plans import tree_plan
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.scenarios.model.day import ARRIVAL_COLUMNS, Day
 from tmasim.sim.engine.planners import planner_for
+from tmasim.sim.replay.flown_day import fly
 from tmasim.sim.replay.loading import load_day
-from tmasim.sim.replay.running import fly, replay
+from tmasim.sim.replay.running import replay
 
 FIVE_O_CLOCK = pd.Timestamp("2018-05-16T05:00Z")
 
@@ -79,7 +80,7 @@ def table_9():
     day = replace(day, arrivals=day.arrivals[day.arrivals.flight_id.isin(TABLE_9)])
     entry_s = {name: int(at(minutes[0]).timestamp()) for name, minutes in TABLE_9.items()}
     paper = SimpleNamespace(plan=lambda window: tree_plan(window, "feasible", TABLE_9_TREE, entry_s))
-    with patch("tmasim.sim.replay.running.planner_for", return_value=paper):
+    with patch("tmasim.sim.replay.flown_day.planner_for", return_value=paper):
         return replay(scenario, day)
 
 
@@ -91,7 +92,7 @@ def watched(scenario, day):
         windows.append(window)
         return planner.plan(window)
 
-    with patch("tmasim.sim.replay.running.planner_for", return_value=SimpleNamespace(plan=plan)):
+    with patch("tmasim.sim.replay.flown_day.planner_for", return_value=SimpleNamespace(plan=plan)):
         return fly(scenario, day), windows
 
 

@@ -23,7 +23,8 @@ from tmasim.sim.calibration.fitting import fitted
 from tmasim.sim.calibration.gaps import independent_runways
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.replay.calibrating import prepared, under
-from tmasim.sim.replay.running import fly, replay_with_kpis
+from tmasim.sim.replay.flown_day import fly
+from tmasim.sim.replay.running import replay_with_kpis
 
 QUICK = {"search.work_limit": 200_000}
 

@@ -17,7 +17,7 @@ from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.sim.check.checker import check
 from tmasim.sim.engine import drift
 from tmasim.sim.engine.approach_controller import ApproachController
-from tmasim.sim.replay.running import fly
+from tmasim.sim.replay.flown_day import fly
 from tmasim.sim.results.summary_text import verdict
 
 lost_pairs = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "second_count.py"))["lost_pairs"]

@@ -13,7 +13,7 @@ from tmasim.scenarios.model.profiles import LegTimes
 from tmasim.scenarios.model.runways import Threshold
 from tmasim.sim.aircraft.fuel import fuel_kg
 from tmasim.sim.engine.fleet_loading import load_fleet
-from tmasim.sim.replay.running import fly
+from tmasim.sim.replay.flown_day import fly
 
 NOW_S = at(0).timestamp()
 

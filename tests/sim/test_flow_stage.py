@@ -4,7 +4,8 @@ from tests.sim.replays import arlanda, at, day_of
 from tmasim.scenarios.errors import InputError
 from tmasim.sim.flow.acceptance_rate import ground_delays, notes
 from tmasim.sim.flow.landing_slots import landing_closures
-from tmasim.sim.replay.running import fly, replay
+from tmasim.sim.replay.flown_day import fly
+from tmasim.sim.replay.running import replay
 
 CUT = {"start": at(0), "end": at(90), "landings_per_hour": 10}
 FLIGHTS = [(f"F{number}", "HMR", 3 * number) for number in range(8)]

@@ -6,8 +6,8 @@ import pytest
 import tmasim
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.scenario_file import BUNDLED, resolve
+from tmasim.sim.replay.flown_day import fly
 from tmasim.sim.replay.loading import load_day
-from tmasim.sim.replay.running import fly
 from tmasim.sim.results import folder
 
 PRIVATE = "my private work"

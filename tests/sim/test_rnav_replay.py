@@ -11,8 +11,9 @@ import pytest
 import tmasim
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.scenarios.model.day import TAKE_OFF_COLUMNS
+from tmasim.sim.replay.flown_day import fly
 from tmasim.sim.replay.loading import load_day
-from tmasim.sim.replay.running import fly, replay
+from tmasim.sim.replay.running import replay
 
 NOON = pd.Timestamp("2024-06-01T12:00Z")
 CONFIGURATIONS = [["18R"], ["18C"], ["18R", "18C"], ["18C", "18R", "18L"], ["18R", "27"], ["18C", "22"]]

@@ -16,7 +16,7 @@ from tmasim.scenarios.model.separation import separation_s, wake_classes
 from tmasim.sim.check.checker import check
 from tmasim.sim.engine.defaults import settled
 from tmasim.sim.kpis.fairness import delay_by_class, delays
-from tmasim.sim.replay.running import fly
+from tmasim.sim.replay.flown_day import fly
 
 INPUTS = Path(__file__).parent / "inputs"
 ONE_RUNWAY = {"airspace.configurations": [{"landing": ["36L"]}]}

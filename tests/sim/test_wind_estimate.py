@@ -9,8 +9,9 @@ from tests.sim.replays import arlanda, at
 from tests.sim.windy_day import blowing, windy_day
 from tmasim.ingest.tracks.pressure_altitudes import with_true_altitudes
 from tmasim.sim.engine.fleet_loading import load_fleet
+from tmasim.sim.replay.flown_day import fly
 from tmasim.sim.replay.loading import load_day
-from tmasim.sim.replay.running import fly, replay
+from tmasim.sim.replay.running import replay
 from tmasim.sim.results import folder
 
 HEIGHTS_FT = np.array([2_000, 5_000, 10_000, 14_000.0])

@@ -25,8 +25,9 @@ from tmasim.sim.jobs.runner import JobsCancelledError, Workforce
 from tmasim.sim.jobs.store import JobStore
 from tmasim.sim.period.replaying import is_period, replay_period
 from tmasim.sim.replay.calibrating import as_today
+from tmasim.sim.replay.flown_day import fly
 from tmasim.sim.replay.loading import load_day
-from tmasim.sim.replay.running import fly, replay_with_current
+from tmasim.sim.replay.running import replay_with_current
 from tmasim.sim.replay.start_up import load_day_while_compiling
 from tmasim.sim.results import folder
 from tmasim.sim.results.private_paths import with_files_found

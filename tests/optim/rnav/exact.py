@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from tmasim.optim import highs
 from tmasim.optim.rnav import window_search
 from tmasim.sim.engine.defaults import settled
-from tmasim.sim.replay.running import fly
+from tmasim.sim.replay.flown_day import fly
 
 
 def solve_exactly(problem, precedence, longest_delay_s, time_limit_s=60):

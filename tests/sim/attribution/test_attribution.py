@@ -21,6 +21,7 @@ from tmasim.sim.aircraft.fuel import fuel_kg
 from tmasim.sim.aircraft.tracks import tracks_of
 from tmasim.sim.attribution import ATTRIBUTED, label, pooled
 from tmasim.sim.attribution.real_queue import met_no_queue
+from tmasim.sim.replay import flown_day
 from tmasim.sim.replay import running as replaying
 
 NOTHING = pd.Series({"time_s": 4, "distance_nm": 0.3, "fuel_kg": 3})
@@ -132,10 +133,10 @@ def test_on_the_grid_the_planner_is_one_step():
 
 
 def test_the_setting_and_a_plain_replay_run_no_extra_replays():
-    with patch.object(replaying, "simulate", wraps=replaying.simulate) as simulate:
+    with patch.object(flown_day, "Simulation", wraps=flown_day.Simulation) as simulation:
         assert "attribution" not in replaying.replay(scenario(ENTRIES), busy_day(0)).summary
         run = explained(busy_day(0), **{"attribution.replays": False})
-    assert simulate.call_count == 2
+    assert simulation.call_count == 2
     merged = steps_of(busy_run()).loc[["queue", "order", "trees"]].sum()
     assert steps_of(run).loc["queue+order+trees"].to_dict() == pytest.approx(merged.to_dict(), abs=0.01)
 
