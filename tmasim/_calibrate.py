@@ -56,7 +56,7 @@ def calibrate(
 
     Args:
         out: The folder for calibration.toml, and for the test's report.html, validation.json and
-        validation.csv.
+            validation.csv.
 
     Raises:
         InputError: The message names the file or setting, and the cause.

@@ -68,14 +68,15 @@ def _reachable_ft(lowest: Raster, airspace: Airspace) -> NDArray:
     at_nm = lowest.centres_nm
     heights_ft = [one.highest_ft(one.length_nm + np.abs(at_nm - one.join_nm)) - UNDER_FT for one in finals]
     height_ft = np.maximum(np.min(heights_ft, axis=0) if finals else np.inf, _UNKNOWN_FT)
-    return STEP_FT * (np.maximum(airspace.elevation_ft + height_ft, np.nanmin(lowest.values_ft)) // STEP_FT)
+    altitude_ft = np.maximum(airspace.elevation_ft + height_ft, np.nanmin(lowest.values_ft))
+    return STEP_FT * np.floor(altitude_ft / STEP_FT)
 
 
 def floor_under(lowest: Raster, airspace: Airspace) -> Raster:
     """From the bottom of the volume. Away from the tracks it is no lower than the nearest."""
     is_unknown = np.isnan(lowest.values_ft)
     nearest_ft = lowest.values_ft.copy()
-    while np.isnan(nearest_ft).any():
+    while 0 < np.isnan(nearest_ft).sum() < nearest_ft.size:
         for here, beside, _ in _neighbours():
             np.copyto(nearest_ft[here], nearest_ft[beside], where=np.isnan(nearest_ft[here]))
     unknown_ft = airspace.elevation_ft + np.maximum(_UNKNOWN_FT, _UNKNOWN_FT_NM * np.abs(lowest.centres_nm))
@@ -85,7 +86,7 @@ def floor_under(lowest: Raster, airspace: Airspace) -> Raster:
         before_ft = floor_ft.copy()
         for here, beside, cells in _neighbours():
             np.minimum(floor_ft[here], floor_ft[beside] + _RISE_FT_NM * _CELL_NM * cells, out=floor_ft[here])
-        if np.array_equal(floor_ft, before_ft):
+        if np.array_equal(floor_ft, before_ft, equal_nan=True):
             return Raster(_CELL_NM, STEP_FT * np.floor(floor_ft / STEP_FT))
 
 

@@ -10,6 +10,7 @@ import tmasim
 from tests.ingest.runway_traffic import MINUTE, landing, landing_sets, load_with, notes_of, table_of, take_off
 from tests.ingest.synthetic import NOON, seconds_off
 from tmasim.ingest import loading
+from tmasim.ingest.airspace.limits import with_limits
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.sim.replay.loading import load_day
@@ -79,7 +80,7 @@ def test_a_stored_day_keeps_its_departures_and_follows_the_file_setting(traffic,
     assert read_day(tmp_path / "day")[0].climbs.equals(day.climbs)
     stored = with_settings(scenario, {"stored_day": tmp_path / "day"})
     again, same = load_day(stored)
-    assert (again, same.take_offs.equals(day.take_offs)) == (stored, True)
+    assert (again, same.take_offs.equals(day.take_offs)) == (with_limits(stored, day)[0], True)
     assert set(same.notes) >= set(day.notes)
 
     (tmp_path / "out.csv").write_text(TABLE)

@@ -24,5 +24,5 @@ def test_every_field_of_the_schema_has_a_row_with_its_meaning():
 def test_the_settings_that_a_page_names_exist(page):
     sections = "|".join({key.partition(".")[0] for key in MEANINGS if "." in key})
     named = re.findall(rf"(?:`|--set |--vary )((?:{sections})\.[a-z_.]*[a-z])", page.read_text("utf-8"))
-    keys = [name for name in named if not re.search(r"\.(csv|json|png|md|py)$", name)]
+    keys = [name for name in named if not re.search(r"\.(csv|json|toml|png|md|py)$", name)]
     assert [key for key in keys if not any(f"{known}.".startswith(f"{key}.") for known in MEANINGS)] == []
