@@ -200,7 +200,7 @@ def assert_all_land_on_short_routes(run):
 
 
 def test_paris():
-    run = tmasim.replay("paris")
+    run = tmasim.replay("paris", settings={"flying.go_around_share": 0})  # a circuit is no short route
     assert_all_land_on_short_routes(run)
     assert "Planned entry to the threshold" in run._repr_html_()
 
