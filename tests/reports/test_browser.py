@@ -65,8 +65,9 @@ def test_play_runs_the_clock(page):
     before = clock.inner_text()
     page.get_by_role("button", name="Play", exact=True).click()
     clock.filter(has_not_text=before).wait_for()
-    page.get_by_label("Time of day").dispatch_event("input")
-    assert clock.inner_text() > before
+    playing = clock.inner_text()
+    page.get_by_label("Time of day").dispatch_event("input")  # stops the clock, at the slider's last step
+    assert playing > before
 
 
 def test_the_flights_sort_by_value_and_can_be_searched(page):
