@@ -51,7 +51,7 @@ def expectations(
     calibration = scenario.calibrated
     assert calibration
     traffic = Traffic.of(scenario, day, winds, calibration.time_zone, due_s)
-    transit_s = practice.drawn_s(calibration, traffic, practice.usual_s(calibration, traffic))
+    transit_s = practice.drawn_s(calibration, traffic)
     demand = _after_closures(practice.demand(calibration, traffic, transit_s), traffic, closures)
     runways = practice.runways(scenario, traffic)
     if scenario.rules.separation == "observed":
@@ -111,9 +111,7 @@ def _as_observed(scenario: Scenario, real: Day, winds: Winds, runways: Runways) 
     if not (landings := queued_hours(real)):
         return runways
     traffic = Traffic.of(scenario, real, winds, calibration.time_zone)
-    demand = practice.demand(
-        calibration, traffic, practice.drawn_s(calibration, traffic, practice.usual_s(calibration, traffic))
-    )
+    demand = practice.demand(calibration, traffic, practice.drawn_s(calibration, traffic))
     first = min(runways.first_hour, int(traffic.entry_s.min() // 3600))
     runways = runways._replace(first_hour=first, hour_factor=np.ones(max(landings) // 3600 - first + 2))
 

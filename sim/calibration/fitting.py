@@ -129,7 +129,7 @@ class _Fit:
         return Calibration.model_validate(best.model_dump() | {"hours": hours, "assumed": assumed})
 
     def _transit_s(self, calibration: Calibration) -> Floats:
-        return practice.drawn_s(calibration, self._traffic, practice.usual_s(calibration, self._traffic))
+        return practice.drawn_s(calibration, self._traffic)
 
     def _searched(self, best: Calibration, in_detail: bool) -> Calibration:
         """One round. The routes' times move the queue, and the queue moves them."""
@@ -265,7 +265,7 @@ class _Fit:
         rows, mean_s = timed.index.to_numpy(), practice.usual_s(calibration, traffic)
         due_s, transit_s = (
             traffic.entry_s[rows] + mean_s[rows, timed.column],
-            practice.drawn_s(calibration, traffic, mean_s),
+            practice.drawn_s(calibration, traffic),
         )
         real = places_moved(due_s, timed.landing_s.to_numpy())
         best = min(

@@ -72,10 +72,10 @@ def least_s(calibration: Calibration, traffic: Traffic) -> Floats:
     )
 
 
-def drawn_s(calibration: Calibration, traffic: Traffic, mean_s: Floats) -> Floats:
-    """Each flight's own time about that mean. None is quicker than its aircraft can be."""
+def drawn_s(calibration: Calibration, traffic: Traffic) -> Floats:
+    """Each flight's own time about its usual one. None is quicker than its aircraft can be."""
     quickest_s = least_s(calibration, traffic)
-    spare_s = np.maximum(mean_s - quickest_s, 1)
+    spare_s = np.maximum(usual_s(calibration, traffic) - quickest_s, 1)
     sigma = np.sqrt(np.log1p(np.minimum(calibration.controllers.route_scatter_s / spare_s, 1) ** 2))
     return quickest_s + spare_s * np.exp(sigma * traffic.draws[:, :1] - sigma**2 / 2)
 

@@ -63,8 +63,9 @@ class RouteRegression:
         traffic, flows = self._traffic, []
         by_entry_s, by_flow_s = self.named(terms_s, "entry"), self.named(terms_s, "flow")
         groups = self._flights.groupby(["entry", "column"])
+        least = min(_LEAST_LISTED, groups.size().max())
         for (entry, column), own in groups:
-            if len(own) < min(_LEAST_LISTED, groups.size().max()):
+            if len(own) < least:
                 continue
             threshold, via_nm = traffic.thresholds[column], own.via_nm.dropna().to_numpy()
             crossing = _polar(_median_nm(traffic.crossing_nm[own.index]))

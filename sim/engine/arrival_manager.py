@@ -169,9 +169,7 @@ class ArrivalManager:
     def plan_in_the_air(self, arrival: Arrival, ahead: Trajectory, notice: Notice) -> Trajectory | None:
         """A way from where a flight is that is clear of a new closure. None if it needs none or has none."""
         now_s, step_nm = ahead.times_s[0], ahead.places_nm[1] - ahead.places_nm[0]
-        only_new = replace(
-            self._rnav_window((), now_s), in_flight=(), take_offs_s={}, closures=(notice.closure,)
-        )
+        only_new = self._window_with_only(now_s, closures=(notice.closure,))
         if self._network.is_clear(only_new, ahead) or not step_nm:
             return None
         flight = replace(
@@ -207,15 +205,13 @@ class ArrivalManager:
         known = (notice.as_planned for notice in self._notices if notice.announced_s <= now_s)
         if not (events := tuple(one for one in known if not one.slot_s and one.end_s >= now_s)):
             return [True] * len(ways)
-        window = replace(self._rnav_window((), now_s), in_flight=(), take_offs_s={}, closures=events)
+        window = self._window_with_only(now_s, closures=events)
         return [self._network.is_clear(window, way) for way in ways]
 
     def leaves_room_for(self, way: Trajectory, now_s: int) -> bool:
         """Whether the plans of the flights that have not entered are clear of an amended one."""
         later = tuple(one.cleared for one in self._fixed.values() if not one.passed_s)
-        return self._network.is_clear(
-            replace(self._rnav_window((), now_s), in_flight=later, take_offs_s={}, closures=()), way
-        )
+        return self._network.is_clear(self._window_with_only(now_s, in_flight=later), way)
 
     def admit(self, arrival: Arrival, now_s: int) -> bool:
         """Whether a flight may enter. One that is behind its time may, unless that is unsafe."""
@@ -385,6 +381,11 @@ class ArrivalManager:
         window = self._window(flights, "", now_s, now_s)
         assert isinstance(window, RnavWindow)
         return window
+
+    def _window_with_only(
+        self, now_s: int, in_flight: tuple[Trajectory, ...] = (), closures: tuple[Closure, ...] = ()
+    ) -> RnavWindow:
+        return replace(self._rnav_window((), now_s), in_flight=in_flight, take_offs_s={}, closures=closures)
 
     @cached_property
     def _planner_in_the_air(self) -> Planner:
