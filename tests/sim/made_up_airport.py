@@ -67,7 +67,7 @@ def flown(days=8, rates=(8, 12, 38, 44, 36, 20, 8), start="04:00"):
 def landings_s(scenario, day, calibration):
     scenario = scenario.with_calibration(calibration)
     traffic = Traffic.of(scenario, day, load_fleet(scenario, day).winds, calibration.time_zone)
-    transit_s = practice.drawn_s(calibration, traffic, practice.usual_s(calibration, traffic))
+    transit_s = practice.drawn_s(calibration, traffic)
     return land(practice.demand(calibration, traffic, transit_s), practice.runways(scenario, traffic)).time_s
 
 
