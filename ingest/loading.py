@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tmasim.ingest.airspace import directions, runway_use
-from tmasim.ingest.airspace.airports import find_airport
+from tmasim.ingest.airspace.airports import find_airport, is_airport
 from tmasim.ingest.airspace.drawing import BoundaryChoice, draw, nearest_entries
 from tmasim.ingest.airspace.final_length import find_final_length
 from tmasim.ingest.airspace.runway_notes import with_runway_notes
@@ -172,6 +172,8 @@ def _day(
     threshold = table.threshold.mask(closed & (table.threshold == ""), table.runway)
     table = table.assign(threshold=threshold.where(threshold.isin(airspace.thresholds), ""))
     arrivals = table.assign(entry=entry, runway=runway)[list(ARRIVAL_COLUMNS)]
+    if (named := table.origin.map(is_airport).astype(bool)).any():
+        arrivals["origin"] = table.origin.where(named, "").astype(object)
     for name in ("entry_time", "landing_time"):
         arrivals[name] = pd.to_datetime(arrivals[name], utc=True).astype("datetime64[ns, UTC]")
     total = len(arrivals) + len(flights.set_aside)

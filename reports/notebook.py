@@ -10,10 +10,10 @@ from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.attribution import ATTRIBUTED, label
 from tmasim.sim.kpis import MEASURES
 from tmasim.sim.results.summary_text import figures, scope, sides, verdict
+from tmasim.sim.study.answer import answer
 from tmasim.sim.study.figures import FIGURES
-from tmasim.sim.study.running import Results
+from tmasim.sim.study.results import Results
 from tmasim.sim.study.sample import Sample, samples_of
-from tmasim.sim.study.statistics import answer
 
 _STUDY_FIGURES = ("time_s", "distance_nm", "fuel_kg", "changed_edges")
 _MOST_ROWS = 30
@@ -39,7 +39,7 @@ def study_html(results: Results) -> str:
     return "".join(
         [
             _heading(results.name, f"{len(results.failed)} of {len(results.table)} runs failed."),
-            *map(_paragraph, answer(samples, judge_by)),
+            *map(_paragraph, answer(results)),
             *(_means(sample, judge_by) for sample in samples),
         ]
     )

@@ -16,19 +16,24 @@ from tmasim.reports.charts import (
     Chart,
     Panel,
     Trace,
+    band,
     dots,
     joined,
     line,
     plain,
 )
 from tmasim.reports.setting_names import noun, title_of, with_value
+from tmasim.sim.kpis.intervals import INTERVAL
+from tmasim.sim.study import growth
 from tmasim.sim.study.figures import FIGURES
-from tmasim.sim.study.sample import CONFIDENCE, Sample, paired_difference
+from tmasim.sim.study.sample import Sample, margin_of, paired_difference
+from tmasim.sim.study.statistics import effects_of
 
 TRADE_OFF = ("delay_s", "distance_nm", "changed_edges", "solve_s")
 
 _MAPPED = (*TRADE_OFF, "fuel_kg", "holding_s", "violations")
 _MOST_HEAT_MAPS = 6
+_CURRENT = PALETTE[2]
 
 
 def worth_showing(means: pd.DataFrame, first: str) -> list[str]:
@@ -49,13 +54,56 @@ def decimals(key: str) -> int:
     return FIGURES[key].decimals + (FIGURES[key].unit == "min")
 
 
+def overview(sample: Sample) -> Chart | None:
+    """The picture of the answer: the figures that the study is judged by, against each setting."""
+    design, panels = sample.design, []
+    for effect in effects_of(sample, design.judge_by):
+        if effect.factor == growth.SCALE and (found := growth.curves(sample)):
+            panels.append(_growth_panel(found, design.accepted_delay_min))
+        elif effect.leader is not None and len(sample.matched(effect.factor)):
+            reference = design.baseline.get(effect.factor, effect.leader)
+            keys = filter(None, (design.judge_by, design.weigh_against))
+            panels += [factor_panel(sample, effect.factor, reference, key) for key in keys]
+    aid = "Means per flight, or per day for counts." + _bars_aid(
+        sample, "the baseline" if design.baseline else "the best"
+    )
+    return Chart(f"The answer at {sample.airport}", aid, panels) if panels else None
+
+
+def _bars_aid(sample: Sample, reference: Any) -> str:
+    return (
+        f" A bar is the {INTERVAL} of the difference from {reference}, paired by {sample.unit}: where it "
+        "does not reach the dotted line, the two differ."
+    ) * (sample.unit_count > 1 and list(sample.levels) != [growth.SCALE])
+
+
+def _growth_panel(curves: growth.Curves, accepted_min: float) -> Panel:
+    scales, traces = curves.planned.columns.to_numpy(float), []
+    for name, colour, delays_s in (
+        ("Planned", REPLAYED, curves.planned),
+        ("Current practice", _CURRENT, curves.current),
+    ):
+        if delays_s is not None:
+            means = delays_s.mean().to_numpy() / 60
+            if len(delays_s) > 1:
+                margins = np.array([margin_of(one, len(delays_s)) for one in delays_s.std()]) / 60
+                traces.append(band(scales, means - margins, means + margins, "", colour))
+            traces += [line(scales, means, name, colour), dots(scales, means, "", colour, 9)]
+    traces.append(line(scales[[0, -1]], [accepted_min] * 2, "Accepted", MUTED, 1, style={"dash": "dot"}))
+    title = (
+        f"{FIGURES[curves.key].label}, with its {INTERVAL}"
+        if len(curves.planned) > 1
+        else FIGURES[curves.key].label
+    )
+    return Panel(
+        traces, "Traffic, as a multiple of the real", "min", title, {"xaxis": _ticks(scales, list(scales))}
+    )
+
+
 def against_factor(sample: Sample, factor: str, reference: Any, keys: Sequence[str]) -> Chart:
-    aid = "Means over all else that was varied. An indicator that does not move is left out."
-    if sample.unit_count > 1:
-        aid += (
-            f" A bar is the {CONFIDENCE:.0%} interval of the difference from {reference}, paired by "
-            f"{sample.unit}: where it does not reach the dotted line, the two differ."
-        )
+    aid = "Means over all else that was varied. An indicator that does not move is left out." + _bars_aid(
+        sample, reference
+    )
     return Chart(
         f"Each indicator against the {noun(factor)}",
         aid,
@@ -77,7 +125,16 @@ def factor_panel(sample: Sample, factor: str, reference: Any, key: str) -> Panel
     if len(table) > 1 and reference in table:
         traces += _intervals(table, x, reference)
     title = FIGURES[key].label
-    if f"real_{key}" in runs and runs[f"real_{key}"].notna().any():
+    if f"current_{key}" in runs and runs[f"current_{key}"].notna().any():
+        current = sample.by_unit(factor, runs, f"current_{key}").mean().to_numpy() * scale
+        if np.ptp(current) or _is_near(current[0], means):
+            traces[0] |= {"name": "Planned", "showlegend": True}
+            traces.append(
+                dots(x, current, "Current practice", _CURRENT, 9, style={"symbol": "square"}, **hover)
+            )
+        else:
+            title += f" (current practice: {FIGURES[key].show(current[0] / scale)})"
+    elif f"real_{key}" in runs and runs[f"real_{key}"].notna().any():
         real = sample.by_unit(factor, runs, f"real_{key}").mean().mean() * scale
         if _is_near(real, means):
             traces.append(line(ends, [real, real], "Real", REAL, style={"dash": "dash"}))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tmasim.reports import study_charts
+from tmasim.reports import against_current, study_charts
 from tmasim.reports.page import (
     Block,
     Cell,
@@ -24,13 +24,16 @@ from tmasim.reports.page import (
 from tmasim.reports.run.caveats import SHOWN
 from tmasim.reports.setting_names import in_words, noun, title_of, with_value
 from tmasim.reports.study_charts import TRADE_OFF, decimals, heading
+from tmasim.sim.kpis.intervals import INTERVAL
+from tmasim.sim.study.answer import answer, case_of
 from tmasim.sim.study.figures import FIGURES, PLACE_COLUMNS
-from tmasim.sim.study.running import Results
-from tmasim.sim.study.sample import CONFIDENCE, Sample, paired_difference, samples_of
-from tmasim.sim.study.statistics import FactorEffect, answer, effects_of
+from tmasim.sim.study.results import Results
+from tmasim.sim.study.sample import Sample, paired_difference, samples_of
+from tmasim.sim.study.statistics import FactorEffect, effects_of
 
 _MOST_ROWS = 1000
 _MOST_ASSUMPTIONS = 100
+_AGAINST_CURRENT = ("time_s", "distance_nm", "fuel_kg", "cost_kg")
 _PAIRED = ("delay_s", "distance_nm", "fuel_kg", "changed_edges")
 
 
@@ -43,11 +46,18 @@ def write_report(results: Results, path: Path) -> None:
     ]
     sections.append(Section("Runs", [*_runs(results), _assumptions(results)]))
     levels = {name: own for sample in samples for name, own in sample.levels.items()}
-    findings = [in_words(line, levels) for line in answer(samples, judge_by)]
+    findings = [in_words(line, levels) for line in answer(results)]
     first, *others = findings or ["There are no two settings with results to compare."]
-    top: list[Block] = [_tiles(results), *map(Verdict, others), *_warnings(results), *_reading(results)]
+    top: list[Block] = [*_changes(samples), *map(Verdict, others), *_warnings(results)]
+    top += [*filter(None, map(study_charts.overview, samples)), _tiles(results), *_reading(results)]
     varied = listed([f"the {noun(factor.name)}" for factor in results.design.factors])
     write_page(Page(f"Study: {results.name}", f"Varies {varied}", first, top, sections), path)
+
+
+def _changes(samples: Sequence[Sample]) -> Iterator[list[Tile]]:
+    """From current practice. Several airports have theirs in the findings alone."""
+    if len(samples) == 1 and (summary := samples[0].against_current(case_of(samples[0]).runs)):
+        yield against_current.tiles(summary)
 
 
 def _tiles(results: Results) -> list[Tile]:
@@ -91,6 +101,9 @@ def _reading(results: Results) -> Iterator[Notes]:
             "A replay starts with an empty sky and its fuel is modelled. The report of a single replay says "
             "what else bears on the comparison with real flights."
         )
+    if design.baseline:
+        baseline = listed([with_value(*setting) for setting in design.baseline.items()])
+        notes.insert(0, f"The baseline has {baseline}. Each other run changes one thing from it.")
     if design.settings:
         notes.append(
             f"All runs have {listed([with_value(*setting) for setting in design.settings.items()])}."
@@ -107,7 +120,7 @@ def _sections(sample: Sample, judge_by: str) -> Iterator[Section]:
     for effect in effects_of(sample, judge_by):
         if len(sample.matched(effect.factor)):
             yield Section(title_of(effect.factor), list(_factor_blocks(sample, effect, judge_by)))
-    if maps := list(study_charts.heat_maps(sample, judge_by)):
+    if len(sample.design.baseline) < 2 and (maps := list(study_charts.heat_maps(sample, judge_by))):
         yield Section("Two settings at a time", maps)
     if sample.levels:
         yield Section("Trade-off", [study_charts.trade_off(sample), _combinations(sample, judge_by)])
@@ -128,19 +141,47 @@ def _factor_blocks(sample: Sample, effect: FactorEffect, judge_by: str) -> Itera
     means = sample.means([factor], sample.matched(factor))
     means = means.loc[[level for level in sample.levels[factor] if level in means.index]]
     keys = study_charts.worth_showing(means, judge_by)
-    reference = effect.leader if effect.leader in means.index else means.index[0]
+    reference = sample.design.baseline.get(factor, effect.leader)
+    reference = reference if reference in means.index else means.index[0]
+    if (table := _against_current(sample, factor)) is not None:
+        yield table
     yield _indicators(f"Means by {noun(factor)}", means.mean(), means, keys)
     if sample.unit_count > 1:
-        yield _differences(sample, factor, reference, [k for k in keys if k in (judge_by, *_PAIRED)])
+        yield _differences(
+            sample,
+            factor,
+            reference,
+            [k for k in keys if k in (judge_by, sample.design.weigh_against, *_PAIRED)],
+        )
     if moving := [
         key for key in keys if (means[key] * FIGURES[key].scale).round(decimals(key)).nunique() > 1
     ]:
         yield study_charts.against_factor(sample, factor, reference, moving)
 
 
+def _against_current(sample: Sample, factor: str) -> Table | None:
+    runs = sample.matched(factor)
+    keys = [key for key in _AGAINST_CURRENT if runs[f"current_{key}"].notna().all()]
+    if not keys or sample.unit_count < 2:
+        return None
+    levels = [level for level in sample.levels[factor] if level in set(runs[factor])]
+    columns: dict[str, list[Any]] = {title_of(factor): list(map(str, levels))}
+    for key in keys:
+        own, current = (sample.by_unit(factor, runs, side + key) for side in ("", "current_"))
+        columns[heading(key)] = [_difference(key, own[level], current[level]) for level in levels]
+    aid = (
+        f"Mean change and its {INTERVAL}, paired over {sample.unit_count} {sample.unit}s. Current practice "
+        "has the same traffic, runway and separation rule."
+    )
+    return Table("Change from current practice", pd.DataFrame(columns), aid, sortable=False)
+
+
 def _indicators(title: str, overall: pd.Series, means: pd.DataFrame, keys: Sequence[str]) -> Table:
     real = overall.reindex([f"real_{key}" for key in keys]).set_axis(keys)
     sides = {"Real": real} if real.notna().any() else {}
+    current = means.reindex(columns=[f"current_{key}" for key in keys]).set_axis(keys, axis="columns")
+    if current.nunique().max() == 1:  # else each value of the setting has its own
+        sides["Current practice"] = current.mean()
     sides |= {f"{level} ": row for level, row in means.iterrows()}
     columns: dict[str, list[Any]] = {"Indicator": [heading(key) for key in keys]}
     for name, row in sides.items():
@@ -155,7 +196,7 @@ def _differences(sample: Sample, factor: str, reference: Any, keys: Sequence[str
     for key, table in tables.items():
         columns[heading(key)] = [_difference(key, table[level], table[reference]) for level in levels]
     aid = (
-        f"Mean difference and its {CONFIDENCE:.0%} interval, paired over {sample.unit_count} {sample.unit}s. "
+        f"Mean difference and its {INTERVAL}, paired over {sample.unit_count} {sample.unit}s. "
         "▲ is clearly worse and ▼ clearly better; the others cannot be told apart."
     )
     return Table(

@@ -15,10 +15,10 @@ from tmasim.reports.study_report import write_report
 from tmasim.scenarios.io.study_file import design_of
 from tmasim.sim.jobs.runner import Workforce
 from tmasim.sim.jobs.user_code import sequencer_from
+from tmasim.sim.study.answer import answer
 from tmasim.sim.study.folder import REPORT
-from tmasim.sim.study.running import Results, run_study
-from tmasim.sim.study.sample import samples_of
-from tmasim.sim.study.statistics import answer
+from tmasim.sim.study.results import Results
+from tmasim.sim.study.running import run_study
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Study:
     """A study that has been run."""
 
     answer: str
-    """Which value of each setting did best, or that the data cannot tell; a line for each."""
+    """The change from current practice, and which value of each setting did best; a line for each."""
     failed: int
     """The rows of `results` that have an error."""
     path: Path | None
@@ -50,6 +50,9 @@ def study(
     workers: int | None = None,
     scheduler: Any = None,
     sequencer: Sequencer | str | None = None,
+    margin: float | None = None,
+    max_seeds: int | None = None,
+    accepted_delay_min: float | None = None,
 ) -> Study:
     """Replay every combination of the varied settings, on Dask, and say which did best.
 
@@ -65,12 +68,26 @@ def study(
         workers: The processes of the local cluster. By default one for each core.
         scheduler: An existing cluster, as its address or a `distributed.Client`.
         sequencer: As for `replay`. Vary `planner` over `own` and `tree` to compare it with ours.
+        margin: Add seeds until every 95 % interval of `judge_by` is within this much either way.
+        max_seeds: The budget for `margin`. By default 20.
+        accepted_delay_min: The mean delay at which a study of `demand.scale` gives the capacity. By
+            default 5.
 
     Raises:
         InputError: Before anything runs. A run that fails is a row with its error, and a warning.
     """
     given = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
-    design = design_of(given, vary or {}, airport, columns, settings, judge_by)
+    design = design_of(
+        given,
+        vary or {},
+        airport,
+        columns,
+        settings,
+        judge_by,
+        margin=margin,
+        max_seeds=max_seeds,
+        accepted_delay_min=accepted_delay_min,
+    )
     folder = None if out is None else Path(out).expanduser()
     results = run_study(design, folder, Workforce(workers, scheduler), sequencer_from(sequencer))
     if folder:
@@ -78,5 +95,5 @@ def study(
     if failed := len(results.failed):
         first = results.failed.error.iloc[0]
         warnings.warn(f"{failed} of {len(results.table)} runs failed, the first with: {first}", stacklevel=2)
-    lines = answer(samples_of(results), results.design.judge_by)
+    lines = answer(results)
     return Study("\n".join(lines), failed, folder, results.table, results)

@@ -75,6 +75,14 @@ def distance_nm(airport: Airport, lat: ArrayLike, lon: ArrayLike) -> NDArray:
     return great_circle_nm(airport.lat, airport.lon, np.asarray(lat), np.asarray(lon))
 
 
+def distances_nm(airport: Airport, codes: pd.Series) -> NDArray:
+    """To the airports with these ICAO or IATA codes. NaN for any other text."""
+    listed = _airports()
+    icao = codes.map(dict(zip(listed["iata"], listed.index, strict=True)) | {"": ""}).fillna(codes)
+    places = listed.reindex(icao)
+    return distance_nm(airport, places["lat"], places["lon"])
+
+
 def great_circle_nm(lat: ArrayLike, lon: ArrayLike, to_lat: ArrayLike, to_lon: ArrayLike) -> NDArray:
     """On a sphere: far quicker than on the ellipsoid, and within half a per cent."""
     here, there, east = np.radians(lat), np.radians(to_lat), np.radians(np.subtract(to_lon, lon))

@@ -81,6 +81,7 @@ def _rows(table: pd.DataFrame, source: Source, airport: Airport) -> pd.DataFrame
             "callsign": unguard(labels.callsign),
             "icao24": labels.icao24,
             "type": unguard(labels.type),
+            "origin": labels.origin,
             "destination": labels.destination,
             "entry": _entries(table, airport, placed),
             "entry_lat": lat.where(placed),

@@ -75,9 +75,11 @@ def destinations(metadata: Sequence[pd.DataFrame]) -> dict[str, str]:
 
 
 def with_labels(flights: pd.DataFrame, metadata: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """With the callsign and address listed for each flight_id, where the flight has none of its own."""
+    """With the callsign, address and origin listed for each flight_id, where the flight has none of its
+    own.
+    """
     for table in metadata:
-        for name in ("callsign", "icao24"):
+        for name in ("callsign", "icao24", "origin"):
             rows = table[(table.flight_id != "") & (table[name] != "")]
             listed = dict(zip(rows.flight_id, rows[name], strict=True))
             theirs = [listed.get(key, "") for key in flights.flight_id]

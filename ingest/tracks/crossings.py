@@ -128,7 +128,8 @@ class Flights:
     """Arrivals before they have an entry and a runway direction of the airspace.
 
     `table` has the arrival columns, with `entry` and `runway` as the source names them or empty, and also
-    `icao24`, `track_deg` (the true track of the final approach) and `stated` (a user wrote the runway down).
+    `icao24`, `origin`, `track_deg` (the true track of the final approach) and `stated` (a user wrote the
+    runway down).
     """
 
     table: pd.DataFrame
@@ -178,7 +179,7 @@ def utc(seconds: float) -> pd.Timestamp:
 
 
 def _row(name: str, approach: InboundTrack, crossing: Crossing) -> dict[str, object]:
-    return {label: approach.labels[label] for label in ("callsign", "icao24", "type")} | {
+    return {label: approach.labels[label] for label in ("callsign", "icao24", "type", "origin")} | {
         "flight_id": name,
         "entry": "",
         "entry_time": utc(crossing.time_s),

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tmasim.scenarios.settings.rules import LONGEST_SHIFT_S
+from tmasim.scenarios.settings.rules import LONGEST_SHIFT_S, USUAL_SHIFT_S
 
 _FORMAT_2: Mapping[str, Any] = {
+    "rules.max_shift_s": USUAL_SHIFT_S,
     "rules.radar_minimum_nm": 3,
     "rules.runway_occupancy_s": 0,
     "rules.take_off_rules": False,

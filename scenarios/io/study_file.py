@@ -14,7 +14,7 @@ from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.io.migrations import TAKEN_FOR_GRANTED
 from tmasim.scenarios.io.scenario_file import BUNDLED, read_toml
 from tmasim.scenarios.io.toml_form import inline
-from tmasim.scenarios.settings.base import Settings, validated
+from tmasim.scenarios.settings.base import Settings, suggest, validated
 from tmasim.scenarios.settings.overrides import dotted_keys, parse_value
 from tmasim.scenarios.settings.scenario import Scenario
 
@@ -52,9 +52,29 @@ class Design:
     """What to judge by where runs have no figure for `judge_by`. None if the user chose `judge_by`."""
     source_defaults: Mapping[str, Any] = field(default_factory=dict)
     """Settings that replace today's defaults for sources that bring no scenario file of their own."""
+    baseline: Mapping[str, Any] = field(default_factory=dict)
+    """A level for some of the factors. No run differs from it in more than one of them."""
+    weigh_against: str | None = None
+    """A figure that is traded for `judge_by`, and that the answer gives beside it."""
+    accepted_delay_min: float = 5
+    """The mean delay at which a study of `demand.scale` gives the capacity."""
+    margin: float | None = None
+    """Seeds are added until every interval of `judge_by` is within this much either way."""
+    max_seeds: int = 20
 
 
-class _StudyFile(Settings):
+class _Aims(Settings):
+    """What a file and the command can both state. Each is as in Design."""
+
+    accepted_delay_min: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    margin: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    max_seeds: int | None = Field(default=None, ge=1, le=MAX_RUNS)
+
+    def applied_to(self, design: Design) -> Design:
+        return replace(design, **self.model_dump(include=set(_Aims.model_fields), exclude_none=True))
+
+
+class _StudyFile(_Aims):
     format_version: int = Field(default=1, ge=1)
     name: str
     sources: tuple[str, ...] | str = ()
@@ -64,6 +84,8 @@ class _StudyFile(Settings):
     set: dict[str, Any] = {}
     vary: dict[str, Any] = {}
     variants: dict[str, dict[str, dict[str, Any]]] = {}
+    baseline: dict[str, Any] = {}
+    weigh_against: str | None = None
 
 
 def design_of(
@@ -73,6 +95,7 @@ def design_of(
     columns: Mapping[str, str] | None = None,
     settings: Mapping[str, Any] | None = None,
     judge_by: str | None = None,
+    **aims: float | None,
 ) -> Design:
     """One of the sources may be a study, bundled or a file. All else that is given then overrides it."""
     settings = dict(settings or {})
@@ -83,15 +106,23 @@ def design_of(
     base = _read(files[0]) if files else Design(())
     given = {key: _factor(key, values) for key, values in vary.items()}
     kept = {factor.name: factor for factor in base.factors if factor.name not in settings}
+    factors = kept | given
     design = replace(
-        base,
+        validated(_Aims, aims, "the study").applied_to(base),
+        baseline={
+            name: one
+            for name, one in base.baseline.items()
+            if name in factors and one in factors[name].levels
+        },
         sources=tuple(one for one, path in zip(sources, paths, strict=True) if not path) or base.sources,
-        factors=tuple((kept | given).values()),
+        factors=tuple(factors.values()),
         settings={key: value for key, value in base.settings.items() if key not in given} | settings,
         airport=airport or base.airport,
         columns={**base.columns, **(columns or {})},
     )
     _require_complete(design)
+    if aims.get("max_seeds") and design.margin is None:
+        raise InputError("the most seeds to add is given, but no margin to add them for")
     return _judged_by(design, judge_by)
 
 
@@ -102,7 +133,9 @@ def _judged_by(design: Design, column: str | None) -> Design:
 def _require_complete(design: Design) -> None:
     if not design.sources:
         raise InputError("a study needs a source: a scenario, or data files")
-    if not design.factors:
+    if design.margin and "seed" in {*design.settings}.union(*(factor.keys for factor in design.factors)):
+        raise InputError("a study with a margin chooses its own seeds, so do not set or vary the seed")
+    if not (design.factors or design.margin):
         raise InputError("a study needs a setting to vary, as in --vary horizon.window_min=30,45,60")
     for index, factor in enumerate(design.factors):
         if factor.name in design.settings:
@@ -137,14 +170,31 @@ def _read(path: Path) -> Design:
             if not groups:
                 raise InputError(f"variants.{name} is empty")
             factors.append(Factor(name, {label: settings(group) for label, group in groups.items()}))
+        baseline = _baseline(settings(file.baseline), factors)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     names = [file.sources] if isinstance(file.sources, str) else file.sources
     places = {name: folder / Path(name).expanduser() for name in names}
     sources = tuple(str(at) if at.suffix or at.exists() else name for name, at in places.items())
     design = Design(sources, tuple(factors), settings(file.set), file.airport, file.columns, name=file.name)
-    design = replace(design, source_defaults=TAKEN_FOR_GRANTED.get(file.format_version, {}))
+    design = replace(
+        file.applied_to(design),
+        source_defaults=TAKEN_FOR_GRANTED.get(file.format_version, {}),
+        baseline=baseline,
+        weigh_against=file.weigh_against,
+    )
     return _judged_by(design, file.judge_by or ("time_s" if file.format_version == 1 else None))
+
+
+def _baseline(given: Mapping[str, Any], factors: Sequence[Factor]) -> dict[str, Any]:
+    levels, baseline = {factor.name: list(factor.levels) for factor in factors}, {}
+    for name, value in given.items():
+        if name not in levels:
+            raise InputError(f"baseline: {name} is not varied; {suggest(name, levels)}")
+        if _label(value) not in levels[name]:
+            raise InputError(f"baseline: {name} = {_label(value)} is not among the values that are tried")
+        baseline[name] = levels[name][levels[name].index(_label(value))]
+    return baseline
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

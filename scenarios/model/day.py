@@ -34,7 +34,7 @@ class Day:
     """Usually one day, though nothing depends on that."""
 
     arrivals: pd.DataFrame
-    """One row for each usable flight, by entry time."""
+    """One row for each usable flight, by entry time. Where the source names any, it also has `origin`."""
     tracks: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(TRACK_COLUMNS)))
     """Clean real positions by flight and time, from some way outside the boundary. Empty without tracks."""
     set_aside: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(SET_ASIDE_COLUMNS)))

@@ -1,4 +1,4 @@
-"""How far each window looks, and how much of it is committed."""
+"""How far the planner looks, how often it plans, and from what distance it can slow a flight."""
 
 from math import ceil
 from typing import Literal, Self
@@ -17,7 +17,7 @@ _MONTH_MIN = 31 * 24 * 60
 
 
 class Horizon(Settings):
-    """How far each window looks, and how much of it is committed."""
+    """How far the planner looks, how often it plans, and from what distance it can slow a flight."""
 
     policy: Literal["rolling", "periodic", "count"] = "rolling"
     """`rolling` plans `window_min` and commits `commit_min`; `periodic` commits all of `window_min`;
@@ -32,9 +32,12 @@ class Horizon(Settings):
     """With `count`: the flights in one window (k)."""
     commit_flights: int | None = Field(default=None, ge=1)
     """With `count`: how many of them are committed (l). Unset, it is half of them, rounded up."""
+    range_nm: float | None = Field(default=None, ge=0, le=1500)
+    """On RNAV routes: how far from the airport a flight can be slowed. From 350 NM it can lose 300 s before a
+    boundary at 40 NM, and less if it is told later. Unset, it is 350, unless `rules.max_shift_s` is set."""
     lead_min: float | None = Field(default=None, ge=1, le=24 * 60)
-    """How long before its start a window is planned. Unset, it is the time that a flight needs to gain
-    `rules.max_shift_s`, and at least 10."""
+    """How long before its start a window is planned. Unset, it is the flying time from `range_nm`, or
+    else the time that a flight needs to gain `rules.max_shift_s`; and at least 10."""
     carry_over: bool = True
     """Keep separation from the flights of earlier windows. Switch it off only to see what that costs."""
     consistency: bool = True
@@ -70,25 +73,26 @@ class Horizon(Settings):
     def flights_committed(self) -> int:
         return self.commit_flights or ceil(self.window_flights / 2)
 
-    def lead_s(self, max_shift_s: int) -> int:
-        return round(60 * (self.lead_min or max(_LEAST_LEAD_MIN, ceil(max_shift_s / GAIN_PER_S / 60))))
+    def lead_s(self, notice_s: float) -> int:
+        """`notice_s` is the time that a flight needs to make its largest shift."""
+        return round(60 * (self.lead_min or max(_LEAST_LEAD_MIN, ceil(notice_s / 60))))
 
-    def spelled_out(self, max_shift_s: int) -> Self:
+    def spelled_out(self, notice_s: float) -> Self:
         """With nothing unset, as a run folder records it."""
-        return self.model_copy(update=self._in_effect(max_shift_s))
+        return self.model_copy(update=self._in_effect(notice_s))
 
-    def abridged(self, max_shift_s: int) -> Self:
+    def abridged(self, notice_s: float) -> Self:
         """With all unset that follows from the rest, so that it follows again when the rest is changed."""
-        horizon, in_effect = self, self._in_effect(max_shift_s)
+        horizon, in_effect = self, self._in_effect(notice_s)
         for key in in_effect:
             shorter = horizon.model_copy(update={key: None})
-            horizon = shorter if shorter._in_effect(max_shift_s) == in_effect else horizon
+            horizon = shorter if shorter._in_effect(notice_s) == in_effect else horizon
         return horizon
 
-    def _in_effect(self, max_shift_s: int) -> dict[str, float]:
+    def _in_effect(self, notice_s: float) -> dict[str, float]:
         return {
             "commit_min": self.commit_s / 60,
             "window_min": self.window_s / 60,
             "commit_flights": self.flights_committed,
-            "lead_min": self.lead_s(max_shift_s) / 60,
+            "lead_min": self.lead_s(notice_s) / 60,
         }

@@ -6,7 +6,7 @@ from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_
 
 from tmasim.scenarios.settings.base import Settings, suggest
 
-LONGEST_SHIFT_S = 7200
+USUAL_SHIFT_S, LONGEST_SHIFT_S = 300, 7200
 
 RunwayPair = Literal["independent", "dependent", "close", "converging"]
 
@@ -31,8 +31,9 @@ class Rules(Settings):
     """On RNAV routes: the length of the straight final. Unset, it is `airspace.final_nm`."""
     step_s: int | None = Field(default=None, gt=0, le=600)
     """Entry times move in steps of this. Unset, it is 1 on RNAV routes, and 10 otherwise."""
-    max_shift_s: int = Field(default=300, ge=0, le=LONGEST_SHIFT_S)
-    """How much earlier or later than planned a flight may enter without holding."""
+    max_shift_s: int | None = Field(default=None, ge=0, le=LONGEST_SHIFT_S)
+    """How much earlier or later than planned a flight may enter without holding. Unset, it is what speed can
+    lose within `horizon.range_nm`, and 300 off RNAV routes. If both are set, the smaller holds."""
     max_advance_s: int = Field(default=60, ge=0, le=LONGEST_SHIFT_S)
     """A further limit on how much earlier than planned a flight may enter. It binds every planner."""
     overload: Literal["hold", "leave"] = "hold"
@@ -70,6 +71,9 @@ class Rules(Settings):
     separation_buffer_s: int | None = Field(default=None, ge=0, le=600)
     """Planned on top of every separation. A flight may then enter this much late without a re-plan.
     Unset, it follows from `flying.accuracy`, but is no more than the calibration's gaps leave."""
+    redraw_trees: bool = True
+    """On RNAV routes: draw trees for each window's flights. Otherwise each runway keeps the shortest tree for
+    the day's flows, and only runways, order and times are optimised."""
     max_changed_edges: int = Field(default=12, ge=0)
     """The most edges that may be in one of two consecutive trees and not in the other."""
     min_merge_distance_nm: float = Field(default=6, ge=0)

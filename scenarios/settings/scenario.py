@@ -1,5 +1,6 @@
 """Every setting of a run."""
 
+from math import pi, sqrt
 from typing import Any, Self
 
 from pydantic import Field
@@ -7,6 +8,7 @@ from pydantic import Field
 from tmasim.scenarios.model.airspace import Airspace
 from tmasim.scenarios.model.calibration import Calibration
 from tmasim.scenarios.model.planner_kinds import PLANNERS, PlannerName, Routes
+from tmasim.scenarios.model.slowing import USUAL_RANGE_NM, Slowing
 from tmasim.scenarios.settings.attribution import AttributionSettings
 from tmasim.scenarios.settings.base import Settings
 from tmasim.scenarios.settings.calibration import CalibrationSettings
@@ -17,10 +19,10 @@ from tmasim.scenarios.settings.events import Event
 from tmasim.scenarios.settings.file_names import FileName
 from tmasim.scenarios.settings.flow import Flow
 from tmasim.scenarios.settings.flying import USUAL_GO_AROUND_SHARE, Accuracy, FlyingSettings
-from tmasim.scenarios.settings.horizon import Horizon
+from tmasim.scenarios.settings.horizon import GAIN_PER_S, Horizon
 from tmasim.scenarios.settings.kpis import KpiSettings
 from tmasim.scenarios.settings.procedures import Procedures
-from tmasim.scenarios.settings.rules import Rules
+from tmasim.scenarios.settings.rules import USUAL_SHIFT_S, Rules
 from tmasim.scenarios.settings.search import Search
 from tmasim.scenarios.settings.source import Source
 from tmasim.scenarios.settings.uncertainty import Uncertainty
@@ -129,19 +131,56 @@ class Scenario(Settings):
         wanted_s = self.flying.buffer_s(self.accuracy)
         return min(wanted_s, self.calibrated.runway.buffer_s) if self.calibrated else wanted_s
 
+    @property
+    def slowing(self) -> Slowing | None:
+        """None where the limit on shifts is a plain figure, which holds however late a flight is told."""
+        range_nm, airspace = self.horizon.range_nm, self.airspace
+        if self.routes != "rnav" or self.planner == "current" or self.descent.entry_windows:
+            return None
+        if range_nm is None and self.rules.max_shift_s is not None:
+            return None
+        if airspace and airspace.boundary:
+            boundary_nm = sqrt(airspace.polygon_nm(airspace.boundary).area / pi)
+        else:
+            boundary_nm = airspace.radius_nm if airspace else Airspace.model_fields["radius_nm"].default
+        return Slowing(USUAL_RANGE_NM if range_nm is None else range_nm, boundary_nm)
+
+    @property
+    def max_shift_s(self) -> int:
+        slowing = self.slowing
+        limits_s = self.rules.max_shift_s, round(slowing.most_s()) if slowing else None
+        return min((one for one in limits_s if one is not None), default=USUAL_SHIFT_S)
+
+    @property
+    def lead_s(self) -> int:
+        """How long before its start a window is planned."""
+        return self.horizon.lead_s(self._notice_s)
+
+    @property
+    def _notice_s(self) -> float:
+        return slowing.flying_s if (slowing := self.slowing) else self.max_shift_s / GAIN_PER_S
+
     def spelled_out(self) -> Self:
         """With the settings that follow from others filled in, as a run folder records them."""
-        horizon = self.horizon.spelled_out(self.rules.max_shift_s)
-        return self._with_rules(objective=self.objective, step_s=self.step_s).model_copy(
-            update={"horizon": horizon}
-        )
+        whole = self._with_rules(objective=self.objective, step_s=self.step_s)
+        if self.rules.max_shift_s is None:
+            whole = whole._with_rules(max_shift_s=self.max_shift_s)
+        if slowing := self.slowing:
+            whole = whole._with_range(slowing.range_nm)
+        return whole.model_copy(update={"horizon": whole.horizon.spelled_out(self._notice_s)})
 
     def abridged(self) -> Self:
         """The reverse of `spelled_out`, so that those settings follow again when the rest is changed."""
         unset = self._with_rules(objective=None, step_s=None)
         following = [key for key in ("objective", "step_s") if getattr(unset, key) == getattr(self, key)]
-        horizon = self.horizon.abridged(self.rules.max_shift_s)
-        return self._with_rules(**dict.fromkeys(following)).model_copy(update={"horizon": horizon})
+        short = self._with_rules(**dict.fromkeys(following))
+        if (slowing := self.slowing) and self.rules.max_shift_s == round(slowing.most_s()):
+            short = short._with_rules(max_shift_s=None)
+            short = short._with_range(None) if slowing.range_nm == USUAL_RANGE_NM else short
+        return short.model_copy(update={"horizon": short.horizon.abridged(self._notice_s)})
+
+    def _with_range(self, range_nm: float | None) -> Self:
+        return self.model_copy(update={"horizon": self.horizon.model_copy(update={"range_nm": range_nm})})
 
     def _with_rules(self, **changes: Any) -> Self:
         return self.model_copy(update={"rules": self.rules.model_copy(update=changes)})

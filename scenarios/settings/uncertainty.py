@@ -13,7 +13,10 @@ class Uncertainty(Settings):
     10 minutes before entry."""
     update_min: float = Field(default=5, ge=1, le=60)
     """How often predictions are renewed."""
+    nearby_flights: bool = False
+    """Flights are unknown until they take off, and those from near by can be slowed less. Where the data
+    names no origin, the distance is drawn as at three European hubs. This takes much longer to plan."""
     popup_share: float = Field(default=0, ge=0, le=1)
-    """The share of flights that come from nearby airports. They appear late and can only be delayed."""
+    """A share of flights, of any origin, that appear at `popup_notice_min` and can only be delayed."""
     popup_notice_min: float = Field(default=15, ge=0, le=180)
     """How long before its entry such a flight appears."""

@@ -91,7 +91,7 @@ class Fleet:
         self._scenario, self._airspace, self._network = scenario, network.airspace, network
         self._settings = performance
         self._flying = self._settings.flying
-        self._day = day
+        self._day, self._slowing, self._max_shift_s = day, scenario.slowing, scenario.max_shift_s
         self._leg_times = {name: LegTimes(name, table) for name, table in self._settings.leg_times.items()}
         self._own_by_type = {name.upper(): name for name in self._settings.profiles}
         self._arrivals = {str(row.flight_id): self._arrival(row) for row in day.arrivals.itertuples()}
@@ -126,13 +126,15 @@ class Fleet:
         conditions = self._conditions(flight_id, at_s)
         if (key := (conditions, range_nm)) not in self._prices:
             envelope, nominal = self.envelope(flight_id), self.nominal(flight_id, at_s)
-            rules = self._scenario.rules
+            max_shift_s, lead_nm = self._max_shift_s, self._settings.lead_distance_nm
+            if slowing := self._slowing:
+                lead_nm = min(lead_nm, max(slowing.range_nm - slowing.boundary_nm, 0))
             per_second = _time_prices(
                 envelope,
                 entry_nm=_RANGE_STEP_NM * round(range_nm / _RANGE_STEP_NM),
-                lead_nm=self._settings.lead_distance_nm,
-                advance_s=min(rules.max_advance_s, rules.max_shift_s),
-                delay_s=rules.max_shift_s,
+                lead_nm=lead_nm,
+                advance_s=min(self._scenario.rules.max_advance_s, max_shift_s),
+                delay_s=max_shift_s,
             )
             self._prices[key] = Prices(
                 base_kg=float(nominal.fuel_to_go_kg(CRUISE_RADIUS_NM)) - nominal.last_kg_nm * range_nm,
@@ -240,7 +242,7 @@ class Fleet:
 
     def _window(self, flight_id: str) -> EntryWindow:
         arrival, settings = self._arrivals[flight_id], self._settings
-        shift_s = self._scenario.rules.max_shift_s
+        shift_s = self._max_shift_s
         if points := settings.profiles.get(arrival.profile):
             reach_nm = max(point.to_go_nm for point in points)
             if reach_nm < (direct_nm := hypot(*self._network.entry_nm(arrival.entry))):

@@ -76,12 +76,14 @@ def shifts(run: RunRecord, tracks: Sequence[FlownRoute]) -> Iterator[Violation]:
 
 
 def _shift_limits_s(run: RunRecord, flight: Any) -> tuple[int, int]:
-    """From the scenario. The flights table can only narrow how early a flight may be, as for a pop-up."""
+    """From the scenario. The flights table can only narrow them, as for a flight that is told late."""
     rules = run.scenario.rules
-    earliest_s, latest_s = -rules.max_shift_s, rules.max_shift_s
+    earliest_s, latest_s = -run.scenario.max_shift_s, run.scenario.max_shift_s
     if run.scenario.descent.entry_windows:
         if run.summary.get("format_version") == 1:  # its windows came from the aircraft model of its day
             earliest_s, latest_s = flight.earliest_shift_s, flight.latest_shift_s
         else:
             earliest_s, latest_s = run.fleet.shift_limits_s(flight.flight_id)
+    if run.scenario.slowing:
+        latest_s = min(latest_s, flight.latest_shift_s)
     return max(earliest_s, flight.earliest_shift_s, -rules.max_advance_s), latest_s

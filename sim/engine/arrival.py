@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import ceil
+from math import ceil, inf
 from random import Random
 from typing import NamedTuple
 
+from tmasim.scenarios.model.slowing import LATE_NOTICE_S, Slowing
 from tmasim.scenarios.model.terminal import LAP_S
 from tmasim.scenarios.model.window import Habit, Spacing
 from tmasim.scenarios.settings.horizon import GAIN_PER_S
@@ -43,6 +44,10 @@ class Arrival(FlightLog):
     appears_s: int
     earliest_shift_s: int
     latest_shift_s: int
+    slowing: Slowing | None = None
+    """Given, `latest_shift_s` shrinks as the flight comes nearer without having been slowed."""
+    can_wait_for_a_plan: bool = False
+    """Appearing in a period that is planned, it waits for the next window and calls for no plan at once."""
     error_s: float = 0
     """Of a prediction made far ahead."""
     crossing_nm: complex | None = None
@@ -53,6 +58,8 @@ class Arrival(FlightLog):
     predicted_s: int = field(init=False)
     left_in_window: int | None = None
     """The window that left it to the controller."""
+    _lost_s: float = 0
+    _can_lose_s: float = inf
 
     def predict(self, at_s: int) -> None:
         to_go_s = min(max(self.due_s - at_s, _EXACT_WITHIN_S), _FULL_ERROR_BEYOND_S)
@@ -62,6 +69,19 @@ class Arrival(FlightLog):
     def reveal(self) -> None:
         """At the boundary there is nothing left to predict."""
         self.error_s, self.predicted_s = 0, self.due_s
+
+    def come_nearer(self, now_s: int) -> None:
+        """Before a new plan. It has been losing what its last plan asked for evenly, over the room it had."""
+        if (
+            self.slowing is None
+            or (left_s := self.slowing.most_s(self.predicted_s - now_s)) >= self._can_lose_s
+        ):
+            return
+        if self.clearances:
+            asked_s = min(self.clearances[-1].entry_s - self.predicted_s, self.latest_shift_s) - self._lost_s
+            self._lost_s += min(max(asked_s, 0), self._can_lose_s) * (1 - left_s / self._can_lose_s)
+        self._can_lose_s = left_s
+        self.latest_shift_s = min(self.latest_shift_s, max(round(self._lost_s + left_s), LATE_NOTICE_S))
 
     def entry_window_s(self, now_s: int) -> tuple[int, int]:
         """The first and last entry times that a plan made now may give it without holding."""

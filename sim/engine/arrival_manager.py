@@ -127,6 +127,8 @@ class ArrivalManager:
         """Issue plans, in one window for each runway direction. Returns the flights that were committed."""
         committed: list[Arrival] = []
         batch = _in_their_turn(batch) if self._scenario.planner == "current" else batch
+        for arrival in (*batch.commit, *batch.ahead, *batch.beyond):
+            arrival.come_nearer(now_s)
         self._less_waiting_s = _less_waiting_s(self._fixed.values())
         for runway in dict.fromkeys(arrival.runway for arrival in batch.commit):
             parts = (batch.commit, batch.ahead, batch.beyond if self._tree_prices else ())

@@ -16,7 +16,7 @@ from tmasim.sim.networks import network_for
 
 _LONGEST_QUEUE_H = 18
 _COST_KEYS = ("tree_price_kg_nm", "detour_price_kg_nm", "change_price_kg")
-_RNAV_KEYS = ("final_nm", "runway_choice", "runway_pairs")
+_RNAV_KEYS = ("final_nm", "runway_choice", "runway_pairs", "redraw_trees")
 
 
 def settled(scenario: Scenario, day: Day) -> Scenario:
@@ -72,6 +72,11 @@ def unused_settings(scenario: Scenario, day: Day) -> Iterator[str]:
         if getattr(rules, key) != getattr(usual, key):
             why = "off RNAV routes" if key in _RNAV_KEYS else f"with the {scenario.objective} objective"
             yield f"rules.{key} has no effect {why}."
+    if scenario.horizon.range_nm is not None and scenario.slowing is None:
+        yield (
+            "horizon.range_nm has no effect off RNAV routes, on current practice, or with "
+            "descent.entry_windows."
+        )
     if has_real_runways:
         if not (scenario.departures.enabled or day.take_offs.empty):
             yield "Departures are switched off, so the runways are taken as landing only."

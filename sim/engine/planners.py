@@ -39,7 +39,8 @@ def planner_for(scenario: Scenario, sequencer: Sequencer | None = None) -> Plann
     if scenario.routes == "rnav":
         from tmasim.optim.rnav import RnavPlanner
 
-        return RnavPlanner(search, redraws=name != "fcfs", reorders=name != "fcfs", sequencer=sequencer)
+        optimises = name != "fcfs"
+        return RnavPlanner(search, optimises and scenario.rules.redraw_trees, optimises, sequencer)
     from tmasim.optim.fcfs import FirstComeFirstServed
     from tmasim.optim.grid import GridPlanner
 

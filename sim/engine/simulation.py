@@ -17,6 +17,9 @@ from tmasim.sim.engine.rolling_horizon import Batch, policy_for
 Progress = Callable[[int, int], None]
 """Told how many flights are done, and of how many."""
 
+_LAST_CALL_S = 600
+"""A flight that has just taken off is planned with the next window, or this long before its entry."""
+
 
 class Simulation:
     """A flight is `waiting` from when it appears, `cleared` while it holds a plan, and then enters."""
@@ -33,7 +36,7 @@ class Simulation:
         self._controller, self._can_amend = controller, not scenario.flies_as_cleared
         self._arrivals, self._manager, self._progress = arrivals, manager, progress
         self._policy = policy_for(scenario.horizon, min(arrival.due_s for arrival in arrivals))
-        self._lead_s = scenario.horizon.lead_s(scenario.rules.max_shift_s)
+        self._lead_s = scenario.lead_s
         self._buffer_s = scenario.buffer_s
         self._update_s = round(60 * scenario.uncertainty.update_min)
         self._predictions_change = scenario.uncertainty.entry_error_s > 0
@@ -41,6 +44,7 @@ class Simulation:
         self._env = simpy.Environment(min(arrival.appears_s for arrival in arrivals))
         self._attention, self._plans_issued = self._env.event(), self._env.event()
         self._waiting: dict[str, Arrival] = {}
+        self._newcomers: dict[str, Arrival] = {}
         self._cleared: dict[str, Arrival] = {}
         self._refused: set[str] = set()
         self._committed_until_s = -inf
@@ -69,7 +73,8 @@ class Simulation:
     def _aircraft(self, arrival: Arrival) -> Process:
         yield self._until(arrival.appears_s)
         arrival.predict(self._last_update_s)
-        self._waiting[arrival.id] = arrival
+        is_new = arrival.can_wait_for_a_plan and arrival.predicted_s < self._committed_until_s
+        (self._newcomers if is_new else self._waiting)[arrival.id] = arrival
         self._call_manager()
         if pilot := (yield from self._approach(arrival)):
             yield pilot.flying
@@ -111,8 +116,10 @@ class Simulation:
             yield self._next_review()
             self._attention = self._env.event()
             if self._predictions_change:
-                for arrival in (*self._waiting.values(), *self._cleared.values()):
+                for arrival in (*self._waiting.values(), *self._newcomers.values(), *self._cleared.values()):
                     arrival.predict(self._last_update_s)
+            if self._newcomers and min(self._planning_times_s()) <= self._now_s:
+                self._take_in_newcomers()
             if cause := self._cause_to_replan():
                 self._withdraw_plans()
             windows = len(self._manager.windows)
@@ -129,11 +136,19 @@ class Simulation:
             for notice in self._unannounced[-1:]
             if self._cleared or self._matters_in_flight(notice)
         ]
-        if self._waiting:
-            times_s.append(self._next_batch().start_s - self._lead_s)
+        times_s += self._planning_times_s()
         if self._predictions_change and (self._waiting or self._cleared):
             times_s.append(self._last_update_s + self._update_s)
         return self._attention | self._until(max(min(times_s), self._now_s)) if times_s else self._attention
+
+    def _planning_times_s(self) -> list[int]:
+        """That of the next window, and the last call of each newcomer."""
+        times_s = [self._next_batch().start_s - self._lead_s] if self._waiting else []
+        return times_s + [arrival.predicted_s - _LAST_CALL_S for arrival in self._newcomers.values()]
+
+    def _take_in_newcomers(self) -> None:
+        self._waiting |= self._newcomers
+        self._newcomers = {}
 
     def _matters_in_flight(self, notice: Notice) -> bool:
         return notice.closure.stops_take_offs or self._can_amend
@@ -171,6 +186,7 @@ class Simulation:
     def _withdraw_plans(self) -> None:
         self.replans += 1
         self._manager.withdraw(list(self._cleared.values()))
+        self._take_in_newcomers()
         self._waiting |= self._cleared
         self._cleared, self._refused, self._committed_until_s = {}, set(), -inf
 

@@ -129,7 +129,7 @@ def _without_effect(scenario: Scenario) -> dict[str, Any]:
         unused["rules"] = {"max_changed_edges"}
     drawn = demand.generates or demand.scale != 1 or demand.light_share not in (None, 0, 1)
     drawn = drawn or not scenario.flies_as_cleared or scenario.calibration != CalibrationSettings(fit=False)
-    if not (drawn or uncertainty.entry_error_s or uncertainty.popup_share):
+    if not (drawn or uncertainty.entry_error_s or uncertainty.popup_share or uncertainty.nearby_flights):
         unused["seed"] = True
     return unused
 

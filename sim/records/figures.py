@@ -99,6 +99,7 @@ EVERY_FIGURE = {
     "hours": Measure("The hours that a note speaks of", "", pooling="sum"),
     **{f"current_{key}": measure for key, measure in MEASURES.items()},
     "delay_s": Measure("Delay before entry", "s", decimals=0),
+    "queue_delay_s": Measure("Delay against landing alone", "min", scale=_MINUTES),
     "absorbed_s": Measure("Time lost before entry", "s"),
     "gained_s": Measure("Time gained before entry", "s"),
     "lead_in_s": Measure("Time from the boundary to the grid's entry node", "s"),

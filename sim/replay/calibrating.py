@@ -83,7 +83,7 @@ def _why_none(scenario: Scenario) -> str:
 def as_today(scenario: Scenario) -> Scenario:
     """The same case under current practice, which has no planning window and turns no flight away."""
     usual = Scenario()
-    rules = scenario.rules.model_copy(update={"overload": "hold"})
+    rules = scenario.rules.model_copy(update={"overload": "hold", "redraw_trees": True})
     return scenario.model_copy(
         update={
             "planner": "current",

@@ -11,13 +11,14 @@ from tmasim.optim.sequencer import Sequencer
 from tmasim.scenarios.errors import InputError
 from tmasim.scenarios.model.day import Day
 from tmasim.scenarios.model.separation import separation_s, wake_classes
+from tmasim.scenarios.model.slowing import LATE_NOTICE_S
 from tmasim.scenarios.model.times import whole_unix_s
 from tmasim.scenarios.model.window import Plan, Planner
 from tmasim.scenarios.settings.flying import CLOSURE_MARGIN_S
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet, FlownRun
 from tmasim.sim.check.checker import check, infringements
-from tmasim.sim.engine import stacks
+from tmasim.sim.engine import origins, stacks
 from tmasim.sim.engine.arrival import Arrival, draw, on_step
 from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
 from tmasim.sim.engine.controller import Controller
@@ -37,7 +38,6 @@ from tmasim.sim.replay import calibrating, tables
 from tmasim.sim.replay.notes import notes_on
 
 _KNOWN_AHEAD_S = 3 * 3600
-_SPEED_CONTROL_S = 60
 
 
 class _Simulated(NamedTuple):
@@ -101,6 +101,7 @@ def fly(
         *calibrating.notes(scenario, day),
         *fleet.notes,
         *notes_on(run, notices),
+        *origins.notes(scenario, day),
         *network.notes(),
     ]
     notes += unused_settings(scenario, day)
@@ -148,7 +149,7 @@ def _calibrate(
     for one, own in zip(arrivals, expected, strict=True):
         one.expected = own
         if scenario.planner == "current":  # no airport plans its flights' speeds from far out
-            one.earliest_shift_s, one.latest_shift_s = 0, min(one.latest_shift_s, _SPEED_CONTROL_S)
+            one.earliest_shift_s, one.latest_shift_s = 0, min(one.latest_shift_s, LATE_NOTICE_S)
 
 
 def _controller(scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> Controller:
@@ -162,8 +163,8 @@ def _controller(scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> Co
 def _arrivals(network: RouteNetwork, day: Day, fleet: Fleet, wakes: dict[str, str]) -> list[Arrival]:
     """Times are rounded to the step, so that all flights share one lattice of entry times."""
     scenario = network.scenario
-    step_s, horizon = scenario.step_s, scenario.horizon
-    known_ahead_s = max(_KNOWN_AHEAD_S, horizon.lead_s(scenario.rules.max_shift_s) + horizon.window_s)
+    step_s, slowing = scenario.step_s, scenario.slowing
+    known_ahead_s = max(_KNOWN_AHEAD_S, scenario.lead_s + scenario.horizon.window_s)
     popup_notice_s = round(60 * scenario.uncertainty.popup_notice_min)
     ground_delays_s = acceptance_rate.ground_delays(scenario, day)
     arrivals = []
@@ -191,12 +192,16 @@ def _arrivals(network: RouteNetwork, day: Day, fleet: Fleet, wakes: dict[str, st
                 appears_s=due_s - (popup_notice_s if pops_up else known_ahead_s),
                 earliest_shift_s=0 if pops_up else max(earliest_shift_s, -scenario.rules.max_advance_s),
                 latest_shift_s=latest_shift_s,
+                slowing=slowing,
                 error_s=error_s,
                 crossing_nm=complex(crossing_nm) if thresholds and isfinite(crossing_nm) else None,
                 thresholds=thresholds,
                 real_threshold=row.threshold,
             )
         )
+    if scenario.uncertainty.nearby_flights:
+        for arrival, origin_nm in zip(arrivals, origins.flown_nm(scenario, day, wakes), strict=True):
+            origins.take_off(arrival, origin_nm, network.airspace.radius_nm)
     return arrivals
 
 

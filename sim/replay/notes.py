@@ -35,6 +35,20 @@ def notes_on(run: FlownRun, notices: Sequence[Notice]) -> Iterator[str]:
     yield from notes_on_flying(run)
     if not scenario.horizon.carry_over:
         yield "Carry-over is off: each window was planned blind to the flights of earlier ones."
+    if slowing := scenario.slowing:
+        known = (
+            ""
+            if uncertainty.nearby_flights
+            else (
+                " That goes for flights from nearer airports too; uncertainty.nearby_flights has "
+                "them appear late."
+            )
+        )
+        yield (
+            f"Flights can be slowed from {slowing.range_nm:g} NM out, and so lose up to "
+            f"{scenario.max_shift_s} s "
+            f"before they must hold.{known}"
+        )
     if uncertainty.entry_error_s:
         yield (
             f"Entry times predicted an hour ahead are out by {uncertainty.entry_error_s:g} s "

@@ -31,7 +31,7 @@ def replay(
     scenario: Scenario, day: Day, progress: Progress | None = None, sequencer: Sequencer | None = None
 ) -> FlownRun:
     """Checked, measured and compared, but not attributed. `scenario` is as `load_day` gives it."""
-    return _compared(*_measured(scenario, day, progress, sequencer), day)[0]
+    return _compared(*measured(scenario, day, progress, sequencer), day)[0]
 
 
 def replay_with_kpis(
@@ -45,7 +45,7 @@ def replay_with_current(
     scenario: Scenario, day: Day, progress: Progress | None = None, sequencer: Sequencer | None = None
 ) -> tuple[FlownRun, Kpis, Current | None]:
     """Also gives current practice as it was flown, which no run folder keeps."""
-    run, kpis = _measured(scenario, day, progress, sequencer)
+    run, kpis = measured(scenario, day, progress, sequencer)
     run, current = _compared(run, kpis, day)
 
     def arrivals_under(other: Scenario) -> list[Arrival]:
@@ -54,9 +54,10 @@ def replay_with_current(
     return replace(run, summary=run.summary | explain(run, kpis, arrivals_under, current)), kpis, current
 
 
-def _measured(
-    scenario: Scenario, day: Day, progress: Progress | None, sequencer: Sequencer | None
+def measured(
+    scenario: Scenario, day: Day, progress: Progress | None = None, sequencer: Sequencer | None = None
 ) -> tuple[FlownRun, Kpis]:
+    """One side alone: flown, checked and measured."""
     scenario, traffic = within_limits(prepared(scenario, day), demand.apply(scenario, day))
     try:
         run = fly(scenario, traffic, progress, day, sequencer)
@@ -81,15 +82,18 @@ def _measured(
     return replace(run, summary=summary, kpis=kpis.flights), kpis
 
 
+def under_current_practice(run: FlownRun, day: Day) -> tuple[FlownRun, Kpis]:
+    """The traffic of a calibrated run. The flights that it did not land are flown, but not measured."""
+    today = fly(as_today(run.scenario), run.day, None, day)
+    today = replace(today, flights=today.flights[today.flights.flight_id.isin(run.flights.flight_id)])
+    return today, measure(today)
+
+
 def _compared(run: FlownRun, kpis: Kpis, day: Day) -> tuple[FlownRun, Current | None]:
     """With the figures of current practice beside its own, where there is a calibration."""
     if not run.scenario.calibrated or run.flights.empty:
         return run, None
-    today, today_kpis = run, kpis
-    if run.scenario.planner != "current":
-        today = fly(as_today(run.scenario), run.day, None, day)
-        today = replace(today, flights=today.flights[today.flights.flight_id.isin(run.flights.flight_id)])
-        today_kpis = measure(today)
+    today, today_kpis = (run, kpis) if run.scenario.planner == "current" else under_current_practice(run, day)
     flights = against_current.with_current(run.kpis, today_kpis)
     entry_s = unix_s(flights.flight_id.map(run.flights.set_index("flight_id").planned_time))
     summary = run.summary | {

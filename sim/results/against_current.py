@@ -19,8 +19,8 @@ WORDINGS = {
 """For each KPI in an answer: how to say less of it, and more."""
 
 
-def answer(summary: Summary, planner: str) -> list[str]:
-    """Sentences. Empty for a run with no calibration."""
+def answer(summary: Summary, planner: str, case: str = "") -> list[str]:
+    """Sentences, and none with no calibration. `case` says which of several is meant, as in "with ..."."""
     if "against_current" not in summary:
         return []
     if planner == "current":
@@ -38,9 +38,10 @@ def answer(summary: Summary, planner: str) -> list[str]:
         + (f" ({INTERVAL} {_sizes(key, changes[key])})" if key == clear[0] else "")
         for key in clear
     ]
-    sentences = [f"Against current practice, the average flight {_listed(said)}."] if said else []
+    practice = f"current practice, and {case}" if case else "current practice"
+    sentences = [f"Against {practice}, the average flight {_listed(said)}."] if said else []
     if unclear := [f"{NOUNS[key]} ({shown(key, changes[key])})" for key in changes if key not in clear]:
-        against = "" if said else " against current practice"
+        against = "" if said else f" against {practice}{',' * bool(case)}"
         sentences.append(f"No change{against} can be shown in {_listed(unclear, 'or')}.")
     return [*sentences, model_error(summary)]
 

@@ -6,7 +6,7 @@ refused here, before anything runs.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from math import prod
@@ -45,6 +45,19 @@ class ExperimentDesign:
     notices: Sequence[str]
     """Combinations that cannot be run, and factors that change nothing."""
 
+    def with_seeds(self, seeds: Sequence[int]) -> "ExperimentDesign":
+        """Each run once for each seed."""
+        _require_size(len(self.items) * len(seeds))
+        items = [
+            PlannedRun(
+                {**item.labels, "seed": seed},
+                replace(item.job, scenario=item.job.scenario.model_copy(update={"seed": seed})),
+            )
+            for item in self.items
+            for seed in seeds
+        ]
+        return replace(self, items=items)
+
 
 def expand_design(design: Design, sequencer: PackedSequencer | None = None) -> ExperimentDesign:
     _require_names(design)
@@ -67,6 +80,10 @@ def _require_names(design: Design) -> None:
     criteria = [key for key, measure in FIGURES.items() if measure.less_is_better]
     if design.fallback is None and design.judge_by not in criteria:
         raise InputError(f"cannot judge by {design.judge_by!r}; {suggest(design.judge_by, criteria)}")
+    if design.weigh_against not in (None, *FIGURES):
+        raise InputError(
+            f"cannot weigh against {design.weigh_against!r}; {suggest(str(design.weigh_against), FIGURES)}"
+        )
     names = [factor.name for factor in design.factors]
     for name in names:
         if name in RESERVED_COLUMNS or names.count(name) > 1:
@@ -82,6 +99,9 @@ def _combinations(design: Design, source: Scenario, notices: list[str]) -> dict[
     """The scenario for each possible combination. A level that is possible in none is refused."""
     possible, faults = {}, {}
     for choice in product(*(factor.levels for factor in design.factors)):
+        named = zip(design.factors, choice, strict=True)
+        if sum(design.baseline.get(factor.name, level) != level for factor, level in named) > 1:
+            continue
         settings = dict(design.settings)
         for factor, level in zip(design.factors, choice, strict=True):
             settings |= factor.levels[level]

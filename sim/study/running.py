@@ -1,41 +1,25 @@
 """A whole study: from its design to its table of results."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tmasim.optim.sequencer import Sequencer
-from tmasim.scenarios.io.study_file import Design
+from tmasim.scenarios.io.study_file import Design, Factor
 from tmasim.sim.jobs.job import Job, JobResult
 from tmasim.sim.jobs.runner import JobRunner, Workforce
 from tmasim.sim.jobs.store import JobStore
 from tmasim.sim.jobs.user_code import PackedSequencer
 from tmasim.sim.records.figures import COUNTS
-from tmasim.sim.study import preflight
+from tmasim.sim.study import preflight, seeds
 from tmasim.sim.study.experiment_design import ExperimentDesign, expand_design
 from tmasim.sim.study.figures import NUMBER_COLUMNS, figures_of
 from tmasim.sim.study.folder import StudyFolder
-
-
-@dataclass(frozen=True)
-class Results:
-    name: str
-    design: Design
-    table: pd.DataFrame
-    """A row for each run, in the order of the design."""
-    notices: Sequence[str]
-    assumptions: Mapping[str, int]
-    """Each note of a run, and how many runs have it."""
-    performed: int
-    """The replays done this time, and not taken from the study folder."""
-
-    @property
-    def failed(self) -> pd.DataFrame:
-        return self.table[self.table.status == "failed"]
+from tmasim.sim.study.results import Results
 
 
 def run_study(
@@ -43,36 +27,58 @@ def run_study(
 ) -> Results:
     """Without a folder nothing is kept."""
     store = StudyFolder(folder) if folder else JobStore()
-    experiment, notices = (
-        expand_design(design, PackedSequencer.of(sequencer) if sequencer else None),
-        list[str](),
-    )
-
-    def say(*sentences: str) -> None:
-        notices.extend(sentences)
-        for sentence in sentences:
-            workforce.say(sentence)
-
-    def screen(jobs: Sequence[Job]) -> dict[str, str]:
-        faults = preflight.faults_of(jobs)
-        say(*preflight.notices_on(faults, experiment.items, design.factors))
-        return faults
-
-    say(*experiment.notices)
+    experiment = expand_design(design, PackedSequencer.of(sequencer) if sequencer else None)
     with JobRunner(figures_of, store, workforce) as runner:
-        runner.run((item.job for item in experiment.items), screen)
-    done = [
-        runner.result(item.job.key) or JobResult(error="its result was removed") for item in experiment.items
-    ]
-    table = _table(experiment, done)
-    if design.fallback and _lacks(table, design.judge_by):
-        say(f"Not every run has a {design.judge_by}, so the study is judged by {design.fallback}.")
-        design = replace(design, judge_by=design.fallback)
-    notes = Counter(note for result in done for note in result.notes)
-    results = Results(experiment.name, design, table, notices, notes, runner.performed)
+        study = _Study(runner, workforce.say)
+        study.say(*experiment.notices)
+        results = (
+            study.run(design, experiment) if design.margin is None else study.until_narrow(design, experiment)
+        )
     if isinstance(store, StudyFolder):
         store.finish(results.table, _summary(results))
     return results
+
+
+class _Study:
+    def __init__(self, runner: JobRunner, say: Callable[[str], None]) -> None:
+        self._runner, self._say = runner, say
+        self._notices: list[str] = []
+
+    def say(self, *sentences: str) -> None:
+        for sentence in sentences:
+            if sentence not in self._notices:
+                self._notices.append(sentence)
+                self._say(sentence)
+
+    def run(self, design: Design, experiment: ExperimentDesign) -> Results:
+        def screen(jobs: Sequence[Job]) -> dict[str, str]:
+            faults = preflight.faults_of(jobs)
+            self.say(*preflight.notices_on(faults, experiment.items, design.factors))
+            return faults
+
+        runner, jobs = self._runner, [item.job for item in experiment.items]
+        runner.run(jobs, screen)
+        done = [runner.result(job.key) or JobResult(error="its result was removed") for job in jobs]
+        table = _table(experiment, done)
+        if design.fallback and _lacks(table, design.judge_by):
+            self.say(f"Not every run has a {design.judge_by}, so the study is judged by {design.fallback}.")
+            design = replace(design, judge_by=design.fallback)
+        notes = Counter(note for result in done for note in result.notes)
+        return Results(experiment.name, design, table, self._notices, notes, runner.performed)
+
+    def until_narrow(self, design: Design, experiment: ExperimentDesign) -> Results:
+        """Repeat the experiment on more and more seeds. No run is done twice."""
+        days = {(item.labels["source"], item.labels["day"]) for item in experiment.items}
+        count = seeds.first_count(len(days), design.max_seeds)
+        while True:
+            tried = range(1, count + 1)
+            factor = Factor("seed", {seed: {"seed": seed} for seed in tried})
+            results = self.run(
+                replace(design, factors=(*design.factors, factor)), experiment.with_seeds(tried)
+            )
+            if reason := seeds.reason_to_stop(results, count):
+                return replace(results, why_these_seeds=reason)
+            count = seeds.next_count(count, design.max_seeds)
 
 
 def _lacks(table: pd.DataFrame, column: str) -> bool:
@@ -97,6 +103,8 @@ def _summary(results: Results) -> dict[str, Any]:
         "set": {key: str(value) for key, value in design.settings.items()},
         "vary": {factor.name: list(factor.levels) for factor in design.factors},
         "judge_by": design.judge_by,
+        "baseline": dict(design.baseline),
+        "why_these_seeds": results.why_these_seeds,
         "runs": len(results.table),
         "failed": len(results.failed),
         "notices": list(results.notices),

@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy.special import stdtrit
 
+from tmasim.scenarios.io.study_file import Design
+from tmasim.sim.kpis.against_current import COMPARED
+from tmasim.sim.kpis.comparison import plain
+from tmasim.sim.kpis.intervals import CONFIDENCE
 from tmasim.sim.study.figures import FIGURES
-from tmasim.sim.study.running import Results
-
-CONFIDENCE = 0.95
+from tmasim.sim.study.results import Results
 
 _REPEATS = ("seed", "source.files")
 """Varying these repeats an experiment; there is no best value of them."""
@@ -30,13 +32,14 @@ class Difference(NamedTuple):
 
 
 def paired_difference(values: pd.Series, others: pd.Series) -> Difference:
-    """Student's t interval."""
     differences = (values - others).dropna()
-    count, mean = len(differences), float(differences.mean())
-    if count < 2:
-        return Difference(mean, nan, nan)
-    half = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * differences.std() / sqrt(count))
-    return Difference(mean, mean - half, mean + half)
+    mean, margin = float(differences.mean()), margin_of(differences.std(), len(differences))
+    return Difference(mean, mean - margin, mean + margin)
+
+
+def margin_of(deviation: float, count: int) -> float:
+    """Half of Student's interval for a mean of `count` values. NaN for fewer than two."""
+    return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * deviation / sqrt(count)) if count > 1 else nan
 
 
 @dataclass(frozen=True)
@@ -47,15 +50,20 @@ class Sample:
     levels: dict[str, list[Any]]
     """Each factor that offers a choice, with its levels."""
     repeats: tuple[str, ...]
+    design: Design
+
+    @property
+    def days(self) -> list[str]:
+        """The columns that tell one day from another."""
+        return ["source", "day", *(name for name in self.repeats if name != "seed")]
 
     @cached_property
     def _units(self) -> tuple[list[str], str]:
-        days = ["source", "day", *(name for name in self.repeats if name != "seed")]
-        if "seed" in self.repeats and len(self.runs[days].drop_duplicates()) == 1:
+        if "seed" in self.repeats and len(self.runs[self.days].drop_duplicates()) == 1:
             seeds_matter = self.runs.groupby("seed").key.agg(frozenset).nunique() > 1
             if seeds_matter:
                 return ["seed"], "seed"
-        return days, "day"
+        return self.days, "day"
 
     @property
     def unit(self) -> str:
@@ -72,16 +80,38 @@ class Sample:
         partners = runs.groupby(others, sort=False)[factor].transform("size")
         return runs[partners == runs[factor].nunique()]
 
-    def by_unit(self, factor: str, runs: pd.DataFrame, key: str) -> pd.DataFrame:
+    def by_unit(
+        self, factor: str, runs: pd.DataFrame, key: str, units: list[str] | None = None
+    ) -> pd.DataFrame:
         """The mean of one figure, with a row for each unit and a column for each level."""
         own = {level: runs[runs[factor] == level] for level in self.levels[factor]}
-        means = {level: rows.groupby(self._units[0])[key].mean() for level, rows in own.items() if len(rows)}
+        means = {
+            level: rows.groupby(units or self._units[0])[key].mean()
+            for level, rows in own.items()
+            if len(rows)
+        }
         return pd.DataFrame(means, dtype=float)
 
+    def against_current(self, runs: pd.DataFrame) -> dict[str, Any]:
+        """These runs against current practice, in the form of a run's summary. Empty with no calibration."""
+        if runs.current_time_s.isna().all():
+            return {}
+        columns = [side + key for key in COMPARED for side in ("", "current_", "real_")]
+        means = runs[runs.current_time_s.notna()].groupby(self._units[0])[columns].mean()
+        changes = {}
+        for key in COMPARED:
+            current, real = means[f"current_{key}"], means[f"real_{key}"]
+            figures = *paired_difference(means[key], current), (current - real).mean()
+            changes[key] = dict(
+                zip(("change", "low", "high", "model_error"), map(plain, figures), strict=True)
+            )
+        headline = {name: plain(mean) for name, mean in means.mean().items()}
+        return {"headline": headline, "against_current": changes, "what_if": bool(runs.what_if.any())}
+
     def means(self, factors: list[str], runs: pd.DataFrame | None = None) -> pd.DataFrame:
-        """Every figure, real ones too, for each combination of these factors. Each unit has equal weight."""
+        """Every figure of every side, for each combination of these factors. Each unit has equal weight."""
         runs = self.runs if runs is None else runs
-        keys = [name for key in FIGURES for name in (key, f"real_{key}") if name in runs]
+        keys = [name for key in FIGURES for name in (key, f"real_{key}", f"current_{key}") if name in runs]
         groups = [runs[name] for name in (*factors, *self._units[0])]
         by_unit = runs[keys].astype(float).groupby(groups, sort=False).mean()
         return by_unit.groupby(factors, sort=False).mean()
@@ -99,5 +129,5 @@ def samples_of(results: Results) -> list[Sample]:
             if factor.name not in repeats
         }
         choices = {name: present for name, present in levels.items() if len(present) > 1}
-        samples.append(Sample(str(airport), runs, choices, repeats))
+        samples.append(Sample(str(airport), runs, choices, repeats, results.design))
     return samples

@@ -1,18 +1,16 @@
 """Which value of a setting did best, or that the data cannot tell, in plain words."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from tmasim.sim.results.against_current import amount
+from tmasim.sim.kpis.intervals import INTERVAL
 from tmasim.sim.study.figures import FIGURES
-from tmasim.sim.study.sample import CONFIDENCE, Difference, Sample, paired_difference
+from tmasim.sim.study.sample import Difference, Sample, paired_difference
 
-_ACCEPTED_DELAY_S = 300
 _WINDOWS = ("horizon.window_min", "horizon.window_flights")
 
 
@@ -38,7 +36,7 @@ def _in_order(sample: Sample) -> list[str]:
 
 
 def _effect(sample: Sample, factor: str, key: str) -> FactorEffect:
-    runs, caveat = _eligible_runs(sample, factor)
+    runs, caveat = eligible_runs(sample, factor)
     label = FIGURES[key].label
     table = sample.by_unit(factor, runs, key).dropna() if len(runs) else pd.DataFrame()
     if sample.runs[key].isna().all():
@@ -52,7 +50,7 @@ def _effect(sample: Sample, factor: str, key: str) -> FactorEffect:
     return FactorEffect(factor, text + caveat, ranked[0], clear)
 
 
-def _eligible_runs(sample: Sample, factor: str) -> tuple[pd.DataFrame, str]:
+def eligible_runs(sample: Sample, factor: str) -> tuple[pd.DataFrame, str]:
     """The runs that may be compared, and a sentence on any that may not.
 
     A run that breaks a rule or leaves flights out is quick for the wrong reason, so it cannot win.
@@ -72,16 +70,16 @@ def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> t
     """`ranked` has a row for each unit, and the best level in its first column."""
     measure, (best, *rest), count = FIGURES[key], ranked.columns, len(ranked)
     means = ranked.mean()
-    figure = f"“{measure.label}” is {_shown(key, means[best])}"
+    figure = f"“{measure.label}” is {shown(key, means[best])}"
     if not rest:
         return f"Only {factor} = {best} can be judged: {figure}.", False
     in_order = [level for level in sample.levels[factor] if level in ranked]
     # Means that print alike count as a tie.
-    leaders = [level for level in in_order if _shown(key, means[level]) == _shown(key, means[best])]
-    if leaders == in_order and (ranked.map(partial(_shown, key)).nunique(axis="columns") == 1).all():
-        same = f"it is {_shown(key, means[best])} with {_listed(leaders)} alike"
+    leaders = [level for level in in_order if shown(key, means[level]) == shown(key, means[best])]
+    if leaders == in_order and (ranked.map(partial(shown, key)).nunique(axis="columns") == 1).all():
+        same = f"it is {shown(key, means[best])} with {_listed(leaders)} alike"
         return f"{factor} makes no difference to “{measure.label}”: {same}.", False
-    worst = f"against {_shown(key, means[rest[-1]])} with {rest[-1]}"
+    worst = f"against {shown(key, means[rest[-1]])} with {rest[-1]}"
     if count == 1:
         text = f"{factor} = {_listed(leaders)} did best on this one {sample.unit}: {figure}, {worst}."
         doubt = f" One {sample.unit} cannot tell whether that holds on others: add days, or random seeds."
@@ -99,93 +97,18 @@ def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> t
     return text + (f" The value {best} is clearly better than {_listed(beaten)}." if beaten else ""), False
 
 
-def _shown(key: str, value: float) -> str:
+def shown(key: str, value: float, signed: bool = False) -> str:
     """With one digit more than a run's report gives, since settings differ less than days do."""
     measure = FIGURES[key]
-    return f"{value * measure.scale:,.{measure.decimals + 1}f} {measure.unit}".strip()
+    return replace(measure, decimals=measure.decimals + 1).show(value, signed)
 
 
 def _interval(key: str, difference: Difference) -> str:
     low, high = sorted(map(abs, difference[1:]))
-    ends = f"{_shown(key, low)} to {_shown(key, high)}"
-    return f"{_shown(key, abs(difference.mean))} ({CONFIDENCE:.0%} interval {ends})"
+    ends = f"{shown(key, low)} to {shown(key, high)}"
+    return f"{shown(key, abs(difference.mean))} ({INTERVAL} {ends})"
 
 
 def _listed(levels: Sequence[Any]) -> str:
     names = [str(level) for level in levels]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-
-
-def _against_current(sample: Sample, effect: FactorEffect, key: str) -> list[str]:
-    """The best level, paired by day and seed with current practice. The model's error stands beside it."""
-    runs, key = _eligible_runs(sample, effect.factor)[0], key if f"current_{key}" in sample.runs else "time_s"
-    if effect.leader is None or runs.get(f"current_{key}", pd.Series()).isna().all():
-        return []
-    own, today, time_s, real_s = (
-        sample.by_unit(effect.factor, runs, name)[effect.leader]
-        for name in (key, f"current_{key}", "current_time_s", "real_time_s")
-    )
-    change, measure = paired_difference(own, today), FIGURES[key]
-    ends = (
-        f", on this one {sample.unit}"
-        if pd.isna(change.low)
-        else f" ({CONFIDENCE:.0%} interval {amount(key, change.low)} to {amount(key, change.high)})"
-    )
-    said = (
-        f"Against current practice, {effect.factor} = {effect.leader} changes “{measure.label}” by "
-        f"{amount(key, change.mean)}{ends}."
-    )
-    if pd.notna(error_s := (time_s - real_s).mean()) and not any(
-        name.startswith("demand.") for name in sample.levels
-    ):
-        said += f" The model's error in time, {amount('time_s', error_s)}, is not counted."
-    return [said]
-
-
-def _capacity(sample: Sample) -> list[str]:
-    """The traffic at which the mean delay reaches a usual limit, between the scales that were tried."""
-    if "demand.scale" not in sample.levels:
-        return []
-    delays_s = (
-        sample.by_unit("demand.scale", sample.matched("demand.scale"), "delay_s").mean().sort_index().cummax()
-    )
-    limit = f"a mean delay of {_ACCEPTED_DELAY_S // 60} min before entry"
-    if delays_s.min() <= _ACCEPTED_DELAY_S <= delays_s.max():
-        return [
-            f"At {limit}, the capacity is "
-            f"{np.interp(_ACCEPTED_DELAY_S, delays_s, delays_s.index):.2f} times this traffic."
-        ]
-    side = "above" if delays_s.max() < _ACCEPTED_DELAY_S else "below"
-    return (
-        [f"At {limit}, the capacity lies {side} the scales that were tried."]
-        if delays_s.notna().any()
-        else []
-    )
-
-
-def _against_real(sample: Sample, effect: FactorEffect, key: str) -> list[str]:
-    if effect.leader is None or f"real_{key}" not in sample.runs:
-        return []
-    if any(name.startswith("demand.") for name in sample.levels):  # real flights never met that traffic
-        return []
-    runs = _eligible_runs(sample, effect.factor)[0]
-    real, replayed = runs.loc[runs[effect.factor] == effect.leader, [f"real_{key}", key]].mean()
-    if pd.isna(real):
-        return []
-    verdict = "better than" if real < replayed else "worse than"
-    if _shown(key, real) == _shown(key, replayed):
-        verdict = "as well as"
-    return [f"The real flights, at {_shown(key, real)}, did {verdict} {effect.factor} = {effect.leader}."]
-
-
-def answer(samples: Sequence[Sample], judge_by: str) -> list[str]:
-    """Each factor's effect, and how the first compares with the real day, airport by airport."""
-    lines = []
-    for sample in samples:
-        if effects := effects_of(sample, judge_by):
-            own = [effect.text for effect in effects]
-            first = _against_current(sample, effects[0], judge_by)
-            own = first + own if first else own + _against_real(sample, effects[0], judge_by)
-            own = _capacity(sample) + own
-            lines += [f"{sample.airport}: {line}" if len(samples) > 1 else line for line in own]
-    return lines

@@ -21,7 +21,7 @@ from tmasim.scenarios.errors import InputError
 
 if TYPE_CHECKING:
     from tmasim.scenarios.io.study_file import Design
-    from tmasim.sim.study.running import Results
+    from tmasim.sim.study.results import Results
     from tmasim.sim.study.sample import Sample
 
 Sources = Annotated[
@@ -43,6 +43,24 @@ JudgeBy = Annotated[
     str | None,
     typer.Option(
         metavar="COLUMN", help="The column of results.csv whose lowest mean wins.", show_default="cost_kg"
+    ),
+]
+Margin = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SIZE",
+        help="Add seeds until every 95 % interval of that column is within this much either way.",
+    ),
+]
+MaxSeeds = Annotated[
+    int | None, typer.Option(metavar="N", help="The budget for --margin.", show_default="20")
+]
+AcceptedDelay = Annotated[
+    float | None,
+    typer.Option(
+        metavar="MIN",
+        help="The mean delay at which a study of demand.scale gives the capacity.",
+        show_default="5",
     ),
 ]
 Out = Annotated[
@@ -67,6 +85,9 @@ def study(
     workers: Workers = None,
     scheduler: Scheduler = None,
     sequencer: SequencerOption = None,
+    margin: Margin = None,
+    max_seeds: MaxSeeds = None,
+    accepted_delay_min: AcceptedDelay = None,
 ) -> None:
     """Replay every combination of the varied settings, and report which did best."""
     from tmasim.reports.study_report import write_report
@@ -77,7 +98,17 @@ def study(
     if len(varied) < len(vary or ()):
         raise InputError("--vary names a setting twice; give all its values in one list")
     settings = parse_pairs(overrides or (), "--set", "KEY=VALUE")
-    design = design_of(sources, varied, airport, parse_columns(columns), settings, judge_by)
+    design = design_of(
+        sources,
+        varied,
+        airport,
+        parse_columns(columns),
+        settings,
+        judge_by,
+        margin=margin,
+        max_seeds=max_seeds,
+        accepted_delay_min=accepted_delay_min,
+    )
     out = out or Path("runs", re.sub(r"[^\w-]+", "-", design.name or Path(sources[0]).stem)[:80] + "-study")
     results = _run(design, out, scheduler, workers, sequencer)
     write_report(results, out / REPORT)
@@ -119,8 +150,8 @@ def _run(
 
 def _show(results: "Results") -> None:
     from tmasim.reports.page import counted
+    from tmasim.sim.study.answer import answer
     from tmasim.sim.study.sample import samples_of
-    from tmasim.sim.study.statistics import answer
 
     runs, distinct = len(results.table), results.table.key.nunique()
     counts = [f"{results.performed} replayed now", f"{distinct - results.performed} kept from before"]
@@ -129,7 +160,7 @@ def _show(results: "Results") -> None:
     samples = samples_of(results)
     for sample in samples:
         _show_means(sample, results.design.judge_by)
-    for line in answer(samples, results.design.judge_by):
+    for line in answer(results):
         print(line, end="\n\n")
 
 
@@ -142,15 +173,27 @@ def _show_means(sample: "Sample", judge_by: str) -> None:
     if len(means) > _MOST_ROWS:
         means = sample.means(factors[:1])
         print("Means over all else that was varied, runs with violations or flights left out included:")
-    keys = dict.fromkeys([judge_by, "delay_s", "distance_nm", "changed_edges", "solve_s"])
+    keys = dict.fromkeys(
+        [
+            judge_by,
+            sample.design.weigh_against or judge_by,
+            "delay_s",
+            "distance_nm",
+            "changed_edges",
+            "solve_s",
+        ]
+    )
     keys |= dict.fromkeys(key for key in ("violations", "left_to_controller") if means[key].any())
     table = means.index.to_frame(index=False).astype(str)
     for key in keys:
         table[key] = [f"{value:.{FIGURES[key].decimals}f}" for value in means[key]]
-    real = means.mean().reindex([f"real_{key}" for key in keys])
-    if real.notna().any():
-        figures = (f"{value:.{FIGURES[key].decimals}f}" for key, value in zip(keys, real, strict=True))
-        table.loc[len(table)] = [f"real {sample.airport}", *[""] * (means.index.nlevels - 1), *figures]
+    for side, name in (("current_", "current practice"), ("real_", f"real {sample.airport}")):
+        own = means.reindex(columns=[side + key for key in keys])
+        if own.notna().any(axis=None) and (side == "real_" or own.nunique().max() == 1):
+            figures = (
+                f"{value:.{FIGURES[key].decimals}f}" for key, value in zip(keys, own.mean(), strict=True)
+            )
+            table.loc[len(table)] = [name, *[""] * (means.index.nlevels - 1), *figures]
     print(table.replace("nan", "–").to_string(index=False), end="\n\n")
 
 
