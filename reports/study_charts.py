@@ -23,6 +23,7 @@ from tmasim.reports.charts import (
     plain,
 )
 from tmasim.reports.setting_names import noun, title_of, with_value
+from tmasim.scenarios.io.study_file import SCALE
 from tmasim.sim.kpis.intervals import INTERVAL
 from tmasim.sim.study import growth
 from tmasim.sim.study.figures import FIGURES
@@ -58,7 +59,7 @@ def overview(sample: Sample) -> Chart | None:
     """The picture of the answer: the figures that the study is judged by, against each setting."""
     design, panels = sample.design, []
     for effect in effects_of(sample, design.judge_by):
-        if effect.factor == growth.SCALE and (found := growth.curves(sample)):
+        if effect.factor == SCALE and (found := growth.curves(sample)):
             panels.append(_growth_panel(found, design.accepted_delay_min))
         elif effect.leader is not None and len(sample.matched(effect.factor)):
             reference = design.baseline.get(effect.factor, effect.leader)
@@ -74,7 +75,7 @@ def _bars_aid(sample: Sample, reference: Any) -> str:
     return (
         f" A bar is the {INTERVAL} of the difference from {reference}, paired by {sample.unit}: where it "
         "does not reach the dotted line, the two differ."
-    ) * (sample.unit_count > 1 and list(sample.levels) != [growth.SCALE])
+    ) * (sample.unit_count > 1 and list(sample.levels) != [SCALE])
 
 
 def _growth_panel(curves: growth.Curves, accepted_min: float) -> Panel:

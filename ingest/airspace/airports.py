@@ -78,8 +78,8 @@ def distance_nm(airport: Airport, lat: ArrayLike, lon: ArrayLike) -> NDArray:
 def distances_nm(airport: Airport, codes: pd.Series) -> NDArray:
     """To the airports with these ICAO or IATA codes. NaN for any other text."""
     listed = _airports()
-    icao = codes.map(dict(zip(listed["iata"], listed.index, strict=True)) | {"": ""}).fillna(codes)
-    places = listed.reindex(icao)
+    by_iata = dict(zip(listed["iata"], listed.index, strict=True))
+    places = listed.reindex([by_iata.get(code, code) if code else "" for code in codes])
     return distance_nm(airport, places["lat"], places["lon"])
 
 

@@ -11,12 +11,11 @@ import shapely
 from tmasim.optim.jit import NEVER, Ints
 from tmasim.optim.rnav.intervals import Intervals, merged
 from tmasim.optim.rnav.paths import FlightPath
-from tmasim.optim.rnav.separation import Movement, rules_for
+from tmasim.optim.rnav.separation import rules_for
+from tmasim.optim.rnav.shapes import Movement
 from tmasim.scenarios.model.terminal import Departure
 from tmasim.scenarios.model.window import Closure, RnavWindow, Trajectory
 
-_WAKE_LASTS_S = 240
-"""Past the longest separation in time, no flight matters for longer than this after it has landed."""
 _WAKE_REACH = 6
 """No wake gap reaches back over more take-offs than this."""
 _SLOTS_AHEAD_S = 7200
@@ -40,7 +39,6 @@ class ClosedTimes:
                 one for one in shut if name in one.nodes and (one.stops_take_offs or not departs)
             )
         )
-        self._reach_s = _WAKE_LASTS_S + max(max(row.values()) for row in window.separation_s.values())
         self._fixed: list[tuple[Movement, int]] = [
             *((FlightPath.of_trajectory(one), one.times_s[-1]) for one in window.in_flight),
             *window.take_offs_s.items(),
@@ -88,11 +86,11 @@ class ClosedTimes:
         """By movement, the starts and the ends of an interval for each fixed flight and each closure."""
         first_s = np.array(earliest_s)[:, None]
         starts_s = first_s - [[_airborne_s(one)] for one in movements]
-        since_s = int(starts_s.min()) - self._reach_s
+        since_s = int(starts_s.min()) - self.rules.reach_s
         recent = [one for one in self._fixed if one[1] >= since_s]
         fixed = [one.final if on_finals and isinstance(one, FlightPath) else one for one, _ in recent]
         fixed_s = np.array([time_s for _, time_s in recent], np.int64)
-        low_s, high_s = self.rules.spans(movements, fixed, fixed_s + self._reach_s >= starts_s)
+        low_s, high_s = self.rules.spans(movements, fixed, fixed_s + self.rules.reach_s >= starts_s)
         others = [self._closures_s(one) for one in movements]
         closed_s = np.full((len(movements), len(fixed) + max(map(len, others)), 2), (NEVER, -NEVER))
         closed_s[:, : len(fixed), 0], closed_s[:, : len(fixed), 1] = fixed_s - high_s, fixed_s - low_s

@@ -18,7 +18,7 @@ from tmasim.optim.rnav.turns import Turns
 from tmasim.scenarios.errors import InputError, NoRouteError
 from tmasim.scenarios.model.prices import Prices, TreePrices
 from tmasim.scenarios.model.profiles import Descent
-from tmasim.scenarios.model.terminal import LAP_S
+from tmasim.scenarios.model.terminal import LAP_S, Stack
 from tmasim.scenarios.model.window import Airborne, Flight, RnavWindow
 
 Trees = Mapping[str, MergeTree]
@@ -46,11 +46,13 @@ class WindowCosts:
     def __init__(self, window: RnavWindow, router: Router, with_stacks: bool = False) -> None:
         """`with_stacks`, a flight has two ways to each runway: without holding, and from its stack."""
         self.with_stacks = with_stacks
+        self.lacks_stacks = bool(window.terminal.stacks) and window.overload != "leave" and not with_stacks
         self.window, self.router = window, router
         choices = {flight.thresholds for flight in window.flights}
         self._sides = {choice: sides(router.terminal, choice) for choice in choices}
         self.tree_prices = window.tree_prices or TreePrices(window.beta, _CHANGE_NM)
         self._searched: dict[Hashable, tuple[MergeTree | None, float, Sequence[TreeDemand]]] = {}
+        self._on_trees: dict[MergeTree, dict[Flight, list[LandingOption]]] = {}
         self.previous = {
             threshold: legs_of(routes.values()) for threshold, routes in window.previous_trees.items()
         }
@@ -59,6 +61,7 @@ class WindowCosts:
         self._approaches = {flight: list(self._with_holding(flight)) for flight in window.flights}
         self.thresholds = list(dict.fromkeys(name for paths in self.shortest.values() for name in paths))
         self.prices = {flight: self._prices(flight) for flight in window.flights}
+        self._without_holding = {one: replace(own, holding_kg_s=inf) for one, own in self.prices.items()}
         self._least_nm = {
             one: min(path.length_nm for path in paths.values()) for one, paths in self.shortest.items()
         }
@@ -76,14 +79,9 @@ class WindowCosts:
 
     def landings(self, trees: Trees) -> list[LandingOption] | None:
         """Every way to land on these trees, by flight. None if some flight has none."""
-        options = []
-        for flight, approaches in self._approaches.items():
-            own = [
-                option
-                for approach in approaches
-                if (option := self._on_tree(flight, approach, trees[approach.threshold]))
-            ]
-            if not own:
+        on_trees, options = {name: self._on(name, tree) for name, tree in trees.items()}, []
+        for flight, paths in self.shortest.items():
+            if not (own := [option for name in paths for option in on_trees[name][flight]]):
                 return None
             options += own
         return options
@@ -158,12 +156,22 @@ class WindowCosts:
                     from_stack=replace(approach.flying, crossing_nm=stack.gate_nm, airborne=gate)
                 )
 
+    def _on(self, threshold: str, tree: MergeTree) -> dict[Flight, list[LandingOption]]:
+        if tree not in self._on_trees:
+            self._on_trees[tree] = {
+                flight: [
+                    option
+                    for one in approaches
+                    if one.threshold == threshold and (option := self._on_tree(flight, one, tree))
+                ]
+                for flight, approaches in self._approaches.items()
+            }
+        return self._on_trees[tree]
+
     def _on_tree(self, flight: Flight, approach: _Approach, tree: MergeTree) -> LandingOption | None:
         """A flight that has no route from its stack waits further out, and enters at its own crossing."""
         if approach.from_stack and (path := self.router.path(approach.from_stack, tree)):
-            return replace(
-                self._landing(flight, approach, path), stack=self.router.terminal.stacks[flight.entry]
-            )
+            return self._landing(flight, approach, path, self.router.terminal.stacks[flight.entry])
         path = self.router.path(approach.flying, tree)
         return self._landing(flight, approach, path) if path else None
 
@@ -177,23 +185,24 @@ class WindowCosts:
             terminal.distances.between_runways_ft,
         )
 
-    def _landing(self, flight: Flight, approach: _Approach, path: FlightPath) -> LandingOption:
+    def _landing(
+        self, flight: Flight, approach: _Approach, path: FlightPath, stack: Stack | None = None
+    ) -> LandingOption:
         prices, least_nm, descent = self.prices[flight], self._least_nm[flight], approach.flying.profile
         assert isinstance(descent, Descent)
         length_nm, travel_s = path.length_nm, path.travel_s
-        if (
-            approach.from_stack
-        ):  # a gate may be nearer than the flight's own crossing, but that gains it nothing
+        if approach.from_stack:
+            # A gate may be nearer than the flight's own crossing, but that gains it nothing.
             own = self.router.shortest_path(approach.flying, approach.threshold) or path
             length_nm, travel_s = max(length_nm, own.length_nm), max(travel_s, own.travel_s)
         elif self.with_stacks:
-            prices = replace(prices, holding_kg_s=inf)
+            prices = self._without_holding[flight]
         route_kg = prices.base_kg + prices.mile_kg * least_nm + self.mile_kg[flight] * (length_nm - least_nm)
         route_kg += self._step_kg(flight, approach.side) if approach.side else 0
         holds = bool(approach.from_stack)
         route_kg += LAP_S * (prices.holding_kg_s - prices.late_kg_s) if holds else 0
         return LandingOption(
-            flight, path, route_kg, prices, (travel_s, travel_s), approach.side, descent, holds
+            flight, path, route_kg, prices, (travel_s, travel_s), approach.side, descent, holds, stack
         )
 
     def _step_kg(self, flight: Flight, side: Side) -> float:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import blake2b
 
 import numpy as np
 
 from tmasim.optim.jit import Reals
 from tmasim.optim.rnav.descent_on_route import lay
-from tmasim.optim.rnav.pair_cache import digest
 from tmasim.scenarios.model.procedure_scheme import TURN_MARK
 from tmasim.scenarios.model.profiles import Descent
 from tmasim.scenarios.model.window import Spacing, Trajectory
@@ -39,7 +39,7 @@ class FlightPath:
         columns = times_s[-1] - times_s, places_nm, altitudes_ft
         return cls(trajectory.threshold, trajectory.wake, names, *columns, trajectory.spacing)
 
-    @property
+    @cached_property
     def travel_s(self) -> int:
         return int(self.before_landing_s[0])
 
@@ -54,10 +54,11 @@ class FlightPath:
         return float(self.to_go_nm[0])
 
     @cached_property
-    def shape_key(self) -> int:
+    def shape_key(self) -> bytes:
         """Equal for paths that are the same to a few millimetres."""
         columns = self.before_landing_s, self.altitudes_ft, self.places_nm.round(6)
-        return digest(repr((self.wake, self.names)), *columns)
+        content = b"".join([repr((self.wake, self.names)).encode(), *(one.tobytes() for one in columns)])
+        return blake2b(content, digest_size=12).digest()
 
     @cached_property
     def join(self) -> int:
@@ -68,8 +69,9 @@ class FlightPath:
     @cached_property
     def final(self) -> "FlightPath":
         """The part that is the same on every route."""
-        columns = ("names", "before_landing_s", "places_nm", "altitudes_ft")
-        return replace(self, **{name: getattr(self, name)[self.join :] for name in columns})
+        rest = slice(self.join, None)
+        columns = self.before_landing_s[rest], self.places_nm[rest], self.altitudes_ft[rest]
+        return FlightPath(self.threshold, self.wake, self.names[rest], *columns, self.spacing)
 
     def from_altitude(self, start_ft: float) -> "FlightPath | None":
         """For a flight that starts above the path: steeper as far as the final. None if that is too steep."""

@@ -53,7 +53,7 @@ class RnavPlanner:
         costs = WindowCosts(window, self._router, with_stacks)
         order = self._users_order(self._sequencer, costs) if self._sequencer else None
         plan = self._plan_in(order, costs)
-        if has_stacks and not with_stacks and "holding" in plan.relaxed:
+        if costs.lacks_stacks and "holding" in plan.relaxed:
             plan = self._plan_in(order, WindowCosts(window, self._router, with_stacks=True))
         self._was_holding = "holding" in plan.relaxed
         return plan

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import NEVER, Ints, Reals, kernel, step
+from tmasim.optim.jit import NEVER, Ints, Reals, kernel, mix, step
 from tmasim.optim.rnav.closest_approach import (
     ALTITUDE,
     TIME,
@@ -23,26 +23,34 @@ from tmasim.optim.rnav.closest_approach import (
     runs_along,
     widen,
 )
-from tmasim.optim.rnav.pair_cache import PairCache, digest
 from tmasim.optim.rnav.paths import FlightPath
+from tmasim.optim.rnav.shapes import (
+    DEPARTS,
+    JOIN,
+    START,
+    STOP,
+    THRESHOLD,
+    WAKE,
+    Movement,
+    ShapeArrays,
+    Shapes,
+)
 from tmasim.scenarios.model.terminal import Departure, Terminal
 from tmasim.scenarios.model.window import Separation
-
-Movement = FlightPath | Departure
 
 _MARGIN_NM = 0.02
 """On every distance, so that a plan keeps it whatever the map projection and the rounding of positions."""
 _DEPENDENT_NM = 2 + _MARGIN_NM
 _VERTICAL_FT = 1_005
 _ANY_HEIGHT_FT = 1e6
-_CONVERGING_S = 60
+_CONVERGING_S, _WAKE_LASTS_S = 60, 240
 _IN_TRAIL_SHARE = 2.05
 """Flights to one runway are in trail while their miles to go differ by less than this times the distance."""
 _SAME_ROUTE_NM = 1.0
 _STEEPEST_FT_NM = 500
 _ON_TRACK_NM, _ON_TRACK_COSINE = 0.6, cos(radians(35))
 
-_REMEMBERED_PATHS = 2048
+_REMEMBERED_PAIRS = 1 << 18
 
 _ONE_STREAM, _INDEPENDENT, _DEPENDENT, _CONVERGING = range(4)
 _RULES = {
@@ -51,7 +59,6 @@ _RULES = {
     "dependent": _DEPENDENT,
     "converging": _CONVERGING,
 }
-_DEPARTS = -1
 
 
 class Spans(NamedTuple):
@@ -61,12 +68,9 @@ class Spans(NamedTuple):
     high_s: Ints
 
 
-class _Polylines(NamedTuple):
-    points: Reals  # [point, column], as in closest_approach
-    first: Ints  # [movement + 1]
-    join: Ints  # [movement]: the first of its legs on the final
-    threshold: Ints
-    wake: Ints  # _DEPARTS for a departure
+class _Movements(NamedTuple):
+    shape: Ints
+    calibrated_s: Ints  # [movement, column]: its gap behind each wake class, and last to another runway
 
 
 class _Minima(NamedTuple):
@@ -99,10 +103,13 @@ class SeparationRules:
         gaps too, which are a capacity and no matter of safety.
         """
         self._plans = plans
+        self.reach_s = _WAKE_LASTS_S + max(max(row.values()) for row in separation_s.values())
+        """No flight matters for longer than this after it has landed."""
         self._wakes = wakes = list(separation_s)
-        self._thresholds = names = list(terminal.finals)
-        self._waypoints = {"": -1}
-        self._points, self._known = lru_cache(_REMEMBERED_PATHS)(self._new_points), PairCache()
+        names = list(terminal.finals)
+        self._shapes = Shapes(names, wakes)
+        self._known = np.zeros((_REMEMBERED_PAIRS, 3), np.int64)
+        """Rows of a pair of shapes and its span. A pair has one row, and displaces what was in it."""
         self._between_s, self._take_off_gaps_s = terminal.departures.between_s, terminal.take_off_gaps_s
         distances, occupancy_s = (
             terminal.distances,
@@ -134,15 +141,14 @@ class SeparationRules:
         """For the pairs that are `wanted`. The others, and those never in conflict, get an empty span."""
         spans = Spans(np.full(wanted.shape, NEVER), np.full(wanted.shape, -NEVER))
         if wanted.any():
-            spans.low_s[wanted], spans.high_s[wanted] = self._pairs_s(first, second, *np.nonzero(wanted)).T
-        self._add_calibrated_gaps(spans, first, second, wanted)
-        rows, columns = (
-            [(place, one) for place, one in enumerate(movements) if isinstance(one, Departure)]
-            for movements in (first, second)
-        )
-        for (row, one), (column, other) in product(rows, columns):
-            if one is not other and one.threshold == other.threshold:
-                spans.low_s[row, column], spans.high_s[row, column] = self._in_order(one, other)
+            ones = self._numbered(first)
+            others = ones if second is first else self._numbered(second)
+            wanted = np.ascontiguousarray(wanted)
+            _fill(self._shapes.arrays, self._minima, ones, others, wanted, self._known, np.empty(2), spans)
+        if rows := _departures(first):
+            for (row, one), (column, other) in product(rows, _departures(second)):
+                if one is not other and one.threshold == other.threshold:
+                    spans.low_s[row, column], spans.high_s[row, column] = self._in_order(one, other)
         return spans
 
     def among(self, movements: Sequence[Movement], wanted: np.ndarray) -> Spans:
@@ -155,80 +161,21 @@ class SeparationRules:
         wake_s = self._take_off_gaps_s.get(one.wake, {}).get(other.wake, 0)
         return max(min(self._between_s, abs(other.real_s - one.real_s)), wake_s)
 
-    def _add_calibrated_gaps(
-        self, spans: Spans, first: Sequence[Movement], second: Sequence[Movement], wanted: np.ndarray
-    ) -> None:
-        if (
-            self._plans
-            and wanted.any()
-            and any(isinstance(one, FlightPath) and one.spacing for one in (*first, *second))
-        ):
-            behind_s, ahead_s = self._calibrated_s(first, second), self._calibrated_s(second, first).T
-            binds = wanted & (behind_s + ahead_s > 0)
-            np.maximum(spans.high_s, behind_s - 1, out=spans.high_s, where=binds)
-            np.minimum(spans.low_s, 1 - ahead_s, out=spans.low_s, where=binds)
-
-    def _calibrated_s(self, leaders: Sequence[Movement], trailers: Sequence[Movement]) -> Ints:
-        """By leader and trailer. These gaps are as they were measured, so no buffer is added."""
-        classes = len(self._wakes)
-        gaps_s = np.zeros((len(trailers), classes + 2), np.int64)  # behind each class, beside, and none
-        for row, one in zip(gaps_s, trailers, strict=True):
-            if isinstance(one, FlightPath) and one.spacing:
-                row[:-1] = *one.spacing.behind_s, one.spacing.beside_s
-        lands = np.array([isinstance(one, FlightPath) for one in leaders])
-        wakes = np.array(
-            [self._wakes.index(one.wake) if isinstance(one, FlightPath) else 0 for one in leaders]
-        )
-        ahead, behind = (np.array([one.threshold for one in side]) for side in (leaders, trailers))
-        columns = np.where(ahead[:, None] == behind, wakes[:, None], classes)
-        return gaps_s[np.arange(len(trailers)), np.where(lands[:, None], columns, -1)]
-
-    def _pairs_s(
-        self, first: Sequence[Movement], second: Sequence[Movement], rows: Ints, columns: Ints
-    ) -> Ints:
-        """A span for each row and column. Most are known from another tree, or from the window before."""
-        (ones, first_keys, one_of), (others, second_keys, other_of) = _distinct(first), _distinct(second)
-        rows, columns = one_of[rows], other_of[columns]
-        is_known, spans_s = self._known.get(first_keys[rows], second_keys[columns])
-        if not is_known.all():
-            new, is_needed = ~is_known, np.zeros((len(ones), len(others)), bool)
-            is_needed[rows[new], columns[new]] = True
-            pairs = np.ascontiguousarray(np.argwhere(is_needed))
-            found_s = np.empty((*is_needed.shape, 2), np.int64)
-            _fill(self._polylines(ones), self._polylines(others), self._minima, pairs, np.empty(2), found_s)
-            spans_s[new] = found_s[rows[new], columns[new]]
-            self._known.put(first_keys[rows[new]], second_keys[columns[new]], spans_s[new])
-        return spans_s
+    def _numbered(self, movements: Sequence[Movement]) -> _Movements:
+        none = (0,) * (len(self._wakes) + 1)
+        gaps_s = [
+            (*one.spacing.behind_s, one.spacing.beside_s)
+            if self._plans and isinstance(one, FlightPath) and one.spacing
+            else none
+            for one in movements
+        ]
+        return _Movements(self._shapes.numbers(movements), np.array(gaps_s, np.int64))
 
     def _in_order(self, one: Departure, other: Departure) -> tuple[int, int]:
         """Departures from one runway keep their real order."""
         if (one.real_s, one.id) < (other.real_s, other.id):
             return -NEVER, self.take_off_gap_s(one, other) - 1
         return 1 - self.take_off_gap_s(other, one), NEVER
-
-    def _polylines(self, movements: Sequence[Movement]) -> _Polylines:
-        points = [self._points(movement) for movement in movements]
-        return _Polylines(
-            points=np.ascontiguousarray(np.concatenate(points)),
-            first=np.cumsum([0, *map(len, points)]),
-            join=np.array([one.join if isinstance(one, FlightPath) else 0 for one in movements]),
-            threshold=np.array([self._thresholds.index(one.threshold) for one in movements]),
-            wake=np.array(
-                [
-                    self._wakes.index(one.wake) if isinstance(one, FlightPath) else _DEPARTS
-                    for one in movements
-                ]
-            ),
-        )
-
-    def _new_points(self, one: Movement) -> Reals:
-        if isinstance(one, Departure):
-            return np.empty((0, 6)) if one.climb is None else np.pad(one.climb, ((0, 0), (0, 2)))
-        waypoints = [self._waypoints.setdefault(name, len(self._waypoints)) for name in one.names]
-        places = one.places_nm
-        return np.array(
-            [-one.before_landing_s, places.real, places.imag, one.altitudes_ft, one.to_go_nm, waypoints]
-        ).T
 
 
 def rules_for(terminal: Terminal, separation_s: Separation, buffer_s: int, slot_s: int) -> SeparationRules:
@@ -244,44 +191,63 @@ def _rules_for(terminal: Terminal, rows: tuple, buffer_s: int, slot_s: int) -> S
     )
 
 
-def _distinct(movements: Sequence[Movement]) -> tuple[list[Movement], Ints, Ints]:
-    """One of each shape, the keys of the shapes, and the number of each movement's. Many finals are alike."""
-    shapes = [
-        one.shape_key
-        if isinstance(one, FlightPath)
-        else digest(one.threshold, () if one.climb is None else one.climb)
-        for one in movements
-    ]
-    keys, places, number_of = np.unique(shapes, return_index=True, return_inverse=True)
-    return [movements[place] for place in places.tolist()], keys, number_of
+def _departures(movements: Sequence[Movement]) -> list[tuple[int, Departure]]:
+    return [(place, one) for place, one in enumerate(movements) if isinstance(one, Departure)]
 
 
 @kernel
 def _fill(
-    first: _Polylines, second: _Polylines, minima: _Minima, pairs: Ints, span: Reals, spans_s: Ints
+    arrays: ShapeArrays,
+    minima: _Minima,
+    first: _Movements,
+    second: _Movements,
+    wanted: np.ndarray,
+    known: Ints,
+    span: Reals,
+    spans: Spans,
 ) -> None:
-    for pair in range(len(pairs)):
-        a, b = pairs[pair, 0], pairs[pair, 1]
-        one, other = (
-            first.points[first.first[a] : first.first[a + 1]],
-            second.points[second.first[b] : second.first[b + 1]],
-        )
-        wakes, thresholds = (first.wake[a], second.wake[b]), (first.threshold[a], second.threshold[b])
-        span[0], span[1] = inf, -inf
-        if wakes[0] != _DEPARTS and wakes[1] != _DEPARTS:
-            _arrivals(span, one, other, minima, wakes, thresholds, (first.join[a], second.join[b]))
-        elif wakes[0] != wakes[1]:
-            if minima.shared[thresholds] and wakes[0] == _DEPARTS:
-                _keep_apart(span, 0.0, minima.after_landing_s[wakes[1]], minima.before_landing_s)
-            elif minima.shared[thresholds]:
-                _keep_apart(span, 0.0, minima.before_landing_s, minima.after_landing_s[wakes[0]])
-            for leg in range(len(one) - 1):
-                for other_leg in range(len(other) - 1):
-                    _within_height(
-                        span, one[leg : leg + 2], other[other_leg : other_leg + 2], minima.radar_nm, 0.0
-                    )
-        spans_s[a, b, 0] = int(np.ceil(span[0])) - minima.buffer_s if span[0] <= span[1] else NEVER
-        spans_s[a, b, 1] = int(np.floor(span[1])) + minima.buffer_s if span[0] <= span[1] else -NEVER
+    """Most pairs are known from another tree, or from the window before."""
+    for row in range(len(first.shape)):
+        for column in range(len(second.shape)):
+            if not wanted[row, column]:
+                continue
+            a, b = first.shape[row], second.shape[column]
+            one, other, pair = arrays.shapes[a], arrays.shapes[b], ((a + 1) << 32) + b
+            memory = known[mix(0, pair) & (len(known) - 1)]
+            if memory[0] != pair:
+                _conflicts(span, arrays.points, minima, one, other)
+                memory[0] = pair
+                memory[1] = int(np.ceil(span[0])) - minima.buffer_s if span[0] <= span[1] else NEVER
+                memory[2] = int(np.floor(span[1])) + minima.buffer_s if span[0] <= span[1] else -NEVER
+            low_s, high_s = memory[1], memory[2]
+            if one[WAKE] != DEPARTS and other[WAKE] != DEPARTS:
+                # A calibration's gaps are as they were measured, so no buffer is added.
+                one_runway = one[THRESHOLD] == other[THRESHOLD]
+                behind_s = second.calibrated_s[column, one[WAKE] if one_runway else -1]
+                ahead_s = first.calibrated_s[row, other[WAKE] if one_runway else -1]
+                if behind_s + ahead_s > 0:
+                    low_s, high_s = min(low_s, 1 - ahead_s), max(high_s, behind_s - 1)
+            spans.low_s[row, column], spans.high_s[row, column] = low_s, high_s
+
+
+@step
+def _conflicts(span: Reals, points: Reals, minima: _Minima, first: Ints, second: Ints) -> None:
+    """Write the span of two shapes, with no buffer."""
+    one, other = points[first[START] : first[STOP]], points[second[START] : second[STOP]]
+    wakes, thresholds = (first[WAKE], second[WAKE]), (first[THRESHOLD], second[THRESHOLD])
+    span[0], span[1] = inf, -inf
+    if wakes[0] != DEPARTS and wakes[1] != DEPARTS:
+        _arrivals(span, one, other, minima, wakes, thresholds, (first[JOIN], second[JOIN]))
+    elif wakes[0] != wakes[1]:
+        if minima.shared[thresholds] and wakes[0] == DEPARTS:
+            _keep_apart(span, 0.0, minima.after_landing_s[wakes[1]], minima.before_landing_s)
+        elif minima.shared[thresholds]:
+            _keep_apart(span, 0.0, minima.before_landing_s, minima.after_landing_s[wakes[0]])
+        for leg in range(len(one) - 1):
+            for other_leg in range(len(other) - 1):
+                _within_height(
+                    span, one[leg : leg + 2], other[other_leg : other_leg + 2], minima.radar_nm, 0.0
+                )
 
 
 @step

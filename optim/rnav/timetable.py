@@ -12,10 +12,10 @@ from tmasim.optim.jit import NEVER, Ints
 from tmasim.optim.rnav.closed_times import ClosedTimes
 from tmasim.optim.rnav.intercepts import Side
 from tmasim.optim.rnav.paths import FlightPath
-from tmasim.optim.rnav.separation import Movement
 from tmasim.optim.rnav.sequencing.beam_search import Precedence
 from tmasim.optim.rnav.sequencing.problem import LEAD_S, LEFT_OUT, Options, RunwayProblem, Schedule
 from tmasim.optim.rnav.sequencing.solver import in_turn
+from tmasim.optim.rnav.shapes import Movement
 from tmasim.optim.rnav.turns import Turns
 from tmasim.scenarios.model.prices import Prices
 from tmasim.scenarios.model.profiles import Descent
@@ -28,6 +28,8 @@ _PAST_LIMIT_KG_S = 1_000.0
 """The price of a take-off after its limit, which is paid only where nothing else fits."""
 _BLOCKED_S = 600
 """A flight that cannot land for longer than this after its target joins the queue that much later."""
+_NEAR_PLACES, _NEAR_S = 6, 480
+"""Flights that are further apart than both, by their targets, seldom bear on each other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +84,15 @@ class Timetable:
         landings: Sequence[LandingOption],
         departures: Sequence[Departure],
         relaxed: bool = False,
+        only_neighbours: bool = False,
     ) -> None:
-        """`relaxed` keeps only the rules that hold on any routes and for any step, for a lower bound."""
+        """`relaxed` keeps only the rules that hold on any routes and for any step, for a lower bound.
+
+        With `only_neighbours`, flights that are far apart in the queue get only the gaps on the final, which
+        is much less work. A schedule then stands only if it `is_separated`.
+        """
         self.landings, self.departures, self._window = landings, departures, window
-        self._turns = turns
+        self._turns, self._rules = turns, traffic.rules
         movements: list[Movement] = [
             *(one.path.final if relaxed else one.path for one in landings),
             *departures,
@@ -122,16 +129,34 @@ class Timetable:
         wanted = options.job[:, None] != options.job
         if relaxed:
             wanted &= options.runway[:, None] == options.runway
+        self._is_far = wanted & _are_far(options, len(landings)) & only_neighbours
+        low_s, high_s = self._rules.among(movements, wanted & ~self._is_far)
+        if self._is_far.any():
+            on_finals = self._rules.among([*(one.path.final for one in landings), *departures], self._is_far)
+            low_s, high_s = np.minimum(low_s, on_finals.low_s), np.maximum(high_s, on_finals.high_s)
         leave_kg = np.full(len(job_of) + len(departures), inf)
         leave_kg[: len(job_of)] = LEAVE_KG if window.overload == "leave" else inf
         self.problem = RunwayProblem(
             options,
             np.searchsorted(options.job, np.arange(len(leave_kg) + 1)),
             leave_kg,
-            *traffic.rules.among(movements, wanted),
+            low_s,
+            high_s,
             first_closed=closed.first,
             closed_s=closed.bounds_s - self.zero_s,
         )
+
+    def is_separated(self, schedule: Schedule) -> bool:
+        """Whether the flights that were taken to be far apart are clear of each other all the way."""
+        is_landing = (schedule.option != LEFT_OUT) & (schedule.option < len(self.landings))
+        options, times_s = schedule.option[is_landing], schedule.time_s[is_landing]
+        paths = [self.landings[option].path for option in options.tolist()]
+        offsets_s = times_s - times_s[:, None]
+        follows = (offsets_s >= 0) & (
+            offsets_s <= self._rules.reach_s + np.array([one.travel_s for one in paths])
+        )
+        low_s, high_s = self._rules.spans(paths, paths, follows & self._is_far[np.ix_(options, options)])
+        return not ((low_s <= offsets_s) & (offsets_s <= high_s)).any()
 
     def first_come_first_served(self) -> Precedence:
         """Flights land in the order in which they would if each were left alone."""
@@ -264,3 +289,14 @@ class Timetable:
             departure.delay_kg_s,
             _PAST_LIMIT_KG_S,
         )
+
+
+def _are_far(options: Options, landings: int) -> np.ndarray:
+    """By two options, of which the first so many are landings."""
+    job = options.job[:landings]
+    target_s = np.minimum.reduceat(options.target_s[:landings], np.flatnonzero(np.diff(job, prepend=-1)))
+    place = target_s.argsort(kind="stable").argsort()
+    by_job = (np.abs(place - place[:, None]) > _NEAR_PLACES) & (
+        np.abs(target_s - target_s[:, None]) > _NEAR_S
+    )
+    return np.pad(by_job[np.ix_(job, job)], (0, len(options.job) - landings))

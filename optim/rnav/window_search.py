@@ -78,6 +78,8 @@ class WindowSearch:
         start = self._scheduled(baseline, in_order=True) if self._is_consistent(baseline) else None
         flights_kg = start.solution.cost_kg if start else inf
         best = self._found(start or self._scheduled(drawn) or self._scheduled(baseline))
+        if best.is_overloaded and self._costs.lacks_stacks:
+            return best, 0  # it is planned again, with them
         others = {_shape(trees): trees for trees in (drawn, *self._alternatives(best, previous), baseline)}
         others.pop(_shape(best.trees))
         landings = [self._costs.landings(trees) for trees in others.values()]
@@ -89,7 +91,7 @@ class WindowSearch:
                 continue
             to_beat_kg = best.cost_kg - (_TIE_KG if is_consistent else _WORTH_REDRAWING * best.cost_kg)
             if bound.on_trees_kg(trees_kg, options) < to_beat_kg:
-                found = self._found(self._scheduled(trees))
+                found = self._found(self._scheduled(trees, like=best.solution))
                 if found.cost_kg < to_beat_kg and found.solution.cost_kg < flights_kg:
                     best = found
         return best, bound.on_any_trees_kg()
@@ -169,23 +171,43 @@ class WindowSearch:
             near |= {legs: near.get(legs, 0) + more_kg for legs in too_far}
         return self._router.drawn.get(costs.previous.get(threshold, frozenset())) or shortest
 
-    def _scheduled(self, trees: Trees, in_order: bool = False, any_order: bool = True) -> Candidate | None:
-        """None if a flight cannot fly these trees. With both orders, the free one starts from the other."""
-        if not (landings := self._costs.landings(trees)):
+    def _scheduled(
+        self, trees: Trees, in_order: bool = False, any_order: bool = True, like: RunwaySolution | None = None
+    ) -> Candidate | None:
+        """None if a flight cannot fly these trees. With both orders, the free one starts from the other.
+
+        `like` is a solution for the same flights on other trees.
+        """
+        costs = self._costs
+        if not (landings := costs.landings(trees)):
             return None
         self._tried += landings
-        timetable, solution = (
-            Timetable(self._costs.window, self._costs.turns, self._traffic, landings, self._departures),
-            None,
-        )
+        for only_neighbours in (True, False):
+            timetable = Timetable(
+                costs.window,
+                costs.turns,
+                self._traffic,
+                landings,
+                self._departures,
+                only_neighbours=only_neighbours,
+            )
+            solution = self._solved(timetable, in_order, any_order, like)
+            if timetable.is_separated(solution.schedule):
+                break
+            like = solution
+        return Candidate(trees, timetable, solution, solution.cost_kg + costs.trees_kg(trees))
+
+    def _solved(
+        self, timetable: Timetable, in_order: bool, any_order: bool, like: RunwaySolution | None
+    ) -> RunwaySolution:
         if self._order:
-            solution = solve(*timetable.in_order(self._order), self._effort)
-        elif in_order:
-            solution = solve(timetable.problem, timetable.first_come_first_served(), self._effort)
-        if any_order and not self._order:
-            solution = solve(timetable.problem, timetable.any_order(), self._effort, solution)
-        assert solution
-        return Candidate(trees, timetable, solution, solution.cost_kg + self._costs.trees_kg(trees))
+            return solve(*timetable.in_order(self._order), self._effort)
+        start = (
+            solve(timetable.problem, timetable.first_come_first_served(), self._effort) if in_order else None
+        )
+        if start and not any_order:
+            return start
+        return solve(timetable.problem, timetable.any_order(), self._effort, start, like)
 
     def _found(self, candidate: Candidate | None) -> Candidate:
         if candidate is None:

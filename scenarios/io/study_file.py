@@ -20,6 +20,7 @@ from tmasim.scenarios.settings.scenario import Scenario
 
 FORMAT_VERSION = 3
 MAX_RUNS = 100_000
+SCALE = "demand.scale"
 
 _SECTIONS = {key.rpartition(".")[0] for key in dotted_keys(Scenario)}
 
@@ -58,6 +59,8 @@ class Design:
     """A figure that is traded for `judge_by`, and that the answer gives beside it."""
     accepted_delay_min: float = 5
     """The mean delay at which a study of `demand.scale` gives the capacity."""
+    finds_capacity: bool = False
+    """Values of `demand.scale` are added until the capacity lies between two of them."""
     margin: float | None = None
     """Seeds are added until every interval of `judge_by` is within this much either way."""
     max_seeds: int = 20
@@ -86,6 +89,7 @@ class _StudyFile(_Aims):
     variants: dict[str, dict[str, dict[str, Any]]] = {}
     baseline: dict[str, Any] = {}
     weigh_against: str | None = None
+    finds_capacity: bool = False
 
 
 def design_of(
@@ -116,6 +120,7 @@ def design_of(
         },
         sources=tuple(one for one, path in zip(sources, paths, strict=True) if not path) or base.sources,
         factors=tuple(factors.values()),
+        finds_capacity=base.finds_capacity and SCALE not in given,
         settings={key: value for key, value in base.settings.items() if key not in given} | settings,
         airport=airport or base.airport,
         columns={**base.columns, **(columns or {})},
@@ -182,6 +187,7 @@ def _read(path: Path) -> Design:
         source_defaults=TAKEN_FOR_GRANTED.get(file.format_version, {}),
         baseline=baseline,
         weigh_against=file.weigh_against,
+        finds_capacity=file.finds_capacity,
     )
     return _judged_by(design, file.judge_by or ("time_s" if file.format_version == 1 else None))
 

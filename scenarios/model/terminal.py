@@ -162,7 +162,7 @@ class Terminal:
     def outline_met(self, places_nm: ArrayLike) -> str:
         """The same, of what is closed at every altitude."""
         line = shapely.linestrings(np.real(places_nm), np.imag(places_nm))
-        if shapely.intersects(line, self.obstacles_nm).any():
+        if self.obstacles_nm and shapely.intersects(line, self.obstacles_nm).any():
             return "an obstacle"
         return "" if self._inside_nm.covers(line) else "the boundary"
 

@@ -19,24 +19,23 @@ def violations(run: RunRecord) -> Iterator[Violation]:
     if rows.empty:
         return
     yield from performance.in_stacks(run, FlownLegs.of(rows, run.airspace))
-    rows = rows.assign(place_nm=places_nm(rows, run.airspace), time_s=seconds(rows.time)).sort_values(
-        "time_s"
-    )
-    flights = {row.flight_id: row for row in run.flights.itertuples()}
-    for name, own in rows.groupby("flight_id"):
-        flight, where = flights.get(name), (int(own.time_s.iloc[0]), own.node.iloc[0], str(name))
+    rows = rows.sort_values("time")
+    all_nm, all_s, all_ft = places_nm(rows, run.airspace), seconds(rows.time), rows.altitude_ft.to_numpy()
+    flights, nodes = {row.flight_id: row for row in run.flights.itertuples()}, rows.node.to_numpy()
+    for name, own in rows.groupby("flight_id").indices.items():
+        flight, where = flights.get(name), (int(all_s[own][0]), nodes[own][0], str(name))
         if flight is None or (stack := stacks.get(flight.entry)) is None or not flight.holding_s:
             yield Violation("record", *where, detail="it flies a hold, but none is on record for it")
             continue
-        top_ft, laps = stack.floor_ft + 1000 * stack.levels, own[:-1]
-        if np.abs(laps.place_nm - stack.fix_nm).max() > _REACH_NM or own.time.max() >= flight.entry_time:
+        away_nm, altitudes_ft = np.abs(all_nm[own] - stack.fix_nm), all_ft[own]
+        if (away_nm[:-1] > _REACH_NM).any() or all_s[own][-1] >= flight.entry_time.timestamp():
             yield Violation(
                 "hold", *where, detail=f"it holds away from stack {stack.name}, or after its entry"
             )
-        if own.altitude_ft.max() > top_ft:
+        if (altitudes_ft > stack.floor_ft + 1000 * stack.levels).any():
             yield Violation(
                 "hold", *where, detail=f"it holds above the {stack.levels} levels of stack {stack.name}"
             )
-        over_the_fix = own[np.abs(own.place_nm - stack.fix_nm) < 0.02]
-        if over_the_fix.empty or abs(over_the_fix.altitude_ft.iloc[-1] - stack.floor_ft) > 500:
+        over_the_fix_ft = altitudes_ft[away_nm < 0.02]
+        if not len(over_the_fix_ft) or abs(over_the_fix_ft[-1] - stack.floor_ft) > 500:
             yield Violation("hold", *where, detail=f"it does not leave stack {stack.name} from the bottom")

@@ -111,9 +111,11 @@ class ApproachController(Controller):
     def _catch_up(self, pilot: DriftingPilot) -> None:
         arrival = pilot.arrival
         late_s = pilot.landing_s - arrival.plans[-1].trajectory.times_s[-1]
+        if late_s < _WORTH_GAINING_S or arrival.go_arounds:
+            return
         is_settled = pilot.now_s - arrival.clearances[-1].issued_s >= _SETTLES_S
         has_time = pilot.landing_s - pilot.now_s > _ON_ITS_OWN_S
-        if late_s < _WORTH_GAINING_S or arrival.go_arounds or not (is_settled and has_time):
+        if not (is_settled and has_time):
             return
         ahead_s, behind_s = self._radar.room_s(pilot)
         gain_s = int(min(late_s, ahead_s - self._wanted_s))

@@ -27,7 +27,7 @@ class Pilot:
     def __init__(self, env: simpy.Environment, arrival: Arrival, report: Callable[[Any], None]) -> None:
         """It enters now. `report` is called with the pilot whenever it is seen."""
         self.arrival, self._env, self._report = arrival, env, report
-        self._predicted: tuple[tuple[float, ...], float] = (), 0
+        self._cleared_s = arrival.cleared.times_s
         arrival.passed_s.append(self.now_s + arrival.behind_s())
         self._due_s = self._times_to_come_s(moved_s=0)
         self.flying = env.process(self._fly())
@@ -43,18 +43,14 @@ class Pilot:
     @property
     def landing_s(self) -> float:
         """As predicted from where it is now, at the cleared speeds. Every flight near it asks for this."""
-        if (state := (self._env.now, len(self.arrival.passed_s), self.arrival.amendments)) != self._predicted[
-            0
-        ]:
-            self._predicted = state, self._predict_landing_s()
-        return self._predicted[1]
-
-    def _predict_landing_s(self) -> float:
-        times_s, point = self.arrival.cleared.times_s, len(self.arrival.passed_s)
+        now_s, passed_s = self._env.now, self.arrival.passed_s
+        times_s, point, last_s = self._cleared_s, len(passed_s), passed_s[-1]
         if point == len(times_s):
-            return self.arrival.passed_s[-1]
-        left_s = (1 - self._share_of_leg) * (times_s[point] - times_s[point - 1])
-        return max(self.now_s, self.arrival.passed_s[-1]) + left_s + times_s[-1] - times_s[point]
+            return last_s
+        if now_s <= last_s:
+            return last_s + times_s[-1] - times_s[point - 1]
+        share = (now_s - last_s) / ((self._due_s[point] - last_s) or 1)
+        return now_s + (1 - share) * (times_s[point] - times_s[point - 1]) + times_s[-1] - times_s[point]
 
     def ahead(self) -> Trajectory:
         """The rest of its clearance, starting from where it is now. On RNAV routes only."""
@@ -88,6 +84,7 @@ class Pilot:
         amended = replace(whole, instructions=said)
         arrival.clearances.append(arrival.clearances[-1]._replace(issued_s=self.now_s, trajectory=amended))
         arrival.amendments += 1
+        self._cleared_s = amended.times_s
         self._due_s = self._times_to_come_s(moved_s)
         if self._env.active_process is not self.flying:
             self.flying.interrupt()

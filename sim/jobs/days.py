@@ -153,13 +153,18 @@ def _pieces(
 
 
 def _dates(times: pd.Series, hour: pd.Timedelta) -> pd.Series:
-    """The day of each time. Days are cut at `hour`, and named after the date with most of their traffic."""
+    """The day of each time. Days are cut at `hour`, and named after the date with most of their traffic.
+
+    The few flights that a file has before or after that hour join the day that is nearest to them.
+    """
     dates, one_day = (times - hour).dt.normalize(), pd.Timedelta(days=1)
     if (dates < times.dt.normalize()).mean() > 0.5:
         dates += one_day
     flights = Counter(dates)
     for date in sorted(flights):
         beside = [other for other in (date - one_day, date + one_day) if flights[other]]
-        if len(beside) == 1 and flights[date] < _LEAST_SHARE * flights[beside[0]]:
-            dates = dates.mask(dates == date, beside[0])
+        if beside and flights[date] < _LEAST_SHARE * min(flights[other] for other in beside):
+            own, others = times[dates == date], times[dates.isin(beside)]
+            if len(others) and (len(beside) == 1 or own.max() - own.min() < _SEARCHED):
+                dates = dates.mask(dates == date, dates[(others - own.iloc[0]).abs().idxmin()])
     return dates

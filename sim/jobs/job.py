@@ -120,13 +120,20 @@ def _without_effect(scenario: Scenario) -> dict[str, Any]:
     """Runs that differ only in these settings are one run."""
     unused: dict[str, Any] = {
         "name": True,
+        "rules": set(),
         "source": {"files", "sample"},  # the day that was read from them is in the key
     }
     horizon, demand, uncertainty = scenario.horizon, scenario.demand, scenario.uncertainty
     if horizon.policy != "count":
         unused["horizon"] = {"window_flights", "commit_flights"}
     if not horizon.consistency:
-        unused["rules"] = {"max_changed_edges"}
+        unused["rules"].add("max_changed_edges")
+    if (
+        scenario.calibration.file
+        and scenario.routes == "rnav"
+        and scenario.rules.separation in (None, "calibrated")
+    ):
+        unused["rules"].add("separation")
     drawn = demand.generates or demand.scale != 1 or demand.light_share not in (None, 0, 1)
     drawn = drawn or not scenario.flies_as_cleared or scenario.calibration != CalibrationSettings(fit=False)
     if not (drawn or uncertainty.entry_error_s or uncertainty.popup_share or uncertainty.nearby_flights):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tmasim.scenarios.io.study_file import SCALE
 from tmasim.sim.kpis.intervals import INTERVAL
 from tmasim.sim.results import against_current
 from tmasim.sim.study import growth
@@ -41,7 +42,7 @@ def findings(sample: Sample) -> Iterator[str]:
         yield " ".join(against_current.answer(summary, "tree", words))
     effects = effects_of(sample, key)
     for effect in effects:
-        if not (capacity and effect.factor == growth.SCALE):  # that less traffic does best is no finding
+        if not (capacity and effect.factor == SCALE):  # that less traffic does best is no finding
             yield " ".join([effect.text, *_trade(sample, effect.factor)])
     if effects and not summary:
         yield from _against_real(sample, effects[0], key)

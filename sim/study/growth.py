@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tmasim.scenarios.io.study_file import SCALE
 from tmasim.sim.kpis.intervals import CONFIDENCE, INTERVAL
 from tmasim.sim.study.sample import Sample
 
-SCALE = "demand.scale"
-
+_STEP, _LEAST_SCALE, _MOST_SCALE = 0.1, 0.3, 3
 _RESAMPLES = 2000
 _LEAST_UNITS = 4
 """Fewer days have too few resamples for an interval."""
@@ -60,15 +60,32 @@ def findings(sample: Sample) -> list[str]:
     return [capacity, growth]
 
 
+def next_scale(sample: Sample) -> float | None:
+    """One more to try, if the capacity of either side lies outside those tried."""
+    if (found := curves(sample)) is None:
+        return None
+    accepted_s, (least, *_, most) = 60 * sample.design.accepted_delay_min, found.planned.columns
+    means_s = pd.DataFrame([one.mean() for one in (found.planned, found.current) if one is not None])
+    if (reached_s := means_s.max(axis="columns").min()) < accepted_s:
+        scale = most + _STEP * (2 if reached_s < accepted_s / 2 else 1)
+    elif means_s[least].max() > accepted_s:
+        scale = least - _STEP
+    else:
+        return None
+    return round(scale, 3) if _LEAST_SCALE <= round(scale, 3) <= _MOST_SCALE else None
+
+
 def _capacities(delays_s: pd.DataFrame, accepted_s: float) -> np.ndarray:
     """From the mean curve, and then from each resample of the units. Infinite outside the scales tried.
 
-    The resamples are the same in every call, so that two sides are paired.
+    The resamples are the same in every call, so that two sides are paired. Between two scales, delay is taken
+    to grow by an even factor, as that of a queue about does.
     """
     count, rows = len(delays_s), delays_s.to_numpy()
     picks = np.random.default_rng(0).integers(count, size=(_RESAMPLES * (count >= _LEAST_UNITS), count))
     means_s = np.maximum.accumulate(np.vstack([rows.mean(axis=0), rows[picks].mean(axis=1)]), axis=1)
-    return np.array([np.interp(accepted_s, one, delays_s.columns, left=-inf, right=inf) for one in means_s])
+    logs, scales = np.log1p(means_s.clip(0)), delays_s.columns.to_numpy(float)
+    return np.array([np.interp(np.log1p(accepted_s), one, scales, left=-inf, right=inf) for one in logs])
 
 
 def _ends(estimates: np.ndarray) -> tuple[float, float]:

@@ -3,23 +3,25 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tmasim.optim.sequencer import Sequencer
-from tmasim.scenarios.io.study_file import Design, Factor
+from tmasim.scenarios.io.study_file import SCALE, Design, Factor
 from tmasim.sim.jobs.job import Job, JobResult
 from tmasim.sim.jobs.runner import JobRunner, Workforce
 from tmasim.sim.jobs.store import JobStore
 from tmasim.sim.jobs.user_code import PackedSequencer
 from tmasim.sim.records.figures import COUNTS
-from tmasim.sim.study import preflight, seeds
+from tmasim.sim.study import growth, preflight, seeds
 from tmasim.sim.study.experiment_design import ExperimentDesign, expand_design
 from tmasim.sim.study.figures import NUMBER_COLUMNS, figures_of
 from tmasim.sim.study.folder import StudyFolder
 from tmasim.sim.study.results import Results
+from tmasim.sim.study.sample import samples_of
 
 
 def run_study(
@@ -27,21 +29,23 @@ def run_study(
 ) -> Results:
     """Without a folder nothing is kept."""
     store = StudyFolder(folder) if folder else JobStore()
-    experiment = expand_design(design, PackedSequencer.of(sequencer) if sequencer else None)
+    packed = PackedSequencer.of(sequencer) if sequencer else None
     with JobRunner(figures_of, store, workforce) as runner:
-        study = _Study(runner, workforce.say)
-        study.say(*experiment.notices)
-        results = (
-            study.run(design, experiment) if design.margin is None else study.until_narrow(design, experiment)
-        )
+        study = _Study(runner, workforce.say, partial(expand_design, sequencer=packed))
+        design = study.around_the_capacity(design) if design.finds_capacity else design
+        results = study.run(design) if design.margin is None else study.until_narrow(design)
     if isinstance(store, StudyFolder):
         store.finish(results.table, _summary(results))
     return results
 
 
 class _Study:
-    def __init__(self, runner: JobRunner, say: Callable[[str], None]) -> None:
-        self._runner, self._say = runner, say
+    """Runs a design, or one after another as it grows. No run is done twice."""
+
+    def __init__(
+        self, runner: JobRunner, say: Callable[[str], None], expand: Callable[[Design], ExperimentDesign]
+    ) -> None:
+        self._runner, self._say, self._expand = runner, say, expand
         self._notices: list[str] = []
 
     def say(self, *sentences: str) -> None:
@@ -50,12 +54,28 @@ class _Study:
                 self._notices.append(sentence)
                 self._say(sentence)
 
-    def run(self, design: Design, experiment: ExperimentDesign) -> Results:
+    def run(self, design: Design) -> Results:
+        return self._results_of(design, self._expand(design))
+
+    def around_the_capacity(self, design: Design) -> Design:
+        """With as many more traffic scales as it takes to have the capacity between two of them."""
+        while True:
+            wanted = {growth.next_scale(sample) for sample in samples_of(self.run(design))}
+            factors = {factor.name: factor for factor in design.factors}
+            if SCALE not in factors or not (new := set(filter(None, wanted)) - set(factors[SCALE].levels)):
+                return design
+            factors[SCALE] = Factor(
+                SCALE, {one: {SCALE: one} for one in sorted({*factors[SCALE].levels, *new})}
+            )
+            design = replace(design, factors=tuple(factors.values()))
+
+    def _results_of(self, design: Design, experiment: ExperimentDesign) -> Results:
         def screen(jobs: Sequence[Job]) -> dict[str, str]:
             faults = preflight.faults_of(jobs)
             self.say(*preflight.notices_on(faults, experiment.items, design.factors))
             return faults
 
+        self.say(*experiment.notices)
         runner, jobs = self._runner, [item.job for item in experiment.items]
         runner.run(jobs, screen)
         done = [runner.result(job.key) or JobResult(error="its result was removed") for job in jobs]
@@ -66,14 +86,15 @@ class _Study:
         notes = Counter(note for result in done for note in result.notes)
         return Results(experiment.name, design, table, self._notices, notes, runner.performed)
 
-    def until_narrow(self, design: Design, experiment: ExperimentDesign) -> Results:
-        """Repeat the experiment on more and more seeds. No run is done twice."""
+    def until_narrow(self, design: Design) -> Results:
+        """Repeat the experiment on more and more seeds."""
+        experiment = self._expand(design)
         days = {(item.labels["source"], item.labels["day"]) for item in experiment.items}
         count = seeds.first_count(len(days), design.max_seeds)
         while True:
-            tried = range(1, count + 1)
+            tried = range(count)
             factor = Factor("seed", {seed: {"seed": seed} for seed in tried})
-            results = self.run(
+            results = self._results_of(
                 replace(design, factors=(*design.factors, factor)), experiment.with_seeds(tried)
             )
             if reason := seeds.reason_to_stop(results, count):

@@ -31,7 +31,7 @@ def reason_to_stop(results: Results, count: int) -> str:
     """A sentence. Empty if the study should go on from `count` seeds."""
     design, table = results.design, results.table
     assert design.margin
-    if count > 1 and table.key.nunique() == table.key[table.seed == 1].nunique():
+    if count > 1 and table.key.nunique() == table.key[table.seed == 0].nunique():
         return "Nothing in these runs is random, so more seeds would change nothing."
     margins = [
         _margins(sample, pairs)

@@ -1,6 +1,7 @@
 """Solving a runway scheduling problem: exactly where that is quick, and else by bounds and beams in turn."""
 
 from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from tmasim.optim.rnav.sequencing.position_program import MOST_SHIFT, best_in_li
 from tmasim.optim.rnav.sequencing.problem import RunwayProblem, Schedule, is_separated, job_costs_kg
 from tmasim.optim.rnav.sequencing.timing import best_timing
 
-_STAGES = ((40, 12, 0.0), (60, 60, 0.003))
+_Stages = tuple[tuple[int, int, float], ...]
+_STAGES: _Stages = ((40, 12, 0.0), (60, 60, 0.003))
 """Subgradient steps, the width of the beam, and the gap to the bound above which the stage is worth it."""
+_STAGES_FROM_A_LIKE: _Stages = ((20, 60, 0.0),)
+_LIKE_WITHIN = 0.005
 _FIRST_WIDTH = 4
 _CLOSE_ENOUGH = 0.001
 """Within this share of the dynamic program's bound, no beam is tried."""
@@ -29,9 +33,16 @@ class RunwaySolution:
 
 
 def solve(
-    problem: RunwayProblem, precedence: Precedence, effort: float, start: RunwaySolution | None = None
+    problem: RunwayProblem,
+    precedence: Precedence,
+    effort: float,
+    start: RunwaySolution | None = None,
+    like: RunwaySolution | None = None,
 ) -> RunwaySolution:
-    """`effort` scales the steps and the widths. `start` is a schedule of this problem to improve on."""
+    """`effort` scales the steps and the widths. `start` is a schedule of this problem to improve on.
+
+    `like` is a solution for the same jobs with other options. Its multipliers need few steps to fit these.
+    """
 
     def timed(schedule: Schedule) -> RunwaySolution:
         schedule = best_timing(problem, schedule)
@@ -52,13 +63,19 @@ def solve(
     best = start or timed(beam_search(problem, no_outlook(problem), precedence, _FIRST_WIDTH))
     if len(problem.options.job) == len(precedence.after) and (precedence.after < 0).sum() == 1:
         return best  # there is one order and no choice of runway, so the timing is all there is to it
-    multiplier_kg = best.multiplier_kg
+    multiplier_kg, stages, aim_kg = best.multiplier_kg, _STAGES, inf
+    if like and like.multiplier_kg is not None:
+        multiplier_kg, stages, aim_kg = (
+            like.multiplier_kg,
+            _STAGES_FROM_A_LIKE,
+            (1 + _LIKE_WITHIN) * like.cost_kg,
+        )
     bound_kg = float(np.minimum.reduceat(problem.options.route_kg, problem.first_option[:-1]).sum())
-    for rounds, width, worthwhile in _STAGES:
+    for rounds, width, worthwhile in stages:
         if best.cost_kg - bound_kg <= worthwhile * best.cost_kg + 1e-7:
             break
         bound_kg, outlook = lagrangian_bound(
-            problem, best.schedule, best.cost_kg, scaled(rounds, effort), multiplier_kg
+            problem, best.schedule, min(best.cost_kg, aim_kg), scaled(rounds, effort), multiplier_kg
         )
         multiplier_kg = outlook.multiplier_kg
         if best.cost_kg - bound_kg > 1e-7:
