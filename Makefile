@@ -10,9 +10,11 @@ demo: setup
 
 # The planners are compiled first, side by side, so that the test processes do not each compile them.
 # MALLOC_PERTURB_ fills fresh memory with junk, so that a read of uninitialised memory fails every time.
+# Many tests start Python afresh, so it must be allowed to keep its bytecode.
+test: export PYTHONDONTWRITEBYTECODE =
 test: setup
 	echo grid rnav | xargs -n 1 -P 2 $(BIN)/python -c "import importlib, sys; importlib.import_module('tmasim.optim.' + sys.argv[1]).compile_kernels()"
-	MALLOC_PERTURB_=128 $(BIN)/pytest -q -n auto --maxprocesses 4
+	MALLOC_PERTURB_=128 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,8 +1,9 @@
-"""Time and memory of `tmasim replay` on Heathrow's May 2019, without attribution, and its page.
+"""Time and memory of `tmasim replay` on Heathrow's May 2019, with types and errors, and its page.
 
-    python benchmarks/replay_month.py [DAYS...] [--attribution] [--workers N]
+    python benchmarks/replay_month.py [DAYS...] [--both-sides] [--workers N]
 
-It replays the first 3 days and then all 31, or as many as DAYS says. Memory is that of the largest process.
+It replays the first 3 days and then all 31, or as many as DAYS says. Without --both-sides there is one
+planner, and so no calibration and no extra replay.
 """
 
 import argparse
@@ -13,29 +14,36 @@ import sys
 import tempfile
 import time
 import zipfile
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 from playwright.sync_api import sync_playwright
-from replay_day import DATA
+from replay_day import DATA, TYPES
 
 _SAMPLE_S = 0.2
+_ONE_PLANNER = ("calibration.fit=false", "attribution.replays=false", "rules.radar_minimum_nm=2.5")
 
 
-def watched(command: list[str]) -> tuple[float, float, float]:
-    """Wall seconds, CPU seconds of all its processes, and the megabytes of the largest."""
-    started_s, cpu_s, most_bytes = time.perf_counter(), {}, 0
+def watched(command: list[str]) -> tuple[float, float, float, float]:
+    """Wall seconds, CPU seconds of all its processes, and the megabytes of the command and of a worker."""
+    started_s, cpu_s, most_bytes = time.perf_counter(), {}, Counter()
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as main:
         while main.poll() is None:
             with suppress(psutil.Error):
                 for process in (main, *main.children(recursive=True)):
                     cpu_s[process.pid] = sum(process.cpu_times()[:2])
-                    most_bytes = max(most_bytes, process.memory_info().rss)
+                    most_bytes[process is main] = max(most_bytes[process is main], process.memory_info().rss)
             time.sleep(_SAMPLE_S)
         if main.returncode:
             print(f"The replay ended with status {main.returncode}.")
-    return time.perf_counter() - started_s, sum(cpu_s.values()), most_bytes / 2**20
+    return (
+        time.perf_counter() - started_s,
+        sum(cpu_s.values()),
+        most_bytes[True] / 2**20,
+        most_bytes[False] / 2**20,
+    )
 
 
 def opening_s(page_file: Path) -> tuple[float, float]:
@@ -54,12 +62,23 @@ def measure(days: int, options: list[str], scratch: Path) -> None:
     with zipfile.ZipFile(DATA / "heathrow-2019-05-crossings.zip") as month:
         files = [month.extract(name, scratch) for name in sorted(month.namelist())[:days]]
     run = scratch / "run"
-    command = [sys.executable, "-m", "tmasim", "replay", *files, "--airport=EGLL", *options, f"--out={run}"]
-    wall_s, cpu_s, megabytes = watched(command)
+    command = [
+        sys.executable,
+        "-m",
+        "tmasim",
+        "replay",
+        *files,
+        str(TYPES),
+        "--airport=EGLL",
+        *options,
+        f"--out={run}",
+    ]
+    wall_s, cpu_s, command_mb, worker_mb = watched(command)
     summary, page = json.loads((run / "summary.json").read_text(encoding="utf-8")), run / "report.html"
     print(
         f"{days} days: {wall_s:.0f} s wall, {cpu_s:.0f} s CPU ({cpu_s / wall_s:.2f} cores busy), "
-        f"{megabytes:.0f} MB; {summary['landed']} of {summary['flights']} landed, "
+        f"{command_mb:.0f} MB and {worker_mb:.0f} MB a worker; {summary['landed']} of "
+        f"{summary['flights']} landed, "
         f"{summary['violations']} violations; the page has {page.stat().st_size / 1e6:.1f} MB",
         flush=True,
     )
@@ -71,10 +90,10 @@ def measure(days: int, options: list[str], scratch: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("days", type=int, nargs="*", default=[3, 31])
-    parser.add_argument("--attribution", action="store_true")
+    parser.add_argument("--both-sides", action="store_true")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
-    options = [f"--set=attribution.replays={json.dumps(given.attribution)}"]
+    options = [] if given.both_sides else [f"--set={one}" for one in _ONE_PLANNER]
     options += [f"--workers={given.workers}"] if given.workers else []
     warm_up = "from tmasim.optim.rnav import compile_kernels; compile_kernels()"
     subprocess.run([sys.executable, "-c", warm_up], check=True)

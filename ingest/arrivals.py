@@ -101,7 +101,7 @@ def _add_types(flights: Flights, found: Input, source: Source) -> None:
 def _from_table(
     found: Input, tracked: Flights | None, source: Source, airport: Airport, boundary: BoundaryChoice
 ) -> Flights:
-    flights = read_arrivals(found.arrivals, source, airport)
+    flights = read_arrivals(found.taken_arrivals(), source, airport)
     if tracked:
         flights.tracks = tracked.tracks
         matched = flights.table.flight_id.isin(tracked.tracks.flight_id).sum()

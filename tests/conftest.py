@@ -1,4 +1,7 @@
+import gc
 import os
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,6 +13,20 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # Set for the whole session and its child processes, so that no test meets the user's own database.
 os.environ["TMASIM_AIRCRAFT_DATABASE"] = ""
+
+
+def pytest_collection_finish():
+    """The libraries' objects are never garbage, and searching them again and again takes minutes."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def garbage_is_collected():
+    """A replay leaves large arrays in cycles."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture(scope="session")
@@ -36,6 +53,31 @@ def paris_is_parsed_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(inputs, "read_pieces", read_pieces)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def paris_is_ingested_once():
+    """For replays of the whole sample as it comes. The tests of ingest call `load` themselves."""
+    from tmasim.scenarios.io.scenario_file import resolve
+    from tmasim.sim.replay import loading
+
+    def read_with(scenario):
+        rest = scenario.calibration.file, scenario.demand.generates, scenario.rules.min_merge_distance_nm
+        database = os.environ.get("TMASIM_AIRCRAFT_DATABASE")
+        return scenario.source, scenario.airspace, scenario.departures, *rest, database
+
+    paris, plain = resolve(["paris"]), loading.load
+    usual, loaded = read_with(paris), cache(lambda: plain(paris))
+
+    def load(scenario, data=None):
+        if data is not None or read_with(scenario) != usual:
+            return plain(scenario, data)
+        found, day = deepcopy(loaded())
+        return scenario.model_copy(update={"source": found.source, "airspace": found.airspace}), day
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loading, "load", load)
         yield
 
 

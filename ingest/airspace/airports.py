@@ -103,9 +103,9 @@ def locate_fix(airport: Airport, name: str) -> tuple[float, float] | None:
     """The fix or beacon of this name that is near the airport."""
     if not re.fullmatch("[A-Za-z0-9]{2,5}", name):
         return None
-    fixes = re.findall(rf"(?m)^ *(\S+) +(\S+) {name.upper()}$", _navigation("fix.dat"))
+    fixes = re.findall(rf"(?m)^ *(\S+) +(\S+) {name.upper()}$", _lines_with(name.upper(), "fix.dat"))
     beacons = re.findall(
-        rf"(?m)^(?:2|3|13) +(\S+) +(\S+)(?: +\S+){{4}} {name.upper()} ", _navigation("nav.dat")
+        rf"(?m)^(?:2|3|13) +(\S+) +(\S+)(?: +\S+){{4}} {name.upper()} ", _lines_with(name.upper(), "nav.dat")
     )
     places = [(float(lat), float(lon)) for lat, lon in fixes + beacons]
     near = [place for place in places if distance_nm(airport, *place) < _FIX_REACH_NM]
@@ -119,6 +119,13 @@ def _airports() -> pd.DataFrame:
     columns = arrow_csv.ConvertOptions(include_columns=names)
     table = arrow_csv.read_csv(package_folder("airportsdata") / "airports.csv", convert_options=columns)
     return table.to_pandas().set_index("icao")
+
+
+def _lines_with(word: str, file: str) -> str:
+    """Finding the word first is much quicker than trying a pattern on every line."""
+    text = _navigation(file)
+    places = (found.start() for found in re.finditer(f" {word}\\s", text))
+    return "\n".join(text[text.rfind("\n", 0, at) + 1 : text.find("\n", at)] for at in places)
 
 
 @cache

@@ -1,7 +1,8 @@
 """A user's table of arrivals."""
 
+import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -36,15 +37,16 @@ _WAKE_WORDS = {
 }
 
 
-def read_arrivals(tables: Sequence[pd.DataFrame], source: Source, airport: Airport) -> Flights:
+def read_arrivals(tables: Iterable[pd.DataFrame], source: Source, airport: Airport) -> Flights:
     """`airport` is the airspace, where the scenario has one: its entries and runways may then be named."""
-    arriving = [table[~(is_blank(table) | is_departure(table))] for table in tables]
+    arriving = (table[~(is_blank(table) | is_departure(table))] for table in tables)
     rows = pd.concat([_rows(table, source, airport) for table in arriving], ignore_index=True)
     rows, counts, notes = one_row_per_flight(rows)
     away_nm = distance_nm(airport, rows.entry_lat, rows.entry_lon)
     if len(rows) and (away_nm > _FAR_NM).all():
         raise InputError(
-            f"{rows.place.iloc[0]}: this entry is {away_nm[0]:,.0f} NM from {airport.airport}, "
+            f"{rows.file.iloc[0]} {rows.line.iloc[0]}: this entry is {away_nm[0]:,.0f} NM from "
+            f"{airport.airport}, "
             "and none is near; is the airport right, and are latitude and longitude the right way round?"
         )
     faults = {
@@ -97,9 +99,11 @@ def _rows(table: pd.DataFrame, source: Source, airport: Airport) -> pd.DataFrame
     if "landing_time" in table.attrs.get("undated", ()):  # it may be past midnight
         next_day = rows.entry_time - rows.landing_time > pd.Timedelta(hours=12)
         rows.loc[next_day, "landing_time"] += pd.Timedelta(days=1)
-    rows["place"] = [f"{origin}, {table.attrs.get('unit', 'line')} {line}" for line in table.index]
+    rows = rows.assign(file=f"{origin}, {table.attrs.get('unit', 'line')}", line=table.index)
     rows.attrs = {}
-    return rows.astype(dict.fromkeys(rows.select_dtypes("string"), object))
+    for name in rows.select_dtypes("string"):  # equal texts become one object, which matters over a year
+        rows[name] = np.array([*map(sys.intern, rows[name].tolist())], object)
+    return rows
 
 
 def _flight_ids(table: pd.DataFrame) -> pd.Series:

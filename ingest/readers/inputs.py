@@ -70,6 +70,11 @@ class Input:
         if self.positions is not None:
             self.notes += settle_units(self.positions, list(self._collected.tables))
 
+    def taken_arrivals(self) -> Iterator[pd.DataFrame]:
+        """The tables of arrivals, each let go once it is read."""
+        while self.arrivals:
+            yield self.arrivals.pop(0)
+
     def _pieces(self, data: Any) -> Iterator[tuple[pd.DataFrame, bool]]:
         """Each with whether it may be passed over, as a stray file in a folder may."""
         objects = data if isinstance(data, list) else [] if data is None else [data]

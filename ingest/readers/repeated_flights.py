@@ -17,7 +17,7 @@ _CROSSING = ("entry_time", "entry", "entry_lat", "entry_lon")
 
 def one_row_per_flight(rows: pd.DataFrame) -> tuple[pd.DataFrame, Counter[str], list[str]]:
     """The rows with unique ids, the counts for the account, and notes on what was decided."""
-    copies = rows.duplicated(rows.columns.difference(["place"]))
+    copies = rows.duplicated(rows.columns.difference(["file", "line"]))
     rows = rows[~copies]
     shared = rows.flight_id.duplicated(keep=False)
     counts = Counter({"repeated rows": int(copies.sum())})
@@ -80,7 +80,7 @@ def _notes(groups: list[pd.DataFrame]) -> list[str]:
     disputes = [
         (group.flight_id.iloc[0], name)
         for group in groups
-        for name in group.columns.difference(["place", "track_deg"])
+        for name in group.columns.difference(["file", "line", "track_deg"])
         if group[name][group[name] != ""].nunique() > 1
     ]
     if not disputes:

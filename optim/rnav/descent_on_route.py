@@ -138,10 +138,11 @@ def _bends_nm(descent: Descent, altitudes_ft: Reals) -> Reals:
     miles, pace_s = descent.to_go_nm, 3600 / descent.tas_kt
     time_s = np.append(0, np.cumsum(np.diff(miles) * (pace_s[1:] + pace_s[:-1]) / 2))
     curves = altitudes_ft / _ALTITUDE_TOLERANCE_FT, time_s / _TIME_TOLERANCE_S
-    kept = [0, len(miles) - 1]
+    kept, is_free = [0, len(miles) - 1], np.minimum(miles - miles[0], miles[-1] - miles) >= _LEAST_APART_NM
     while True:
-        error = np.max([np.abs(one - np.interp(miles, miles[kept], one[kept])) for one in curves], axis=0)
-        error[np.abs(miles[:, None] - miles[kept]).min(axis=1) < _LEAST_APART_NM] = 0
-        if error.max() <= 1:
-            return miles[kept]
-        kept = sorted([*kept, int(error.argmax())])
+        kept_nm = miles[kept]
+        error = np.maximum(*(np.abs(one - np.interp(miles, kept_nm, one[kept])) for one in curves)) * is_free
+        if error[worst := int(error.argmax())] <= 1:
+            return kept_nm
+        is_free &= np.abs(miles - miles[worst]) >= _LEAST_APART_NM
+        kept = sorted([*kept, worst])

@@ -1,6 +1,6 @@
 """CSV files that are safe to open in a spreadsheet, and that read back exactly."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,28 +10,34 @@ import pandas as pd
 # apostrophes before such a character get one more, so that removing one is always right.
 _FORMULA = r"^'*[=+\-@\t\r]"
 _GUARDED_FORMULA = r"^'('*[=+\-@\t\r])"
+_ROWS_AT_ONCE = 4_000
+"""As text, a table takes many times its own memory."""
 
 
 def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
     """UTF-8, with times in ISO 8601 and no cell that a spreadsheet would run as a formula."""
+    units = {
+        name: "us" if column.dt.microsecond.any() else "s"
+        for name, column in table.items()
+        if isinstance(column.dtype, pd.DatetimeTZDtype)
+    }
+    with path.open("a" if append else "w", encoding="utf-8", newline="") as file:
+        for first in range(0, len(table) or 1, _ROWS_AT_ONCE):
+            text = _as_written(table.iloc[first : first + _ROWS_AT_ONCE], units)
+            text.to_csv(file, header=not (append or first), index=False, lineterminator="\n")
+
+
+def _as_written(table: pd.DataFrame, time_units: Mapping[Hashable, str]) -> pd.DataFrame:
     written = table.copy()
     for name, column in table.items():
-        if isinstance(column.dtype, pd.DatetimeTZDtype):
-            unit = "us" if column.dt.microsecond.any() else "s"
-            times = column.dt.tz_convert(None).to_numpy(f"datetime64[{unit}]")
+        if name in time_units:
+            times = column.dt.tz_convert(None).to_numpy(f"datetime64[{time_units[name]}]")
             written[name] = np.where(column.isna(), "", np.datetime_as_string(times, timezone="UTC"))
         elif not pd.api.types.is_numeric_dtype(column):
             text = column.astype("string[pyarrow]")
             is_formula = text.str.contains(_FORMULA, na=False)
             written[name] = text.mask(is_formula, "'" + text) if is_formula.any() else text
-    written.to_csv(
-        path,
-        mode="a" if append else "w",
-        header=not append,
-        index=False,
-        encoding="utf-8",
-        lineterminator="\n",
-    )
+    return written
 
 
 def unguard(column: pd.Series) -> pd.Series:

@@ -20,7 +20,10 @@ def utc_times(unix_s: ArrayLike | pd.Series) -> pd.Series:
 
 def unix_s(times: pd.Series) -> pd.Series:
     """NaN for NaT."""
-    return (pd.to_datetime(times, utc=True, cache=False) - _EPOCH).dt.total_seconds()
+    if not isinstance(times.dtype, pd.DatetimeTZDtype):
+        times = pd.to_datetime(times, utc=True, cache=False)
+    elapsed = times.to_numpy("datetime64[ns]") - np.datetime64(0, "ns")
+    return pd.Series(elapsed / np.timedelta64(1, "s"), times.index, name=times.name)
 
 
 def whole_unix_s(times: pd.Series) -> list[int]:

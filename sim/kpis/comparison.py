@@ -1,5 +1,6 @@
 """The KPIs of a run, as tables and as the figures that sum them up."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from math import isfinite
 from typing import Any
@@ -146,14 +147,18 @@ def _summary(scenario: Scenario, real: Side, replayed: Side | None) -> dict[str,
     additional = additional_times(scenario, {name: side.flights for name, side in sides.items()}, measured_to)
     for name, side in sides.items():
         side.flights["additional_s"] = additional.by_side[name]
+    runways = {name for side in sides.values() for name in side.flights["runway"]}
     thresholds = sorted({name for side in sides.values() for name in side.flights["threshold"] if name})
     return {
         "basis": basis_of(real),
         "measured_to": measured_to,
         "final_nm": FINAL_NM if measured_to == "final point" else 0,
         "pressure_window_s": scenario.kpis.pressure_window_s,
-        **_figures(real, replayed, None),
-        "by_runway": {runway: _figures(real, replayed, runway) for runway in flights["runway"].unique()},
+        **(overall := _figures(real, replayed, None)),
+        "by_runway": {
+            runway: _figures(real, replayed, runway) if len(runways) > 1 else deepcopy(overall)
+            for runway in flights["runway"].unique()
+        },
         "by_threshold": {
             threshold: {name: _threshold_figures(side, threshold) for name, side in sides.items()}
             for threshold in (thresholds if measured_to == "threshold" else ())

@@ -50,8 +50,10 @@ class Sequencing:
         """low_s (5 %), median_s and high_s (95 %) by before_final_s, where there are enough pairs."""
         by_moment = self.deviations.groupby("before_final_s")["deviation_s"]
         shares = {"low_s": 0.05, "median_s": 0.5, "high_s": 0.95}
-        band = pd.DataFrame({name: by_moment.quantile(share) for name, share in shares.items()})
-        return band[by_moment.size() >= _BAND_PAIRS]
+        quantiles = by_moment.quantile(np.array(list(shares.values()))).to_numpy().reshape(-1, len(shares))
+        pairs = by_moment.size()
+        band = pd.DataFrame(quantiles, pairs.index, list(shares))
+        return band[pairs >= _BAND_PAIRS]
 
     def closest_nm(self) -> float:
         """The least distance between two flights that are not a level apart. NaN if no two ever are."""
@@ -127,12 +129,12 @@ def _deviations(samples: pd.DataFrame) -> pd.DataFrame:
     curves = np.array(
         [_before_final(to_final_s[rows_of[n]], min_time_s[rows_of[n]]) for n in order["flight"]]
     ).reshape(len(order), len(BEFORE_FINAL_S))
-    runway, stream = order["runway"].to_numpy(), order["stream"].to_numpy()
-    paired = stream[1:] == stream[:-1]
+    runway, stream = order["runway"].array, order["stream"].array
+    paired = np.asarray(stream[1:] == stream[:-1])
     table = pd.DataFrame(
         {
-            "runway": np.repeat(runway[1:][paired], len(BEFORE_FINAL_S)),
-            "stream": np.repeat(stream[1:][paired], len(BEFORE_FINAL_S)),
+            "runway": runway[1:][paired].repeat(len(BEFORE_FINAL_S)),
+            "stream": stream[1:][paired].repeat(len(BEFORE_FINAL_S)),
             "before_final_s": np.tile(BEFORE_FINAL_S, paired.sum()),
             "deviation_s": np.diff(curves, axis=0)[paired].ravel(),
         }

@@ -1,5 +1,6 @@
 """One run from days that were replayed apart. Windows are numbered through."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -99,7 +100,7 @@ def on_one_reference(
     scenario: Scenario, summaries: dict[str, Any], flights: pd.DataFrame, transits: Iterable[pd.DataFrame]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The KPIs of each flight and each day's summary, with additional time against the whole period."""
-    transits = list(transits)
+    transits = list(map(_with_shared_texts, transits))
     ends = {summary["kpis"]["measured_to"] for summary in summaries.values()}
     measured_to = "final point" if "final point" in ends else min(ends)
     flights, reference = unimpeded.with_one_reference(scenario, flights, _stacked(transits), measured_to)
@@ -112,8 +113,18 @@ def on_one_reference(
 
 def _stacked(pieces: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """An empty piece must not decide the types of the columns."""
-    first, *others = pieces
+    first, *others = map(_with_shared_texts, pieces)
     return pd.concat([one for one in (first, *others) if len(one)] or [first], ignore_index=True)
+
+
+def _with_shared_texts(table: pd.DataFrame) -> pd.DataFrame:
+    """A flight's id stands in several tables, and a callsign on every day. Each is then kept once."""
+    texts = {
+        name: pd.Series([sys.intern(one) if type(one) is str else one for one in column], table.index, object)
+        for name, column in table.items()
+        if column.dtype == object and name in ("flight_id", "callsign")
+    }
+    return table.assign(**{str(name): column for name, column in texts.items()})
 
 
 def _numbered_from(first: int, table: pd.DataFrame) -> pd.DataFrame:

@@ -31,19 +31,23 @@ def answer(summary: Summary, planner: str, case: str = "") -> list[str]:
         ]
     changes = {key: one for key in NOUNS if (one := summary["against_current"][key])["change"] is not None}
     clear = [key for key in changes if is_clear(key, changes[key])]
-    said = [
-        WORDINGS[key][changes[key]["change"] > 0].format(
-            amount(key, abs(changes[key]["change"]), signed=False)
-        )
-        + (f" ({INTERVAL} {_sizes(key, changes[key])})" if key == clear[0] else "")
-        for key in clear
-    ]
-    practice = f"current practice, and {case}" if case else "current practice"
-    sentences = [f"Against {practice}, the average flight {_listed(said)}."] if said else []
+    sentences = [in_words({key: changes[key] for key in clear}, case)] if clear else []
     if unclear := [f"{NOUNS[key]} ({shown(key, changes[key])})" for key in changes if key not in clear]:
-        against = "" if said else f" against {practice}{',' * bool(case)}"
-        sentences.append(f"No change{against} can be shown in {_listed(unclear, 'or')}.")
+        against = "" if clear else " against current practice"
+        start = f"{case[0].upper()}{case[1:]}, no" if case and not clear else "No"
+        sentences.append(f"{start} change{against} can be shown in {_listed(unclear, 'or')}.")
     return [*sentences, model_error(summary)]
+
+
+def in_words(changes: Mapping[str, Any], case: str = "") -> str:
+    """A sentence, with the interval of the first change if it has one."""
+    known = {key: one for key, one in changes.items() if one["change"] is not None}
+    said = [
+        WORDINGS[key][one["change"] > 0].format(amount(key, abs(one["change"]), signed=False))
+        + (f" ({INTERVAL} {_sizes(key, one)})" if place == 0 and one["low"] is not None else "")
+        for place, (key, one) in enumerate(known.items())
+    ]
+    return f"Against current practice{f', and {case}' * bool(case)}, the average flight {_listed(said)}."
 
 
 def needs(summary: Summary) -> list[str]:

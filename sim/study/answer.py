@@ -8,6 +8,7 @@ import pandas as pd
 from tmasim.scenarios.io.study_file import SCALE
 from tmasim.sim.kpis.intervals import INTERVAL
 from tmasim.sim.results import against_current
+from tmasim.sim.results.against_current import Summary
 from tmasim.sim.study import growth
 from tmasim.sim.study.figures import FIGURES
 from tmasim.sim.study.results import Results
@@ -39,13 +40,21 @@ def findings(sample: Sample) -> Iterator[str]:
     yield from capacity
     words, runs = case_of(sample)
     if summary := sample.against_current(runs):
-        yield " ".join(against_current.answer(summary, "tree", words))
+        yield " ".join(_against_current(summary, words, sample.unit))
     effects = effects_of(sample, key)
     for effect in effects:
         if not (capacity and effect.factor == SCALE):  # that less traffic does best is no finding
             yield " ".join([effect.text, *_trade(sample, effect.factor)])
     if effects and not summary:
         yield from _against_real(sample, effects[0], key)
+
+
+def _against_current(summary: Summary, case: str, unit: str) -> list[str]:
+    changes = summary["against_current"]
+    if changes["time_s"]["low"] is not None:
+        return against_current.answer(summary, "tree", case)
+    said = against_current.in_words({key: changes[key] for key in against_current.NOUNS}, case)
+    return [said, f"One {unit} gives no interval.", against_current.model_error(summary)]
 
 
 def case_of(sample: Sample) -> Case:

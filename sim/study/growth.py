@@ -57,7 +57,7 @@ def findings(sample: Sample) -> list[str]:
             ends = f" ({INTERVAL} {'{:+.1f} to {:+.1f}'.format(*_ends(gain))})" if len(gain) > 1 else ""
             capacity += f" Planning changes it by {gain[0]:+.1f} %{ends}.".replace("-", "−")
         growth += f" Under current practice it goes {_span(found.current)}."
-    return [capacity, growth]
+    return [capacity + f" An interval takes {_LEAST_UNITS} days or seeds." * (len(planned) == 1), growth]
 
 
 def next_scale(sample: Sample) -> float | None:
@@ -98,7 +98,7 @@ def _in_words(capacities: np.ndarray) -> str:
         return f"lies {'above' if capacity > 0 else 'below'} the scales that were tried"
     said = f"is {capacity:.2f} times this traffic"
     if len(capacities) == 1:
-        return f"{said} (an interval takes {_LEAST_UNITS} days or seeds)"
+        return said
     low, high = (f"{end:.2f}" if isfinite(end) else "beyond the scales tried" for end in _ends(capacities))
     return f"{said} ({INTERVAL} {low} to {high})"
 

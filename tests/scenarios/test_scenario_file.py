@@ -143,6 +143,6 @@ def test_a_bad_file_is_named(tmp_path, text, message):
 )
 def test_a_horizon_means_the_same_spelled_out_and_abridged(settings):
     whole = Horizon(**settings).spelled_out(2000)
-    assert None not in whole.model_dump().values()
+    assert None not in whole.model_dump(exclude={"range_nm"}).values()
     assert whole.abridged(2000).spelled_out(2000) == whole
     assert whole.abridged(2000).lead_s(4000) == 67 * 60

@@ -1,11 +1,14 @@
+import os
 import subprocess
 import sys
 from types import SimpleNamespace
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 
 from tmasim.optim.grid import compile_kernels
+from tmasim.sim.jobs.local import _CONFIG
 
 
 @pytest.fixture(scope="session")
@@ -14,6 +17,7 @@ def cluster(tmp_path_factory):
     compile_kernels()
     workers = {}
     with (
+        dask.config.set(_CONFIG),
         LocalCluster(
             n_workers=0,
             host="127.0.0.1",
@@ -32,6 +36,8 @@ def cluster(tmp_path_factory):
                     [sys.executable, *command.split(), scheduler.scheduler_address],
                     cwd=tmp_path_factory.mktemp(name),
                     stderr=subprocess.DEVNULL,
+                    env=os.environ
+                    | {"DASK_INTERNAL_INHERIT_CONFIG": dask.config.serialize(dask.config.config)},
                 )
             client.wait_for_workers(2, timeout=120)
             return SimpleNamespace(address=scheduler.scheduler_address, client=client, workers=workers)

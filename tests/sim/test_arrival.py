@@ -5,7 +5,6 @@ import pytest
 
 from tests.sim.replays import arlanda, day_of, watched
 from tmasim.scenarios.model.window import Trajectory
-from tmasim.scenarios.settings.horizon import Horizon
 from tmasim.scenarios.settings.uncertainty import Uncertainty
 from tmasim.sim.engine.arrival import Arrival, draw, on_step
 from tmasim.sim.engine.rolling_horizon import ByTime
@@ -47,7 +46,7 @@ def test_a_flight_keeps_the_time_that_it_has_gained_when_it_is_planned_again():
 
 
 def test_the_lead_time_lets_a_flight_gain_the_whole_shift_limit():
-    assert arrival().entry_window_s(DUE_S - Horizon().lead_s(300))[0] == DUE_S - 300
+    assert arrival().entry_window_s(DUE_S - arlanda({"rules.max_shift_s": 300})[0].lead_s)[0] == DUE_S - 300
 
 
 def test_a_window_includes_its_start_and_leaves_out_its_end():

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import tmasim
+from tmasim.optim.rnav import timetable
 from tmasim.scenarios.io.scenario_file import resolve, with_settings
 from tmasim.scenarios.model.day import TAKE_OFF_COLUMNS
 from tmasim.sim.replay.flown_day import fly
@@ -94,6 +95,8 @@ def random_case(seed):
         "events": [
             event | {"notice_min": random.choice([20, 60])} for event in events if random.random() < 0.4
         ],
+        "horizon.range_nm": (None, 120, 550)[seed % 3],
+        "uncertainty.nearby_flights": seed % 4 == 1,
     }
     times = sorted(at(random.uniform(0, 90)) for _ in range(random.choice([0, 15])))
     airspace = scenario.airspace
@@ -226,3 +229,12 @@ def test_the_papers_scenario_refuses_what_it_cannot_do(settings, message):
 def test_an_unknown_runway_pair_is_refused():
     with pytest.raises(tmasim.InputError, match=r"rules\.runway_pairs: '18R/18X' is not two thresholds"):
         fly(*loaded(table(4, 10), rules__runway_pairs={"18R/18X": "close"}))
+
+
+def test_flights_that_were_wrongly_taken_to_be_far_apart_are_still_separated(monkeypatch):
+    monkeypatch.setattr(timetable, "_NEAR_PLACES", 0)
+    monkeypatch.setattr(timetable, "_NEAR_S", 0)
+    case = loaded(table(14, 10, types=("A320", "AT76", "B77W")), flying__accuracy="exact")
+    assert fly(*case).violations.empty
+    monkeypatch.setattr(timetable.Timetable, "is_separated", lambda *_: True)
+    assert not fly(*case).violations.empty

@@ -153,6 +153,11 @@ class LegGraph:
         tails_nm, heads_nm = self.places_nm.repeat(count), np.tile(self.places_nm, count)
         return self._heights.spans(tails_nm, heads_nm) if self._heights else None
 
+    @cached_property
+    def _are_open(self) -> NDArray[np.bool_]:
+        """By tail and head."""
+        return np.array([self._is_open_from(place) for place in self.places_nm])
+
     def _entry_ways(self, entry: str) -> EntryWays:
         (miles, before), tail = self._from_all_entries[entry], self.legs.tail
         offsets_nm = self.places_nm - self.terminal.entries_nm[entry]
@@ -193,17 +198,18 @@ class LegGraph:
     def _legs(self, may_merge: NDArray[np.bool_]) -> LegArrays:
         offsets_nm = self.places_nm[None, :] - self.places_nm[:, None]  # [tail, head]
         length_nm = np.abs(offsets_nm)
-        is_leg = np.array([self._is_open_from(place) for place in self.places_nm])
-        is_leg &= length_nm >= _SHORTEST_LEG_NM
+        is_leg = self._are_open & (length_nm >= _SHORTEST_LEG_NM)
         is_leg[[THRESHOLD, JOIN]] = is_leg[:, THRESHOLD] = False
         is_leg[JOIN, THRESHOLD] = True
         heading = np.where(is_leg, offsets_nm / np.maximum(length_nm, 1e-9), 1)
         from_cosine = np.where(is_leg, _turn_cosine(length_nm / (2 * self._radius_nm)), np.inf)
         on_to_cosine = self._least_cosine_on_to(heading, np.arange(len(is_leg))[:, None], length_nm)
         vectors = np.stack([heading.real, heading.imag], axis=-1)
-        cosine = (vectors.transpose(1, 0, 2) @ vectors.transpose(0, 2, 1)).transpose(1, 0, 2)
-        is_turn = cosine >= from_cosine[:, :, None]  # [from, at, to]
-        is_turn &= cosine >= np.where(is_leg, on_to_cosine, np.inf)
+        is_turn = np.empty((len(is_leg),) * 3, bool)  # [at, to, from]
+        for at, least_cosine in enumerate(np.where(is_leg, on_to_cosine, np.inf)):
+            is_turn[at] = vectors[at] @ vectors[:, at].T >= np.maximum(
+                from_cosine[:, at], least_cosine[:, None]
+            )
 
         to_go_nm = _shortest_to_go_nm(length_nm, is_turn, self._spans)
         tail, head = np.nonzero(
@@ -213,9 +219,7 @@ class LegGraph:
         tail, head = tail[order], head[order]
         number = np.full(is_leg.shape, -1)
         number[tail, head] = np.arange(len(tail))
-        after, origin = np.nonzero(
-            is_turn[:, tail, head].T & (np.arange(len(tail))[:, None] < number[:, tail].T)
-        )
+        after, origin = np.nonzero(is_turn[tail, head] & (np.arange(len(tail))[:, None] < number[:, tail].T))
         turn_rad = np.angle(heading[tail[after], head[after]] / heading[origin, tail[after]])
         order = np.lexsort((turn_rad, after))
         return LegArrays(
@@ -249,11 +253,11 @@ def _shortest_to_go_nm(length_nm: Reals, is_turn: NDArray[np.bool_], closed: Clo
         legs = np.flatnonzero(open_nm < least_nm + _SHORTEST_LEG_NM)
         is_settled[legs] = True
         tail, head = np.divmod(legs, count)
-        origin, after = np.nonzero(is_turn[:, tail, head])
+        after, origin = np.divmod(np.flatnonzero(is_turn[tail, head]), count)
         before, after_nm = origin * count + tail[after], to_go_nm[legs[after]]
         if closed:
             shut = closed.close(before, after_nm)
-            is_turn[origin[shut], tail[after[shut]], head[after[shut]]] = False
+            is_turn[tail[after[shut]], head[after[shut]], origin[shut]] = False
             before, after_nm = before[~shut], after_nm[~shut]
         np.minimum.at(to_go_nm, before, length_nm.take(before) + after_nm)
     return to_go_nm.reshape(count, count)

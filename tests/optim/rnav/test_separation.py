@@ -101,3 +101,13 @@ def test_arrivals_keep_clear_of_a_known_climb():
     )
     low_s, high_s = span(AREAS["independent"], Departure("D", "09R", 0, 0.3, climb), arrival)
     assert low_s < 300 + before_s < high_s < low_s + 200
+
+
+def test_pairs_that_displace_each_other_from_memory_never_get_each_others_span(monkeypatch):
+    monkeypatch.setattr("tmasim.optim.rnav.separation._REMEMBERED_PAIRS", 4)
+    area = AREAS["close"]
+    paths = [path("09L", 10, wake, off_deg) for wake in "MH" for off_deg in range(-30, 30, 15)]
+    rules = SeparationRules(area, SEPARATION_S, 0)
+    afresh = [[span(area, one, other) for other in paths] for one in paths]
+    for _ in range(2):
+        assert np.array_equal(np.dstack(rules.spans(paths, paths, np.ones((8, 8), bool))), afresh)

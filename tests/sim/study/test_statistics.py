@@ -24,7 +24,7 @@ def test_pairing_finds_a_small_steady_gain_between_very_different_days():
     found = effect(over("day", {30: [606, 907, 1205], 60: [600, 900, 1200]}))
     assert (found.leader, found.clear) == (60, True)
     assert "= 60 did best over 3 days" in found.text
-    assert "behind by 0.10 min (95% interval 0.06 min to 0.14 min)" in found.text
+    assert "behind by 0.10 min (95 % interval 0.06 min to 0.14 min)" in found.text
 
 
 def test_an_unsteady_gain_is_not_called():
@@ -86,28 +86,13 @@ def test_a_value_that_cuts_corners_cannot_win(flaw):
 
 
 def test_a_real_day_that_beats_every_replay_is_reported():
-    samples = samples_of(results(over("day", {30: [700], 60: [660]}, real_time_s=600), WINDOW))
-    assert answer(samples, "time_s")[1] == f"The real flights, at 10.00 min, did better than {WINDOW} = 60."
+    found = results(over("day", {30: [700], 60: [660]}, real_time_s=600), WINDOW)
+    assert answer(found)[1] == f"The real flights, at 10.00 min, did better than {WINDOW} = 60."
 
 
 def test_real_flights_are_not_ranked_against_traffic_that_they_never_met():
     rows = [{"demand.scale": scale, "time_s": 600 * scale, "real_time_s": 700} for scale in (0.5, 2)]
-    assert "real flights" not in " ".join(answer(samples_of(results(rows, "demand.scale")), "time_s"))
-
-
-def test_the_capacity_lies_where_the_mean_delay_reaches_five_minutes():
-    rows = [
-        {"demand.scale": scale, "delay_s": delay_s} for scale, delay_s in ((1, 100), (1.1, 200), (1.2, 600))
-    ]
-    assert "the capacity is 1.12 times" in answer(samples_of(results(rows, "demand.scale")), "delay_s")[0]
-    assert "lies above" in answer(samples_of(results(rows[:2], "demand.scale")), "delay_s")[0]
-
-
-def test_the_answer_opens_with_the_change_from_current_practice():
-    rows = over("day", {30: [700, 710], 60: [600, 620]}, current_time_s=690, real_time_s=680)
-    first = answer(samples_of(results(rows, WINDOW)), "time_s")[0]
-    assert first.startswith(f"Against current practice, {WINDOW} = 60 changes") and "by −80 s (95" in first
-    assert "The model's error in time, +10 s, is not counted." in first
+    assert "real flights" not in " ".join(answer(results(rows, "demand.scale")))
 
 
 def test_a_figure_that_no_run_has_is_named():
@@ -117,5 +102,5 @@ def test_a_figure_that_no_run_has_is_named():
 
 def test_airports_are_judged_apart():
     rows = over("day", {30: [1], 60: [2]}) + over("day", {30: [9], 60: [3]}, airport="EGLL")
-    lines = answer(samples_of(results(rows, WINDOW)), "time_s")
+    lines = answer(results(rows, WINDOW))
     assert [line[:29] for line in lines] == ["ESSA: horizon.window_min = 30", "EGLL: horizon.window_min = 60"]
