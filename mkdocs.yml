@@ -40,6 +40,7 @@ nav:
   - tutorial.md
   - How to: [how-to-replay.md, how-to-period.md, how-to-study.md, what-if.md, extending.md]
   - Explanation:
+      - answers.md
       - calibration.md
       - trust.md
       - replay.md

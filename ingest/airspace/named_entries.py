@@ -66,8 +66,9 @@ def refuse_guesses(flights: pd.DataFrame, airport: Airport, places: dict[str, Pl
         ]
         if alike or all_of:
             hint = f"did you mean {alike[0]!r}? If not, " if alike else ""
+            first = flights[flights.entry == name].iloc[0]
             raise InputError(
-                f"{flights.place[flights.entry == name].iloc[0]}: entry {name!r} is not a known fix near "
+                f"{first.file} {first.line}: entry {name!r} is not a known fix near "
                 f"{airport.airport}; {hint}add the columns entry_lat and entry_lon, "
                 "or use a scenario whose [airspace] has this entry"
             )

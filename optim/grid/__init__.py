@@ -1,4 +1,15 @@
-"""The exact planner of merge trees and entry times on the grid. docs/grid-planner.md explains the method.
+"""The exact planner of merge trees and entry times on the grid.
+
+1. Route lengths come first. A best-first search splits ranges of lengths, and drops a range if the runway and
+   entries alone cannot take the flights. That proves infeasibility quickly.
+2. Trees are drawn from the runway outwards, by branch and bound, so routes are never listed. A Steiner tree
+   recursion (Dreyfus and Wagner) bounds what is still to draw.
+3. Each partial tree implies a landing problem, solved by a search over the order. Many trees imply the same
+   one, so answers are cached.
+4. The least shift comes from a beam search with a Lagrangian bound, widened until it is exact.
+
+Wind keeps this exact, since an edge's time depends only on its direction and the edges after it. It does make
+ties harder to prove.
 
 - `graph/` turns one window into arrays: the grid, the classes of route length, and the flights.
 - `routing/` searches the trees by branch and bound. `lower_bound` has the bound on a tree.

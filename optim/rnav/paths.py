@@ -73,6 +73,24 @@ class FlightPath:
         columns = self.before_landing_s[rest], self.places_nm[rest], self.altitudes_ft[rest]
         return FlightPath(self.threshold, self.wake, self.names[rest], *columns, self.spacing)
 
+    def with_spacing(self, spacing: Spacing) -> "FlightPath":
+        """It shares all that has been worked out of this one's shape."""
+        spaced = FlightPath(
+            self.threshold,
+            self.wake,
+            self.names,
+            self.before_landing_s,
+            self.places_nm,
+            self.altitudes_ft,
+            spacing,
+        )
+        vars(spaced).update(
+            {name: getattr(self, name) for name in ("to_go_nm", "length_nm", "shape_key", "join")}
+        )
+        if self.join:
+            vars(spaced)["final"] = self.final.with_spacing(spacing)
+        return spaced
+
     def from_altitude(self, start_ft: float) -> "FlightPath | None":
         """For a flight that starts above the path: steeper as far as the final. None if that is too steep."""
         to_final_nm, above_ft = (

@@ -86,7 +86,10 @@ def _estimate(samples: pd.DataFrame, hours_s: Floats, elevation_ft: float) -> _B
         return _Block(hours_s, doubt="the tracks are too few, or too alike in direction, to show the wind")
     if (np.abs(winds_kt) < _TELLING_ERRORS * errors_kt).all():
         margin_kt = _TELLING_ERRORS * error_kt
-        return _Block(hours_s, doubt=f"the tracks show no wind, and would show about {margin_kt:.0f} kt")
+        return _Block(
+            hours_s,
+            doubt=f"the tracks show no wind, though one of under {margin_kt:.0f} kt would go unnoticed",
+        )
 
     surface_share = _surface_share(samples, fit, elevation_ft)
 

@@ -26,7 +26,7 @@ CAUSES = {
 NEEDS = {
     "new routes": ("descents", "routes", "trees"),
     "delay taken before the boundary": ("queue", "gained"),
-    "only a better order": ("order",),
+    "a better order alone": ("order",),
 }
 """What it would take to have each part of the change from current practice."""
 

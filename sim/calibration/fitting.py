@@ -319,7 +319,7 @@ class _Fit:
         if thin := sum(one.flights < LEAST_FLIGHTS for one in calibration.flows):
             yield (
                 f"{thin} of the {len(calibration.flows)} flows have under {LEAST_FLIGHTS} flights, "
-                "and lean on the others."
+                "so their times are partly those of the other flows."
             )
 
 

@@ -17,9 +17,9 @@ from tmasim.scenarios.model.separation import recat_class, wake_classes
 from tmasim.scenarios.model.times import unix_s, utc_times
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.unimpeded import crossings_nm, shortest_nm, time_to_go_s
+from tmasim.sim.networks.runway_hours import USUAL_TRANSIT_S
 
 CLASSES = "ABCDEF"
-USUAL_TRANSIT_S = 900
 _RECENT_S, _BUSY_FLIGHTS = 1200, 12
 _FINAL_WIND_FT = 1_000
 

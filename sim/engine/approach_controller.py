@@ -20,13 +20,14 @@ from tmasim.scenarios.settings.flying import GUARD_S, SPACING_ERROR_S
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.aircraft.fleet import Fleet
 from tmasim.sim.engine.arrival import Arrival
-from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
 from tmasim.sim.engine.controller import Controller
+from tmasim.sim.engine.coordination import Coordination
 from tmasim.sim.engine.corrections import has_room_to_turn, hurried, longer_bases, slowed
 from tmasim.sim.engine.drift import Crew, Drift
 from tmasim.sim.engine.go_arounds import circuits
 from tmasim.sim.engine.pilot import DriftingPilot
 from tmasim.sim.engine.radar import Radar
+from tmasim.sim.engine.situation import Notice
 from tmasim.sim.records.trajectories import since_its_go_around
 
 _RESTORED_S = 3
@@ -49,15 +50,15 @@ _CIRCUITS_AT_ONCE = 24
 class ApproachController(Controller):
     """Without `flying.control` it corrects nothing, and only finds a way back for flights that go around."""
 
-    def __init__(self, scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> None:
+    def __init__(self, scenario: Scenario, fleet: Fleet, coordination: Coordination) -> None:
         super().__init__()
-        self._fleet, self._manager, self._drift = fleet, manager, Drift(scenario)
+        self._fleet, self._coordination, self._drift = fleet, coordination, Drift(scenario)
         self._corrects, self._buffer_s = scenario.flying.control, scenario.buffer_s
         self._error_s, guard_s = SPACING_ERROR_S[scenario.accuracy], GUARD_S[scenario.accuracy]
         # A correction restores less than the plan's buffer, or a queue would fall ever further behind.
         self._wanted_s = min(guard_s + _RESTORED_S, max(self._buffer_s - _WON_BACK_S, _LEAST_GUARD_S + 1))
         self._guard_s = min(guard_s, max(self._wanted_s - _WON_BACK_S, _LEAST_GUARD_S))
-        self._freeze_nm, self._terminal = scenario.flying.freeze_nm, manager.terminal
+        self._freeze_nm, self._terminal = scenario.flying.freeze_nm, coordination.terminal
         seconds = {
             leader: {trailer: at_s * is_in_seconds(scenario.rules) for trailer, at_s in row.items()}
             for leader, row in separation_s(scenario).items()
@@ -92,7 +93,7 @@ class ApproachController(Controller):
         for pilot in sorted(self._radar.flights, key=lambda one: one.landing_s):
             ahead = pilot.ahead()
             if np.abs(np.diff(ahead.places_nm)).sum() > self._freeze_nm and not pilot.arrival.go_arounds:
-                way = self._manager.plan_in_the_air(pilot.arrival, ahead, notice)
+                way = self._coordination.plan_in_the_air(pilot.arrival, ahead, notice)
                 if way and has_room_to_turn(pilot.behind(), way):
                     self._amend(pilot, way, f"new route to {way.threshold}, for {notice.label}")
 
@@ -123,7 +124,7 @@ class ApproachController(Controller):
             before = pilot.ahead()
             way = hurried(before, gain_s, pilot.limits, pilot.range_s(before)[0])
             gain_s = before.times_s[-1] - way.times_s[-1]
-            if gain_s >= _WORTH_GAINING_S - 1 and self._manager.avoid_closures([way], pilot.now_s)[0]:
+            if gain_s >= _WORTH_GAINING_S - 1 and self._coordination.avoid_closures([way], pilot.now_s)[0]:
                 self._amend(pilot, way, f"increase speed to gain {gain_s} s")
 
     def _separate(self, pilot: DriftingPilot) -> None:
@@ -164,7 +165,7 @@ class ApproachController(Controller):
         if spare_s < min(self._guard_s, 1):
             for miles, longer in longer_bases(behind.behind(), before, behind.limits, self._terminal):
                 is_enough = radar.spare_behind_s(longer, ahead) >= wanted_s
-                if is_enough and self._manager.avoid_closures([longer], behind.now_s)[0]:
+                if is_enough and self._coordination.avoid_closures([longer], behind.now_s)[0]:
                     way, spare_s, said = longer, wanted_s, f"extend the base leg by {miles:g} NM"
                     break
         if spare_s < 0 and self._must_decide(ahead, behind, -spare_s):
@@ -181,7 +182,7 @@ class ApproachController(Controller):
     def _send_around(self, pilot: DriftingPilot, why: str) -> None:
         pilot.arrival.go_arounds += 1
         self._amend(pilot, self._way_back(pilot), f"go around: {why}")
-        if not self._manager.leaves_room_for(since_its_go_around(pilot.arrival.cleared), pilot.now_s):
+        if not self._coordination.leaves_room_for(since_its_go_around(pilot.arrival.cleared), pilot.now_s):
             self.requests.append(f"{pilot.arrival.id} goes around")
 
     def _way_back(self, pilot: DriftingPilot) -> Trajectory:
@@ -189,7 +190,7 @@ class ApproachController(Controller):
         terminal, others = self._terminal, [one for one in self._radar.flights if one is not pilot]
         ways = circuits(pilot.ahead(), pilot.arrival.planned_final, pilot.limits, terminal)
         ways = [way for way in ways if terminal.is_open(way.places_nm, way.altitudes_ft)] or ways[:1]
-        is_open = self._manager.avoid_closures(ways, pilot.now_s)
+        is_open = self._coordination.avoid_closures(ways, pilot.now_s)
         # While the runway stays closed, the longest circuit puts off the next try for longest.
         ways = [way for way, fits in zip(ways, is_open, strict=True) if fits] or ways[::-1]
         best, best_s = ways[0], -np.inf

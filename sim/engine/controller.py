@@ -5,8 +5,8 @@ from typing import Any
 import simpy
 
 from tmasim.sim.engine.arrival import Arrival
-from tmasim.sim.engine.arrival_manager import Notice
 from tmasim.sim.engine.pilot import Pilot
+from tmasim.sim.engine.situation import Notice
 
 
 class Controller:

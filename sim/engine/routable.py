@@ -98,15 +98,13 @@ def _blocked(scenario: Scenario, day: Day) -> Iterator[tuple[str, tuple[str, str
     east_nm, north_nm = network.airspace.to_nm(*day.arrivals[["entry_lat", "entry_lon"]].to_numpy(float).T)
     flights = [
         Flight(
-            *(
-                row.flight_id,
-                row.entry,
-                0,
-                0,
-                0,
-                "",
-                fleet.profile(row.flight_id, row.entry_time.timestamp()),
-            ),
+            row.flight_id,
+            row.entry,
+            planned_s=0,
+            earliest_s=0,
+            latest_s=0,
+            wake="",
+            profile=fleet.profile(row.flight_id, row.entry_time.timestamp()),
             crossing_nm=complex(crossing_nm) if np.isfinite(crossing_nm) else None,
             thresholds=network.open_thresholds(row.runway, row.entry_time, row.threshold),
         )

@@ -9,10 +9,11 @@ import simpy
 
 from tmasim.scenarios.settings.scenario import Scenario
 from tmasim.sim.engine.arrival import Arrival
-from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
+from tmasim.sim.engine.arrival_manager import ArrivalManager
 from tmasim.sim.engine.controller import Controller
 from tmasim.sim.engine.pilot import Pilot, Process
 from tmasim.sim.engine.rolling_horizon import Batch, policy_for
+from tmasim.sim.engine.situation import Notice
 
 Progress = Callable[[int, int], None]
 """Told how many flights are done, and of how many."""

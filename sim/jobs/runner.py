@@ -92,7 +92,9 @@ class JobRunner(ExitStack):
     ) -> Iterator[tuple[Job, JobResult]]:
         workforce = self._workforce
         if not jobs or (workforce.scheduler is None and not (self._client or address)):
-            return ((job, attempt(job, self._work)) for job in jobs if not workforce.cancel.is_set())
+            return (
+                (job, attempt(job, self._work)) for job in _day_by_day(jobs) if not workforce.cancel.is_set()
+            )
         from tmasim.sim.jobs import cluster
 
         scheduler = address() if address else workforce.scheduler
@@ -100,3 +102,9 @@ class JobRunner(ExitStack):
         # With the busiest days first, no worker is left with a long one at the end.
         in_order = sorted(jobs, key=lambda job: -len(job.shared.day.arrivals))
         return cluster.results_of(self._client, in_order, self._work, workforce.cancel)
+
+
+def _day_by_day(jobs: Sequence[Job]) -> list[Job]:
+    """The jobs of one day in a row, as a cluster gets them, since they can share some of their work."""
+    places = {shared: place for place, shared in enumerate(dict.fromkeys(job.shared for job in jobs))}
+    return sorted(jobs, key=lambda job: places[job.shared])

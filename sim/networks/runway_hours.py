@@ -11,6 +11,9 @@ from tmasim.scenarios.settings.scenario import Scenario
 
 _DAY_S = 86_400
 
+USUAL_TRANSIT_S = 900
+"""From the boundary to landing. It tells which runways a flight is expected on."""
+
 
 class RunwayHours:
     """Off RNAV routes, and where configurations hold by entry time, it has nothing to say."""

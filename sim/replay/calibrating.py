@@ -53,7 +53,7 @@ def notes(scenario: Scenario, day: Day) -> Iterator[str]:
         is_within = calibration.first_day <= last_s and first_s <= calibration.last_day
         yield Note(
             "calibration",
-            "Current practice and the runway are as calibrated on {sample}.{within}",
+            "Current practice and the runway were learnt from {sample}.{within}",
             sample=sample,
             within=" If this traffic was among them, the model's error looks smaller than it is." * is_within,
         )

@@ -20,12 +20,14 @@ from tmasim.sim.aircraft.fleet import Fleet, FlownRun
 from tmasim.sim.check.checker import check, infringements
 from tmasim.sim.engine import origins, stacks
 from tmasim.sim.engine.arrival import Arrival, draw, on_step
-from tmasim.sim.engine.arrival_manager import ArrivalManager, Notice
+from tmasim.sim.engine.arrival_manager import ArrivalManager
 from tmasim.sim.engine.controller import Controller
+from tmasim.sim.engine.coordination import Coordination
 from tmasim.sim.engine.defaults import require_bearable, unused_settings
 from tmasim.sim.engine.fleet_loading import load_fleet
 from tmasim.sim.engine.planners import planner_for
 from tmasim.sim.engine.simulation import Progress, Simulation
+from tmasim.sim.engine.situation import Notice, Situation
 from tmasim.sim.engine.take_offs import TakeOffs
 from tmasim.sim.flow import acceptance_rate
 from tmasim.sim.flow.landing_slots import landing_closures
@@ -43,8 +45,7 @@ _KNOWN_AHEAD_S = 3 * 3600
 class _Simulated(NamedTuple):
     arrivals: list[Arrival]
     manager: ArrivalManager
-    take_offs: TakeOffs
-    notices: list[Notice]
+    situation: Situation
     replans: int
 
 
@@ -61,9 +62,10 @@ def fly(
         raise InputError(f"{scenario.name}: there are no arrivals to replay")
     require_bearable(scenario, day)
     fleet, network = load_fleet(scenario, day), network_for(scenario)
-    arrivals, manager, take_offs, notices, replans = simulate(
+    arrivals, manager, situation, replans = simulate(
         scenario, day, day_as_read or day, fleet, planner_for(scenario, sequencer), progress
     )
+    notices, take_offs = situation.notices, situation.take_offs
     landed = sorted(
         (arrival for arrival in arrivals if arrival.passed_s), key=lambda one: (one.passed_s[-1], one.id)
     )
@@ -85,7 +87,8 @@ def fly(
         clearances=tables.clearances(arrivals),
         left_out=tables.left_out(arrivals),
         departures=tables.departures(
-            manager.take_offs_as_flown([one.flown for one in landed], last_s), take_offs.times_s
+            Coordination(situation).take_offs_as_flown([one.flown for one in landed], last_s),
+            take_offs.times_s,
         ),
         violations=table((), VIOLATION_COLUMNS),
         summary={"separation_s": separation_s(scenario)},
@@ -125,13 +128,11 @@ def simulate(
     arrivals, notices = _arrivals(network, day, fleet, wakes), _notices(scenario, network, day_as_read)
     if scenario.calibrated:
         _calibrate(arrivals, scenario, day, day_as_read, fleet, notices)
-    take_offs = TakeOffs(scenario, day)
-    manager = ArrivalManager(scenario, network, planner, fleet, notices, take_offs, arrivals)
-    simulation = Simulation(
-        scenario, arrivals, manager, notices, _controller(scenario, fleet, manager), progress
-    )
+    situation = Situation(network, fleet, notices, TakeOffs(scenario, day), arrivals)
+    manager = ArrivalManager(situation, planner)
+    simulation = Simulation(scenario, arrivals, manager, notices, _controller(scenario, situation), progress)
     simulation.run()
-    return _Simulated(arrivals, manager, take_offs, notices, simulation.replans)
+    return _Simulated(arrivals, manager, situation, simulation.replans)
 
 
 def _calibrate(
@@ -152,12 +153,12 @@ def _calibrate(
             one.earliest_shift_s, one.latest_shift_s = 0, min(one.latest_shift_s, LATE_NOTICE_S)
 
 
-def _controller(scenario: Scenario, fleet: Fleet, manager: ArrivalManager) -> Controller:
+def _controller(scenario: Scenario, situation: Situation) -> Controller:
     if scenario.flies_as_cleared:
         return Controller()
     from tmasim.sim.engine.approach_controller import ApproachController
 
-    return ApproachController(scenario, fleet, manager)
+    return ApproachController(scenario, situation.fleet, Coordination(situation))
 
 
 def _arrivals(network: RouteNetwork, day: Day, fleet: Fleet, wakes: dict[str, str]) -> list[Arrival]:

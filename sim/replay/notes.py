@@ -15,7 +15,7 @@ from tmasim.scenarios.settings.events import Event
 from tmasim.scenarios.settings.horizon import Horizon
 from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.check.closures import excused
-from tmasim.sim.engine.arrival_manager import Notice
+from tmasim.sim.engine.situation import Notice
 from tmasim.sim.flow import acceptance_rate
 from tmasim.sim.records.notes import Note
 from tmasim.sim.replay.flying_notes import notes_on_flying

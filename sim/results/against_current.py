@@ -54,7 +54,7 @@ def needs(summary: Summary) -> list[str]:
     """A sentence for time and one for fuel, on what each part of the change would take."""
     return [
         f"Of the change in {NOUNS[key]}, "
-        f"{_listed([f'{amount(key, part)} needs {need}' for need, part in parts.items()])}."
+        f"{_listed([f'{amount(key, part)} comes from {need}' for need, part in parts.items()])}."
         for key in ("time_s", "fuel_kg")
         if "against_current" in summary and (parts := by_need(summary.get("attribution", ()), key))
     ]

@@ -5,12 +5,20 @@ from tmasim.sim.aircraft.fleet import FlownRun
 from tmasim.sim.check.closures import excused
 from tmasim.sim.kpis import HEADLINE, MEASURES
 from tmasim.sim.kpis.comparison import bounds
+from tmasim.sim.kpis.sequencing import PRESSURE_WINDOW_S
 from tmasim.sim.kpis.spans import SHORT_NM
 from tmasim.sim.networks.limit_notes import terrain_caveat
 from tmasim.sim.results import against_current
 
 _MANY = 0.25
 _ALSO_SHOWN = ("route_excess", "cost_kg", "wide_sequence_pressure", "landing_gap_s")
+_IN_FULL = {
+    "route_excess": "Detour over the shortest flyable route",
+    "cost_kg": "Cost: fuel, plus delay priced as fuel",
+    "landing_gap_s": "Usual time between two landings",
+    "shift_s": "Entry moved, earlier or later",
+}
+"""A report explains its figures beside them, and a terminal cannot."""
 
 
 def counted(count: int, noun: str) -> str:
@@ -31,20 +39,19 @@ def verdict(run: FlownRun) -> list[str]:
     if PLANNERS[run.scenario.planner].optimises:
         solved.append(f"{(windows.status == 'optimal').sum()} proved optimal")
     if redrawn := windows.relaxed.str.contains("consistency").sum():
-        solved.append(f"{redrawn} past the limit on changed edges")
+        solved.append(f"{redrawn} with more route legs changed than rules.max_changed_edges allows")
     sentences = [", ".join(landed), counted(len(run.violations), "violation")]
     if not run.scenario.flies_as_cleared:
         sentences.append(in_flight(len(run.infringements), run.flights.go_arounds.sum()))
     sentences.append(", ".join(solved))
     if (gap := (near := bounds(windows))["largest_gap"]) is not None:
         sentences.append(
-            f"{near['within_1_percent']} of {counted(len(windows), 'window')} proved or within 1 % of the "
-            f"lower bound; the largest gap is {100 * gap:.2f} %"
+            f"In {near['within_1_percent']} of {counted(len(windows), 'window')}, no plan could "
+            "cost over 1 % less. "
+            f"In the worst, one might cost up to {100 * gap:.1f} % less"
         )
         if windows.trees_cost_bound.notna().any():
-            sentences[-1] += (
-                f", or {100 * (near['largest_gap_on_own_trees'] or 0):.2f} % on a window's own trees"
-            )
+            sentences[-1] += f" ({100 * (near['largest_gap_on_own_trees'] or 0):.1f} % on the same routes)"
     sentences += sequencer_score(run)
     if departures := run.summary.get("kpis", {}).get("departures"):
         sentences.append(
@@ -53,7 +60,8 @@ def verdict(run: FlownRun) -> list[str]:
         )
     if replans := run.summary.get("replans"):
         sentences.append(
-            f"{counted(replans, 're-plan')} changed {counted(windows.changed_plans.sum(), 'plan')}"
+            f"Flights were planned again on {counted(replans, 'occasion')}, which changed "
+            f"{counted(windows.changed_plans.sum(), 'plan')}"
         )
     if flow := run.summary.get("flow"):
         without_min, with_min = (flow[side]["holding_s"] / 60 for side in ("without", "with"))
@@ -101,7 +109,9 @@ def figures(run: FlownRun) -> list[tuple[str, ...]]:
     ]
     labels = {key: MEASURES[key].label for key in ("entry_to_landing_s", *keys)}
     window_s = run.scenario.kpis.pressure_window_s
-    labels["wide_sequence_pressure"] = f"Sequence pressure within {window_s} s"
+    labels["wide_sequence_pressure"] = f"Flights bunched within {window_s} s (sequence pressure)"
+    labels["sequence_pressure"] = f"Flights bunched within {PRESSURE_WINDOW_S:g} s (sequence pressure)"
+    labels |= {key: label for key, label in _IN_FULL.items() if key in labels}
     if _ends_at_thresholds(run):
         del labels["entry_to_landing_s"]
         labels["time_s"], labels["distance_nm"] = (
@@ -137,7 +147,9 @@ def missing_types(run: FlownRun) -> list[str]:
 
 def scope(run: FlownRun) -> list[str]:
     """Sentences: what the figures are means of."""
-    sentences = ["Figures are means per flight, and times include any delay before entry."]
+    sentences = [
+        "Figures are means per flight. Entry is at the boundary, and times include any delay before it."
+    ]
     sentences += [
         *against_current.answer(run.summary, run.scenario.planner),
         *against_current.needs(run.summary),
@@ -154,7 +166,8 @@ def scope(run: FlownRun) -> list[str]:
     if _ends_at_thresholds(run):
         if "real_short_nm" in run.kpis and (short := int((run.kpis.real_short_nm > SHORT_NM).sum())):
             sentences.append(
-                f"{short} of the real tracks stop before the threshold; both sides stop with as far to go."
+                f"Real tracks that stop before the threshold: {short}. Their replays are measured "
+                "equally far."
             )
     elif run.summary.get("headline", {}).get("real_entry_to_landing_s"):
         sentences.append("A replayed flight lands at the airport's centre, up to 2 NM beyond a real one.")

@@ -20,7 +20,7 @@ from tmasim.scenarios.model.limits import Limits
 from tmasim.scenarios.model.prices import TreePrices
 from tmasim.scenarios.model.profiles import Descent, Profile
 from tmasim.scenarios.model.terminal import Final, Terminal
-from tmasim.scenarios.model.window import Airborne, Flight, Spacing
+from tmasim.scenarios.model.window import Airborne, Flight
 
 _REMEMBERED = 1024
 _MOST_TRIES = 12
@@ -37,7 +37,6 @@ class _Routed(NamedTuple):
     wake: str
     profile: Profile
     airborne: Airborne | None
-    spacing: Spacing | None
 
 
 class Router:
@@ -49,7 +48,8 @@ class Router:
         self.shortest_tree = lru_cache(None)(self._shortest_tree)
         self.least_tree_kg = lru_cache(None)(self._least_tree_kg)
         self._lead_in = _shared_lead_in if terminal.air else lru_cache(_REMEMBERED)(LegGraph.lead_in)
-        self._path = lru_cache(4 * _REMEMBERED)(self._new_path)
+        self._laid = lru_cache(4 * _REMEMBERED)(self._new_path)
+        self._spaced = lru_cache(_REMEMBERED)(FlightPath.with_spacing)
 
     def start_nm(self, flight: Flight | _Routed) -> complex:
         return self.terminal.entries_nm[flight.entry] if flight.crossing_nm is None else flight.crossing_nm
@@ -60,7 +60,7 @@ class Router:
     def path(self, flight: Flight, tree: MergeTree) -> FlightPath | None:
         """None if the flight cannot reach its entry's route, or cannot fly so far."""
         legs = tree.legs_flown(flight.entry, self.lead_in(tree.graph, flight))
-        path = legs and self._path(_as_routed(flight), tree.graph, legs)
+        path = legs and self._path(flight, tree.graph, legs)
         return path if path and path.length_nm <= flight.max_route_nm else None
 
     def shortest_path(self, flight: Flight, threshold: str) -> FlightPath | None:
@@ -70,7 +70,7 @@ class Router:
         is_left_out = self.terminal.drops_entries and flight.entry not in graph.from_entries
         if lead_in.miles[FINAL] == inf or is_left_out:
             return None
-        path = self._path(_as_routed(flight), graph, (*lead_in.legs_to(FINAL), FINAL))
+        path = self._path(flight, graph, (*lead_in.legs_to(FINAL), FINAL))
         return path or (self.path(flight, self.shortest_tree(threshold)) if self.terminal.air else None)
 
     def demand(self, graph: LegGraph, miles_kg: Mapping[Flight, float]) -> list[TreeDemand]:
@@ -129,6 +129,12 @@ class Router:
         search.cheapest()
         return search.bound_kg
 
+    def _path(self, flight: Flight, graph: LegGraph, legs: Sequence[int]) -> FlightPath | None:
+        """A flight's calibrated gaps change from window to window, and its way does not."""
+        routed = _Routed(flight.entry, flight.crossing_nm, flight.wake, flight.profile, flight.airborne)
+        path = self._laid(routed, graph, legs)
+        return self._spaced(path, flight.spacing) if path and flight.spacing else path
+
     def _new_path(self, flight: _Routed, graph: LegGraph, legs: Sequence[int]) -> FlightPath | None:
         assert isinstance(flight.profile, Descent), "leg times are for the grid"
         points = [*map(graph.legs.tail.item, legs), graph.legs.head.item(FINAL)]
@@ -139,9 +145,7 @@ class Router:
         places_nm = [self.start_nm(flight), *map(graph.places_nm.item, points)]
         if flight.airborne:
             names[0] = flight.airborne.point
-        return open_path(
-            self.terminal, flight.wake, flight.profile, names, places_nm, flight.spacing, flight.airborne
-        )
+        return open_path(self.terminal, flight.wake, flight.profile, names, places_nm, start=flight.airborne)
 
 
 @dataclass(frozen=True)
@@ -173,9 +177,3 @@ def _for_those_that_fit(graph: LegGraph, wanted: Sequence[str]) -> LegGraph:
         if not entries or MergeTreeSearch(graph, (), _PLAIN_PRICES).cheapest():
             break
     return graph
-
-
-def _as_routed(flight: Flight) -> _Routed:
-    return _Routed(
-        flight.entry, flight.crossing_nm, flight.wake, flight.profile, flight.airborne, flight.spacing
-    )

@@ -1,0 +1,221 @@
+"""What is known at the simulated moment, and the window that shows it to a planner."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from statistics import fmean
+from typing import NamedTuple
+
+from tmasim.scenarios.model.prices import TreePrices
+from tmasim.scenarios.model.separation import separation_s
+from tmasim.scenarios.model.window import (
+    Closure,
+    Flight,
+    Plan,
+    RnavWindow,
+    Trajectory,
+    Window,
+)
+from tmasim.sim.aircraft.fleet import Fleet
+from tmasim.sim.engine.arrival import Arrival
+from tmasim.sim.engine.take_offs import TakeOffs
+from tmasim.sim.networks.base import RouteNetwork
+from tmasim.sim.networks.runway_hours import USUAL_TRANSIT_S, RunwayHours
+from tmasim.sim.records.trajectories import since_its_go_around
+
+_LAST_PLANNED = 10
+_LEAST_TRANSIT_S, _FIRST_REACH_S = 300, 1500
+
+
+class Notice(NamedTuple):
+    """A closure, and when the planner learns of it."""
+
+    announced_s: int
+    label: str
+    closure: Closure
+    margin_s: int = 0
+
+    @property
+    def as_planned(self) -> Closure:
+        closure, margin_s = self.closure, self.margin_s
+        return (
+            replace(closure, start_s=closure.start_s - margin_s, end_s=closure.end_s + margin_s)
+            if margin_s
+            else closure
+        )
+
+
+class Situation:
+    """The flights that hold plans, the take-offs and the closures. All that is planned keeps clear of
+    them.
+    """
+
+    def __init__(
+        self,
+        network: RouteNetwork,
+        fleet: Fleet,
+        notices: Sequence[Notice],
+        take_offs: TakeOffs,
+        arrivals: Sequence[Arrival],
+    ) -> None:
+        self._scenario = scenario = network.scenario
+        self.network, self.fleet, self.notices, self.take_offs = network, fleet, notices, take_offs
+        self._on_its_routes = network.window_maker([_untimed(arrival, fleet) for arrival in arrivals])
+        rules, is_priced = scenario.rules, scenario.objective == "cost" and scenario.planner != "current"
+        self.tree_prices = (
+            TreePrices(rules.tree_price_kg_nm, rules.change_price_kg, rules.detour_price_kg_nm)
+            if is_priced
+            else None
+        )
+        self._separation_s = separation_s(scenario)
+        self._buffered_s = {
+            leader: {trailer: seconds + scenario.buffer_s for trailer, seconds in row.items()}
+            for leader, row in self._separation_s.items()
+        }
+        self.longest_s = max(
+            network.conflicts_last_s, *(max(row.values()) for row in self._buffered_s.values())
+        )
+        """A flight bears on no other for longer than this after it has landed."""
+        self.fixed: dict[str, Arrival] = {}
+        self._turns_s: dict[str, int] = {}
+        self._hours, self._reach_s = RunwayHours(scenario), _FIRST_REACH_S
+        self._less_waiting_s = 0.0
+
+    def fix(self, arrival: Arrival) -> None:
+        """It has just been given a plan."""
+        self.fixed[arrival.id] = arrival
+        if (turn_s := arrival.cleared.turn_s) is not None:
+            self._turns_s[arrival.id] = turn_s
+
+    def release(self, arrival: Arrival) -> None:
+        del self.fixed[arrival.id]
+        self._turns_s.pop(arrival.id, None)
+
+    def measure_the_queue(self) -> None:
+        """A calibration's gaps depend on it."""
+        self._less_waiting_s = _less_waiting_s(self.fixed.values())
+
+    def forget_the_landed(self, now_s: int) -> None:
+        since_s = self.take_offs.since_s(now_s) - self.longest_s
+        self.fixed = {name: one for name, one in self.fixed.items() if one.predicted.times_s[-1] >= since_s}
+
+    def must_look_further(self, flights: Sequence[Flight], plan: Plan) -> bool:
+        """Flights may use the runways that open within some reach of their entry, which follows the queue.
+
+        True if that was too near for this plan, so that its window has to be made again.
+        """
+        landed = [
+            (one.planned_s, plan.trajectories[one.id].times_s[-1])
+            for one in flights
+            if one.id in plan.trajectories
+        ]
+        is_too_near = any(self._hours.changes_between(due_s + self._reach_s, at_s) for due_s, at_s in landed)
+        reach_s = max([_FIRST_REACH_S, *(at_s - due_s + _LEAST_TRANSIT_S for due_s, at_s in landed)])
+        self._reach_s = min(reach_s, 2 * self._reach_s) if is_too_near else reach_s
+        return is_too_near
+
+    def flight(self, arrival: Arrival, now_s: int) -> Flight:
+        earliest_s, latest_s = arrival.entry_window_s(now_s)
+        start_nm = arrival.crossing_nm or complex(*self.network.entry_nm(arrival.entry))
+        prices = (
+            self.fleet.prices(arrival.id, arrival.predicted_s, abs(start_nm)) if self.tree_prices else None
+        )
+        usual_s = arrival.predicted_s + USUAL_TRANSIT_S
+        later = self._hours.thresholds(
+            earliest_s + _LEAST_TRANSIT_S,
+            max(earliest_s, arrival.predicted_s) + self._reach_s,
+            arrival.real_threshold,
+        )
+        return Flight(
+            id=arrival.id,
+            entry=arrival.entry,
+            planned_s=arrival.predicted_s,
+            earliest_s=earliest_s,
+            latest_s=latest_s,
+            wake=arrival.wake,
+            profile=self.fleet.profile(arrival.id, arrival.predicted_s),
+            max_route_nm=self.fleet.max_route_nm(arrival.id),
+            prices=prices,
+            crossing_nm=arrival.crossing_nm,
+            spacing=arrival.expected and arrival.expected.spacing(self._less_waiting_s),
+            habit=arrival.expected and arrival.expected.habit,
+            is_holding=arrival.is_holding(now_s),
+            thresholds=later or arrival.thresholds,
+            expected_on=self._hours.thresholds(usual_s, usual_s, arrival.real_threshold),
+        )
+
+    def window(
+        self, flights: tuple[Flight, ...], runway: str, now_s: int, first_s: int, previous: Plan | None = None
+    ) -> Window:
+        """With only the fixed flights and the known closures that can matter from `first_s` on."""
+        rules = self._scenario.rules
+        horizon = self._scenario.horizon
+        carried = (way for one in self.fixed.values() if horizon.carry_over for way in _to_keep_clear_of(one))
+        known = [notice.as_planned for notice in self.notices if notice.announced_s <= now_s]
+        if flights:
+            known += self._hours.closures(
+                first_s, max(max(one.planned_s, one.earliest_s) for one in flights) + self._reach_s
+            )
+        since_s = self.take_offs.since_s(first_s)
+        window = Window(
+            runway=runway,
+            flights=flights,
+            separation_s=self._buffered_s,
+            step_s=self._scenario.step_s,
+            beta=rules.beta,
+            in_flight=tuple(fixed for fixed in carried if fixed.times_s[-1] + self.longest_s > since_s),
+            max_changed_edges=rules.max_changed_edges if horizon.consistency else None,
+            closures=tuple(closure for closure in known if closure.end_s >= first_s),
+            overload=rules.overload,
+            tree_prices=self.tree_prices,
+            separation_buffer_s=self._scenario.buffer_s,
+        )
+        window = self.take_offs.added_to(
+            self._on_its_routes(window, previous if horizon.consistency else None), first_s
+        )
+        if not isinstance(window, RnavWindow):
+            return window
+        oldest_s = min([first_s, *(one.turn_s for one in window.in_flight if one.turn_s is not None)])
+        return replace(
+            window, issued_turns_s=tuple(sorted(at_s for at_s in self._turns_s.values() if at_s >= oldest_s))
+        )
+
+    def is_clear(self, trajectory: Trajectory, runway: str, now_s: int) -> bool:
+        """With the buffer used up, but not the separation."""
+        window = self.window((), runway, now_s, now_s)
+        others = tuple(one.predicted for one in self.fixed.values() if one.id != trajectory.id)
+        bare = replace(window, in_flight=others, separation_s=self._separation_s, separation_buffer_s=0)
+        return self.network.is_clear(bare, trajectory)
+
+
+def _less_waiting_s(planned: Iterable[Arrival]) -> float:
+    """How much less the last flights to be planned wait than they would under current practice."""
+    last = sorted(planned, key=lambda one: one.predicted_s)[-_LAST_PLANNED:]
+    less_s = [
+        one.expected.delay_s - max(one.plans[-1].trajectory.times_s[-1] - turn_s, 0)
+        for one in last
+        if one.expected and (turn_s := one.plans[-1].trajectory.turn_s)
+    ]
+    return fmean(less_s) if less_s else 0.0
+
+
+def _to_keep_clear_of(arrival: Arrival) -> Iterator[Trajectory]:
+    """Its prediction. Where that has moved, its clearance too, since no two clearances may conflict."""
+    predicted, held = arrival.predicted, arrival.as_cleared_at_entry
+    yield held
+    if held.times_s != predicted.times_s:
+        yield replace(since_its_go_around(predicted), keeps_its_turn=False)
+
+
+def _untimed(arrival: Arrival, fleet: Fleet) -> Flight:
+    profile = fleet.profile(arrival.id, arrival.due_s)
+    return Flight(
+        arrival.id,
+        arrival.entry,
+        0,
+        0,
+        0,
+        arrival.wake,
+        profile,
+        crossing_nm=arrival.crossing_nm,
+        thresholds=arrival.thresholds,
+    )
