@@ -82,7 +82,10 @@ def _warnings(results: Results) -> Iterator[Verdict]:
             f"Without carry-over, the checker found violations in {counted(unsafe, 'run')}.", "worse"
         )
     if held := int((table.windows_relaxed > 0).sum()):
-        yield Verdict(f"In {counted(held, 'run')} a window had to give up tree consistency or hold flights.")
+        yield Verdict(
+            f"In {counted(held, 'run')} some flights had to hold, or a tree changed by more legs "
+            "than the limit."
+        )
 
 
 def _reading(results: Results) -> Iterator[Notes]:

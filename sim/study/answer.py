@@ -34,19 +34,20 @@ def answer(results: Results) -> list[str]:
     return [*lines, *filter(None, [results.why_these_seeds])]
 
 
-def findings(sample: Sample) -> Iterator[str]:
-    key = sample.design.judge_by
-    capacity = growth.findings(sample)
-    yield from capacity
-    words, runs = case_of(sample)
-    if summary := sample.against_current(runs):
-        yield " ".join(_against_current(summary, words, sample.unit))
+def findings(sample: Sample) -> list[str]:
+    """The first stands alone as the answer. The model's error comes last."""
+    key, capacity = sample.design.judge_by, growth.findings(sample)
     effects = effects_of(sample, key)
-    for effect in effects:
-        if not (capacity and effect.factor == SCALE):  # that less traffic does best is no finding
-            yield " ".join([effect.text, *_trade(sample, effect.factor)])
-    if effects and not summary:
-        yield from _against_real(sample, effects[0], key)
+    said = [
+        " ".join([effect.text, *_trade(sample, effect.factor)])
+        for effect in effects
+        if not (capacity and effect.factor == SCALE)  # that less traffic does best is no finding
+    ]
+    words, runs = case_of(sample)
+    if not (summary := sample.against_current(runs)):
+        return [*capacity, *said, *(_against_real(sample, effects[0], key) if effects else ())]
+    *change, error = _against_current(summary, words, sample.unit)
+    return [*capacity, " ".join([*change, *said[:1]]), *said[1:], error]
 
 
 def _against_current(summary: Summary, case: str, unit: str) -> list[str]:

@@ -93,7 +93,8 @@ def _statement(sample: Sample, factor: str, key: str, ranked: pd.DataFrame) -> t
     beaten = [level for level in rest if level not in close]
     alike = [level for level in in_order if level in (best, *close)]
     text = f"The data cannot tell {factor} = {_listed(alike)} apart {over}."
-    text += f" With {best}, {figure}, {worst}."
+    low, high = (shown(key, end, signed=True) for end in behind[rest[-1]][1:])
+    text += f" With {best}, {figure}, {worst} ({INTERVAL} of the difference {low} to {high})."
     return text + (f" The value {best} is clearly better than {_listed(beaten)}." if beaten else ""), False
 
 

@@ -13,13 +13,13 @@ TIMES_S = {30: [630, 640, 635], 60: [600, 620, 610]}
 
 
 def test_the_answer_opens_with_the_change_from_current_practice_and_its_interval():
-    first = answer(results(over("day", TIMES_S, current_time_s=690, real_time_s=680), WINDOW))[0]
+    first, error = answer(results(over("day", TIMES_S, current_time_s=690, real_time_s=680), WINDOW))
     low, high = stats.ttest_rel([690] * 3, TIMES_S[60]).confidence_interval()
     assert first.startswith(
         f"Against current practice, and with {WINDOW} = 60, the average flight takes 80 s less "
         f"(95 % interval {low:.0f} to {high:.0f} s)."
     )
-    assert "The model's error, simulated less real, is +10 s" in first
+    assert "The model's error, simulated less real, is +10 s" in error and "= 60 did best" in first
 
 
 def test_a_baseline_stands_for_the_study_in_place_of_the_winner():
