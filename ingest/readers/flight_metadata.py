@@ -79,7 +79,7 @@ def with_labels(flights: pd.DataFrame, metadata: Sequence[pd.DataFrame]) -> pd.D
     own.
     """
     for table in metadata:
-        for name in ("callsign", "icao24", "origin"):
+        for name in flights.columns.intersection(["callsign", "icao24", "origin"]):
             rows = table[(table.flight_id != "") & (table[name] != "")]
             listed = dict(zip(rows.flight_id, rows[name], strict=True))
             theirs = [listed.get(key, "") for key in flights.flight_id]

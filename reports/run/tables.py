@@ -192,7 +192,7 @@ def _separation(matrix: Mapping[str, Mapping[str, int]]) -> pd.DataFrame:
 
 def _settings(subject: Subject) -> list[str]:
     groups = ("rules", "horizon", "uncertainty")
-    settings = subject.scenario.model_dump(mode="json")
+    settings = subject.scenario.spelled_out().model_dump(mode="json")
     return [
         f"{group}.{key} = {inline(value)}"
         for group in groups

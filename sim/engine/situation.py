@@ -174,7 +174,8 @@ class Situation:
         )
         if not isinstance(window, RnavWindow):
             return window
-        oldest_s = min([first_s, *(one.turn_s for one in window.in_flight if one.turn_s is not None)])
+        turns_s = (one.turn_s for one in window.in_flight if one.turn_s is not None)
+        oldest_s = min([first_s, *turns_s, *(one.planned_s for one in flights)])
         return replace(
             window, issued_turns_s=tuple(sorted(at_s for at_s in self._turns_s.values() if at_s >= oldest_s))
         )

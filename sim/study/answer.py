@@ -16,7 +16,7 @@ from tmasim.sim.study.sample import Sample, paired_difference, samples_of
 from tmasim.sim.study.statistics import FactorEffect, effects_of, eligible_runs, shown
 
 
-class Case(NamedTuple):
+class LeadingRuns(NamedTuple):
     """The runs that stand for a study against current practice."""
 
     words: str
@@ -58,7 +58,7 @@ def _against_current(summary: Summary, case: str, unit: str) -> list[str]:
     return [said, f"One {unit} gives no interval.", against_current.model_error(summary)]
 
 
-def case_of(sample: Sample) -> Case:
+def case_of(sample: Sample) -> LeadingRuns:
     """The baseline. Without one, the best value of the first setting, whose lead may be partly luck."""
     chosen: dict[str, Any] = {
         name: one for name, one in sample.design.baseline.items() if name in sample.levels
@@ -67,13 +67,13 @@ def case_of(sample: Sample) -> Case:
     if not chosen and (effects := effects_of(sample, sample.design.judge_by)):
         first = effects[0]
         if first.leader is None:
-            return Case("", runs.iloc[:0])
+            return LeadingRuns("", runs.iloc[:0])
         chosen, runs = {first.factor: first.leader}, eligible_runs(sample, first.factor)[0]
     for name, level in chosen.items():
         runs = runs[runs[name] == level]
     runs = runs[(runs.violations == 0) & (runs.left_to_controller == 0)]
     settings = [f"{name} = {level}" for name, level in chosen.items()]
-    return Case(
+    return LeadingRuns(
         "with the baseline's settings" if len(settings) > 1 else "".join(f"with {one}" for one in settings),
         runs,
     )

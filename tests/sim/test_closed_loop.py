@@ -96,10 +96,11 @@ def test_a_flights_errors_depend_only_on_the_seed_and_its_id():
     assert (late_s(fly(with_settings(scenario, {"seed": 1}), day)) != usual_s).sum() >= 4
 
 
-def test_one_seed_gives_the_same_tables_on_one_worker_and_on_two(tmp_path):
+def test_one_seed_gives_the_same_tables_on_one_worker_and_on_two(tmp_path, scheduler):
     settings = {"calibration.fit": False, "flying.accuracy": "vectored", "flying.go_around_share": 0.3}
     traffic = made_up_days.arrivals([1440 * day + 540 + number for day in range(3) for number in range(4)])
-    one, two = (made_up_days.replayed(traffic, settings, workers) for workers in (1, 2))
+    one = made_up_days.replayed(traffic, settings)
+    two = tmasim.replay(traffic, airport="EGLL", settings=made_up_days.QUICK | settings, scheduler=scheduler)
     assert len(one.days) == 3 and one.summary["go_arounds"] > 0
     for name in ("flights", "passages", "instructions", "infringements"):
         pd.testing.assert_frame_equal(getattr(one, name), getattr(two, name))

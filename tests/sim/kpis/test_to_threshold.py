@@ -151,7 +151,7 @@ def test_the_terminal_shows_spacing_and_route_excess_and_no_caveat_about_the_cen
     kpis = measure(run)
     run = replace(run, summary={"headline": kpis.headline, "kpis": kpis.summary}, kpis=kpis.flights)
     rows = {label: values for label, *values in figures(run)}
-    assert rows["Spacing at the threshold"] == ["100 s", "90 s"]
+    assert rows["Usual time between two landings"] == ["100 s", "90 s"]
     assert kpis.headline["route_excess"] == pytest.approx((2 * np.hypot(8, 14.5) + 10) / 39 - 1, abs=0.001)
     assert "centre" not in " ".join(scope(run))
     assert "In 1 of 1 window, no plan could cost over 1 % less" in " ".join(verdict(run))
