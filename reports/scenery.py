@@ -47,10 +47,8 @@ class Scenery:
 
 def scenery_of(airspace: Airspace, tracks: Iterable[Track] = (), final_nm: float | None = None) -> Scenery:
     """With room for `tracks`, too. Without a `final_nm`, entries and finals are those of the grid."""
-    boundary, entries = (
-        outline(airspace.boundary_nm()),
-        {name: airspace.entry_nm(name, on_the_grid=final_nm is None) for name in airspace.entries},
-    )
+    boundary = outline(airspace.boundary_nm())
+    entries = {name: airspace.entry_nm(name, on_the_grid=final_nm is None) for name in airspace.entries}
     held: list[Any] = [boundary, *entries.values(), *((track.east_nm, track.north_nm) for track in tracks)]
     reach_nm = _MARGIN * max(float(np.abs(points).max()) for points in held)
     if final_nm is None:

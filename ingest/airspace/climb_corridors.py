@@ -55,10 +55,8 @@ def _climbs(day: Day, airspace: Airspace) -> Iterator[tuple[str, NDArray]]:
     """For each, a row of places and one of altitudes, at `_FLOWN_NM`. NaN where the track shows none."""
     tracks = day.climbs[day.climbs.altitude_ft.notna()]
     east_nm, north_nm = airspace.to_nm(tracks.lat.to_numpy(float), tracks.lon.to_numpy(float))
-    altitudes_ft, runways = (
-        tracks.altitude_ft.to_numpy(float),
-        dict(day.take_offs[["flight_id", "threshold"]].to_numpy()),
-    )
+    altitudes_ft = tracks.altitude_ft.to_numpy(float)
+    runways = dict(day.take_offs[["flight_id", "threshold"]].to_numpy())
     starts_nm = {name: airspace.threshold_nm(name)[0] for name in airspace.thresholds}
     for name, rows in tracks.groupby("flight_id").indices.items():
         if (start_nm := starts_nm.get(runways.get(name, ""))) is not None:

@@ -76,10 +76,8 @@ def _best_runs(moments: NDArray, most: int) -> list[tuple[float, NDArray]]:
     for _ in range(most):
         found.append((max(float(best[-1]), 0), centre[cuts[-1][:-1], cuts[-1][1:]]))
         options = best[:, None] + cost
-        best, cuts = (
-            options.min(axis=0),
-            [[*cuts[start], stop] for stop, start in enumerate(options.argmin(axis=0))],
-        )
+        best = options.min(axis=0)
+        cuts = [[*cuts[start], stop] for stop, start in enumerate(options.argmin(axis=0))]
     return found
 
 

@@ -27,11 +27,9 @@ def sampled(tracks: pd.DataFrame, airspace: Airspace, step_nm: float) -> tuple[N
     east_nm, north_nm = airspace.to_nm(tracks.lat.to_numpy(float), tracks.lon.to_numpy(float))
     places_nm, altitudes_ft = east_nm + 1j * north_nm, tracks.altitude_ft.to_numpy(float)
     kept = altitudes_ft - airspace.elevation_ft >= _LEAST_FT_NM * (np.abs(places_nm) - _LEAST_FROM_NM)
-    places_nm, altitudes_ft, flight = (
-        places_nm[kept],
-        altitudes_ft[kept],
-        pd.factorize(tracks.flight_id)[0][kept],
-    )
+    places_nm = places_nm[kept]
+    altitudes_ft = altitudes_ft[kept]
+    flight = pd.factorize(tracks.flight_id)[0][kept]
     if not kept.any():
         return places_nm, altitudes_ft
     steps = np.append(np.where(np.diff(flight) == 0, np.abs(np.diff(places_nm)) // step_nm + 1, 1), 1).astype(

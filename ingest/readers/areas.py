@@ -69,10 +69,8 @@ def read_areas(
             continue
         if floor_is_height or ceiling_is_height:
             lowest_ft, highest_ft = _ground_under(shape, ground) or (airspace.elevation_ft,) * 2
-            floor_ft, ceiling_ft = (
-                floor_ft + floor_is_height * lowest_ft,
-                ceiling_ft + ceiling_is_height * highest_ft,
-            )
+            floor_ft = floor_ft + floor_is_height * lowest_ft
+            ceiling_ft = ceiling_ft + ceiling_is_height * highest_ft
             guessed |= ground is None
         name = f"{one.name} {len(areas) + 1}" if one.name in areas else one.name
         corners = [(round(lat, 6), round(lon, 6)) for lat, lon in one.corners]

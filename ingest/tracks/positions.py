@@ -102,10 +102,8 @@ class Positions:
         on_ground = _flags(table, "on_ground")
         if "altitude" in table and not pd.api.types.is_numeric_dtype(table["altitude"]):
             grounded = texts(table, "altitude").str.lower().isin(GROUND_WORDS)
-            table, on_ground = (
-                table.assign(altitude=texts(table, "altitude").mask(grounded, "")),
-                on_ground | grounded,
-            )
+            table = table.assign(altitude=texts(table, "altitude").mask(grounded, ""))
+            on_ground = on_ground | grounded
         return {
             "time_s": self._seconds(table, "time"),
             "altitude_ft": numbers(table, "altitude", finite=False),

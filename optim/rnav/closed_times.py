@@ -116,10 +116,8 @@ def _airborne_s(movement: Movement) -> int:
 
 def _in_areas_s(path: FlightPath, closures: Sequence[Closure]) -> Iterator[Ints]:
     """The landing times at which a flight would be on a leg that touches a closed area."""
-    points, before_s = (
-        np.column_stack([path.places_nm.real, path.places_nm.imag]),
-        path.before_landing_s.astype(int),
-    )
+    points = np.column_stack([path.places_nm.real, path.places_nm.imag])
+    before_s = path.before_landing_s.astype(int)
     legs = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
     for closure in closures:
         closed_s = np.column_stack([closure.start_s + before_s[1:], closure.end_s + before_s[:-1]])

@@ -153,12 +153,10 @@ class _Shift:
     def _paths(self, flight: Flight, threshold: str, travel_s: float, count: int) -> Iterator[FlightPath]:
         """Of about this duration, and no more unless there is no shorter. Some go round any weather."""
         assert flight.habit
-        router, terminal, descent, start = (
-            self._router,
-            self._router.terminal,
-            flight.profile,
-            flight.airborne,
-        )
+        router = self._router
+        terminal = self._router.terminal
+        descent = flight.profile
+        start = flight.airborne
         assert isinstance(descent, Descent)
         descent = on_glide_path(own := descent, terminal.finals[threshold].approach)
         descent = descent.below(start.altitude_ft) if start else descent

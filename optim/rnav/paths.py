@@ -93,10 +93,8 @@ class FlightPath:
 
     def from_altitude(self, start_ft: float) -> "FlightPath | None":
         """For a flight that starts above the path: steeper as far as the final. None if that is too steep."""
-        to_final_nm, above_ft = (
-            (self.to_go_nm - self.to_go_nm[self.join]).clip(0),
-            start_ft - self.altitudes_ft[0],
-        )
+        to_final_nm = (self.to_go_nm - self.to_go_nm[self.join]).clip(0)
+        above_ft = start_ft - self.altitudes_ft[0]
         if above_ft > _STEEPER_FT_NM * to_final_nm[0]:
             return None
         altitudes_ft = self.altitudes_ft + max(above_ft, 0) * to_final_nm / to_final_nm[0]

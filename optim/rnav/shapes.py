@@ -54,11 +54,9 @@ class Shapes:
         own, threshold = points[start : self._used], self._thresholds.index(one.threshold)
         if isinstance(one, FlightPath):
             shapes[number] = start, self._used, one.join, threshold, self._wakes.index(one.wake)
-            own[:, TIME], own[:, ALTITUDE], own[:, TO_GO] = (
-                -one.before_landing_s,
-                one.altitudes_ft,
-                one.to_go_nm,
-            )
+            own[:, TIME] = -one.before_landing_s
+            own[:, ALTITUDE] = one.altitudes_ft
+            own[:, TO_GO] = one.to_go_nm
             own[:, EAST], own[:, NORTH] = one.places_nm.real, one.places_nm.imag
             own[:, WAYPOINT] = [self._waypoints.setdefault(name, len(self._waypoints)) for name in one.names]
         else:

@@ -171,10 +171,8 @@ class Timetable:
         line, place = np.array([job_of[name] for name in names]), np.full(len(problem.leave_kg), np.nan)
         place[line] = np.arange(len(line))
         leads = place[problem.options.job][:, None] < place[problem.options.job]
-        low_s, high_s = (
-            np.where(leads, -NEVER, problem.low_s),
-            np.where(leads, problem.high_s.clip(0), problem.high_s),
-        )
+        low_s = np.where(leads, -NEVER, problem.low_s)
+        high_s = np.where(leads, problem.high_s.clip(0), problem.high_s)
         ordered = problem._replace(
             low_s=np.where(leads.T, -high_s.T, low_s), high_s=np.where(leads.T, NEVER, high_s)
         )

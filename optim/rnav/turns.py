@@ -30,10 +30,8 @@ class Turns:
     @classmethod
     def of(cls, window: RnavWindow, paths: Mapping[Flight, FlightPath]) -> "Turns":
         """`paths` are the flights' ways to land if left alone."""
-        turn_s, issued_s = (
-            {one.id: one.planned_s + path.travel_s for one, path in paths.items()},
-            window.issued_turns_s,
-        )
+        turn_s = {one.id: one.planned_s + path.travel_s for one, path in paths.items()}
+        issued_s = window.issued_turns_s
         in_order = sorted(turn_s, key=lambda name: (turn_s[name], name))
         place = {name: own + bisect_left(issued_s, turn_s[name]) for own, name in enumerate(in_order)}
         own_s = sorted(turn_s.values())

@@ -70,10 +70,8 @@ def blocks(period: PeriodFigures) -> Iterator[Block]:
     for name, grouping in groupings(period).items():
         panels = []
         for key in keys:
-            values, colours = (
-                by_flight(period, key),
-                {side.name: side.colour for side in sides_with(period, key)},
-            )
+            values = by_flight(period, key)
+            colours = {side.name: side.colour for side in sides_with(period, key)}
             series = {
                 side: (values[side], period.flights["date"], grouping, colours[side]) for side in colours
             }

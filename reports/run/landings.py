@@ -162,10 +162,8 @@ def _spread_out(given: pd.Series, gap: float) -> pd.Series:
     """Places, moved until neighbours are `gap` apart, as much down as up."""
     rising = given.sort_values(kind="stable")
     places, room = rising.to_numpy(), gap * np.arange(len(rising))
-    upward, downward = (
-        np.maximum.accumulate(places - room),
-        np.minimum.accumulate((places - room)[::-1])[::-1],
-    )
+    upward = np.maximum.accumulate(places - room)
+    downward = np.minimum.accumulate((places - room)[::-1])[::-1]
     return pd.Series((upward + downward) / 2 + room, rising.index).round(2)
 
 

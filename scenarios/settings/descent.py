@@ -34,10 +34,8 @@ class WindLevel(Settings):
     @classmethod
     def of(cls, east_kt: float, north_kt: float, altitude_ft: float, time: datetime) -> Self:
         """From where the air goes. It is rounded, so that a wind file holds it exactly."""
-        from_deg, speed_kt = (
-            round(degrees(atan2(-east_kt, -north_kt))) % 360,
-            round(hypot(east_kt, north_kt), 1),
-        )
+        from_deg = round(degrees(atan2(-east_kt, -north_kt))) % 360
+        speed_kt = round(hypot(east_kt, north_kt), 1)
         return cls(altitude_ft=round(altitude_ft), from_deg=from_deg, speed_kt=speed_kt, time=time)
 
     @field_validator("time")

@@ -24,10 +24,8 @@ class LegLimits:
     def range_s(self, places_nm: ArrayLike, altitudes_ft: ArrayLike) -> tuple[Floats, Floats]:
         """The least and the most seconds for each leg of a way that ends at the threshold."""
         airframe, heights_ft = self.airframe, np.asarray(altitudes_ft, float)
-        top_ft, bottom_ft = (
-            np.maximum(heights_ft[1:], heights_ft[:-1]),
-            np.minimum(heights_ft[1:], heights_ft[:-1]),
-        )
+        top_ft = np.maximum(heights_ft[1:], heights_ft[:-1])
+        bottom_ft = np.minimum(heights_ft[1:], heights_ft[:-1])
         is_limited = self.keeps_250_kt & (bottom_ft < _LIMIT_BELOW_FT)
         fastest_kt = to_tas_kt(np.where(is_limited, min(_LIMIT_KT, airframe.vmo_kt), airframe.vmo_kt), top_ft)
         to_go_nm = np.cumsum(np.abs(np.diff(places_nm))[::-1])[::-1]

@@ -103,10 +103,8 @@ class _Fit:
 
     def calibration(self) -> Calibration:
         timed = self.timed
-        self._routes, self._hours = (
-            RouteRegression(self._traffic, timed),
-            pd.factorize(timed.landing_s // 3600)[0],
-        )
+        self._routes = RouteRegression(self._traffic, timed)
+        self._hours = pd.factorize(timed.landing_s // 3600)[0]
         real_gaps_s = (
             timed[timed.threshold != ""].sort_values("landing_s").groupby("threshold").landing_s.diff()
         )
@@ -263,10 +261,8 @@ class _Fit:
         """As much reordering as the real flights had, and as much delay by vectors."""
         traffic, timed = self._traffic, self.timed
         rows, mean_s = timed.index.to_numpy(), practice.usual_s(calibration, traffic)
-        due_s, transit_s = (
-            traffic.entry_s[rows] + mean_s[rows, timed.column],
-            practice.drawn_s(calibration, traffic),
-        )
+        due_s = traffic.entry_s[rows] + mean_s[rows, timed.column]
+        transit_s = practice.drawn_s(calibration, traffic)
         real = places_moved(due_s, timed.landing_s.to_numpy())
         best = min(
             (

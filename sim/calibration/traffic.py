@@ -68,10 +68,8 @@ class Traffic:
         configurations, names = tuple(dict.fromkeys(landing)), tuple(sorted({*sum(landing, ())}))
         is_open = np.array([[name in one for name in names] for one in landing])[in_use]
         is_real = is_open & (arrivals.threshold.to_numpy()[:, None] == np.array(names))
-        crossing_nm, local = (
-            crossings_nm(scenario, arrivals),
-            utc_times(pd.Series(entry_s)).dt.tz_convert(zone),
-        )
+        crossing_nm = crossings_nm(scenario, arrivals)
+        local = utc_times(pd.Series(entry_s)).dt.tz_convert(zone)
         wakes = map(recat_class, wake_classes(scenario, day)[0].values())
         typed = [
             bool(wake or aircraft(code)) for code, wake in zip(arrivals.type, arrivals.wake, strict=True)

@@ -19,10 +19,8 @@ def changed(calibration: Calibration, table: str, **changes: Any) -> Calibration
 def _other_pressures(step: float, best: Calibration) -> Iterator[Calibration]:
     runway = best.runway
     for loose, tight in product(range(-2, 3), repeat=2):
-        no_queue, long_queue = (
-            runway.no_queue_factor + 2 * step * loose,
-            runway.long_queue_factor + step * tight,
-        )
+        no_queue = runway.no_queue_factor + 2 * step * loose
+        long_queue = runway.long_queue_factor + step * tight
         if 0.75 <= long_queue <= no_queue <= 2:
             yield changed(
                 best, "runway", no_queue_factor=round(no_queue, 2), long_queue_factor=round(long_queue, 2)

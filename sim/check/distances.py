@@ -118,10 +118,8 @@ class _Traffic:
         met, flown = self._along_flown_legs(met)
         sample, time_s = spread(met.start_s, met.end_s + 1)
         met, flown = met.where(sample), flown[sample]
-        (leader_nm, leader_ft), (follower_nm, follower_ft) = (
-            legs.at(met.one, time_s),
-            legs.at(met.other, time_s),
-        )
+        (leader_nm, leader_ft) = legs.at(met.one, time_s)
+        (follower_nm, follower_ft) = legs.at(met.other, time_s)
         share = ((follower_nm - legs.start_nm[flown]) / legs.step_nm[flown]).real.clip(0, 1)
         passed_s = np.minimum(legs.start_s[flown] + share * legs.duration_s[flown], time_s)
         there_nm, there_ft = legs.at(flown, passed_s)
@@ -189,10 +187,8 @@ class _Traffic:
 
 
 def _on_occupied_runways(run: RunRecord, landings: FlownLegs) -> Iterator[Violation]:
-    wakes, last = (
-        dict(zip(run.flights.flight_id, run.flights.wake, strict=True)),
-        dict[str, tuple[float, str]](),
-    )
+    wakes = dict(zip(run.flights.flight_id, run.flights.wake, strict=True))
+    last = dict[str, tuple[float, str]]()
     for time_s, name, threshold in sorted(
         zip(landings.end_s, landings.flight_id, landings.end_node, strict=True)
     ):

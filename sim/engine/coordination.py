@@ -25,11 +25,9 @@ _SLOWING_SHARE = 12
 
 class Coordination:
     def __init__(self, situation: Situation) -> None:
-        self._situation, self._network, self._scenario = (
-            situation,
-            situation.network,
-            situation.network.scenario,
-        )
+        self._situation = situation
+        self._network = situation.network
+        self._scenario = situation.network.scenario
 
     @property
     def terminal(self) -> Terminal:

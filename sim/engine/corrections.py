@@ -102,10 +102,8 @@ def _turns_rad(places_nm: np.ndarray) -> np.ndarray:
 def _through(ahead: Trajectory, join: int, places_nm: np.ndarray, limits: LegLimits) -> Trajectory:
     """By these places up to the join point's, and then level along the centreline to that point."""
     paces_s_nm = np.diff(ahead.times_s[: join + 2]) / np.abs(np.diff(ahead.places_nm[: join + 2]))
-    places_nm, altitudes_ft = (
-        np.append(places_nm, ahead.places_nm[join:]),
-        ahead.altitudes_ft[: join + 1] + ahead.altitudes_ft[join:],
-    )
+    places_nm = np.append(places_nm, ahead.places_nm[join:])
+    altitudes_ft = ahead.altitudes_ft[: join + 1] + ahead.altitudes_ft[join:]
     least_s, most_s = (one[: join + 1] for one in limits.range_s(places_nm, altitudes_ft))
     legs_s = [
         max(ceil(one), 1)

@@ -75,10 +75,8 @@ def with_configuration(scenario: Scenario, source: Day) -> Scenario:
     if not (demand.generates and airspace and airspace.configurations):
         return scenario
     require_possible(demand, airspace)
-    as_found, end = (
-        runway_use.are_as_found(airspace),
-        demand.start + timedelta(hours=len(demand.rate_per_hour)),
-    )
+    as_found = runway_use.are_as_found(airspace)
+    end = demand.start + timedelta(hours=len(demand.rate_per_hour))
     changes = any(one.start and demand.start < one.start < end for one in airspace.configurations[1:])
     if changes and not (as_found or demand.runway):
         return scenario

@@ -57,11 +57,9 @@ class Crew:
 
 class Drift:
     def __init__(self, scenario: Scenario) -> None:
-        self.seed, self.errors, self.go_around_share = (
-            scenario.seed,
-            _ERRORS[scenario.accuracy],
-            scenario.go_around_share,
-        )
+        self.seed = scenario.seed
+        self.errors = _ERRORS[scenario.accuracy]
+        self.go_around_share = scenario.go_around_share
         random = np.random.default_rng([scenario.seed, *b"wind"])
         self._waves = random.normal(size=(3, _WAVES)) / [[_WIND_REACH_NM], [_WIND_REACH_NM], [_WIND_LASTS_S]]
         self._phases = random.uniform(0, 2 * np.pi, _WAVES)

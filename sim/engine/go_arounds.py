@@ -37,11 +37,9 @@ def _outlines(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The places, altitudes and leg times of each, as far as the join point."""
     final, airframe, ground_ft = terminal.finals[last.threshold], limits.airframe, last.altitudes_ft[-1]
-    start_nm, start_ft, join_ft = (
-        (here.places_nm[0] - final.place_nm) / final.heading,
-        here.altitudes_ft[0],
-        last.altitudes_ft[0],
-    )
+    start_nm = (here.places_nm[0] - final.place_nm) / final.heading
+    start_ft = here.altitudes_ft[0]
+    join_ft = last.altitudes_ft[0]
     climb_kt = airframe.approach_kt + _CLIMB_OVER_APPROACH_KT
     circuit_kt = min(airframe.approach_kt + _CIRCUIT_OVER_APPROACH_KT, _FASTEST_KT, 0.9 * airframe.vmo_kt)
     over_hills_ft = terminal.air.circuit_levels_ft - ground_ft if terminal.air else ()

@@ -21,10 +21,8 @@ class RunwayHours:
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.airspace
         applies = scenario.routes == "rnav" and scenario.rules.configuration_by == "landing"
-        self._choice, self._configurations = (
-            scenario.rules.runway_choice,
-            scenario.airspace.configurations * applies,
-        )
+        self._choice = scenario.rules.runway_choice
+        self._configurations = scenario.airspace.configurations * applies
         self._changes_s = [int(one.landings_from_s) for one in self._configurations[1:]]
 
     def thresholds(self, first_s: int, last_s: int, real: str) -> tuple[str, ...]:
@@ -45,10 +43,8 @@ class RunwayHours:
         One that is closed at the end stays so, since a long queue may reach beyond the span.
         """
         first, last = bisect_right(self._changes_s, first_s), bisect_right(self._changes_s, last_s)
-        during, edges_s = (
-            self._configurations[first : last + 1],
-            [first_s, *self._changes_s[first:last], last_s + _DAY_S],
-        )
+        during = self._configurations[first : last + 1]
+        edges_s = [first_s, *self._changes_s[first:last], last_s + _DAY_S]
         for place, one in enumerate(during):
             if closed := frozenset(name for other in during for name in other.landing) - set(one.landing):
                 yield Closure(edges_s[place], edges_s[place + 1] - 1, closed)

@@ -61,10 +61,8 @@ def needs(summary: Summary) -> list[str]:
 
 
 def model_error(summary: Summary) -> str:
-    headline, errors = (
-        summary["headline"],
-        {key: summary["against_current"][key]["model_error"] for key in NOUNS},
-    )
+    headline = summary["headline"]
+    errors = {key: summary["against_current"][key]["model_error"] for key in NOUNS}
     said = [
         f"{amount(key, error)} ({error / headline[f'real_{key}']:+.1%})".replace(
             "%", "\N{NO-BREAK SPACE}%"
@@ -106,10 +104,8 @@ def interval(key: str, change: Mapping[str, Any]) -> str:
 
 def _sizes(key: str, change: Mapping[str, Any]) -> str:
     """The interval of a clear change, without signs."""
-    measure, (least, most) = (
-        MEASURES[key].for_change(change["change"]),
-        sorted(abs(change[end]) for end in ("low", "high")),
-    )
+    measure = MEASURES[key].for_change(change["change"])
+    (least, most) = sorted(abs(change[end]) for end in ("low", "high"))
     return f"{replace(measure, unit='').show(least)} to {measure.show(most)}"
 
 

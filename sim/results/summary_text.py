@@ -114,10 +114,8 @@ def figures(run: FlownRun) -> list[tuple[str, ...]]:
     labels |= {key: label for key, label in _IN_FULL.items() if key in labels}
     if _ends_at_thresholds(run):
         del labels["entry_to_landing_s"]
-        labels["time_s"], labels["distance_nm"] = (
-            "Planned entry to the threshold",
-            "Distance to the threshold",
-        )
+        labels["time_s"] = "Planned entry to the threshold"
+        labels["distance_nm"] = "Distance to the threshold"
     elif final_nm := _final_nm(run):
         labels["time_s"] = f"Planned entry to the final point, {final_nm:g} NM out"
         labels["distance_nm"] = "Distance to the final point"

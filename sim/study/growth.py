@@ -45,10 +45,8 @@ def findings(sample: Sample) -> list[str]:
     accepted_min = sample.design.accepted_delay_min
     planned = _capacities(found.planned, 60 * accepted_min)
     delay = f"a mean delay of {accepted_min:g} min" + " before entry" * (found.key == "delay_s")
-    capacity, growth = (
-        f"At {delay}, the capacity {_in_words(planned)}.",
-        f"Mean delay goes {_span(found.planned)}.",
-    )
+    capacity = f"At {delay}, the capacity {_in_words(planned)}."
+    growth = f"Mean delay goes {_span(found.planned)}."
     if found.current is not None:
         current = _capacities(found.current, 60 * accepted_min)
         capacity += f" Under current practice it {_in_words(current)}."
@@ -61,18 +59,23 @@ def findings(sample: Sample) -> list[str]:
 
 
 def next_scale(sample: Sample) -> float | None:
-    """One more to try, if the capacity of either side lies outside those tried."""
+    """One more to try, if the capacity of either side, or an end of its interval, lies outside those
+    tried.
+    """
     if (found := curves(sample)) is None:
         return None
     accepted_s, (least, *_, most) = 60 * sample.design.accepted_delay_min, found.planned.columns
-    means_s = pd.DataFrame([one.mean() for one in (found.planned, found.current) if one is not None])
-    if (reached_s := means_s.max(axis="columns").min()) < accepted_s:
-        scale = most + _STEP * (2 if reached_s < accepted_s / 2 else 1)
-    elif means_s[least].max() > accepted_s:
-        scale = least - _STEP
+    sides = [one for one in (found.planned, found.current) if one is not None]
+    estimates = (_capacities(one, accepted_s) for one in sides)
+    ends = [end for own in estimates for end in (_ends(own) if len(own) > 1 else own)]
+    if max(ends) == inf:
+        is_far_off = min(one[most].mean() for one in sides) < accepted_s / 2
+        scale = round(most + _STEP * (2 if is_far_off else 1), 3)
+    elif min(ends) == -inf:
+        scale = round(least - _STEP, 3)
     else:
         return None
-    return round(scale, 3) if _LEAST_SCALE <= round(scale, 3) <= _MOST_SCALE else None
+    return scale if _LEAST_SCALE <= scale <= _MOST_SCALE else None
 
 
 def _capacities(delays_s: pd.DataFrame, accepted_s: float) -> np.ndarray:

@@ -65,11 +65,9 @@ def solve(
         return best  # there is one order and no choice of runway, so the timing is all there is to it
     multiplier_kg, stages, aim_kg = best.multiplier_kg, _STAGES, inf
     if like and like.multiplier_kg is not None:
-        multiplier_kg, stages, aim_kg = (
-            like.multiplier_kg,
-            _STAGES_FROM_A_LIKE,
-            (1 + _LIKE_WITHIN) * like.cost_kg,
-        )
+        multiplier_kg = like.multiplier_kg
+        stages = _STAGES_FROM_A_LIKE
+        aim_kg = (1 + _LIKE_WITHIN) * like.cost_kg
     bound_kg = float(np.minimum.reduceat(problem.options.route_kg, problem.first_option[:-1]).sum())
     for rounds, width, worthwhile in stages:
         if best.cost_kg - bound_kg <= worthwhile * best.cost_kg + 1e-7:
