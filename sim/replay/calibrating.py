@@ -96,6 +96,7 @@ def as_today(scenario: Scenario) -> Scenario:
 
 def is_a_what_if(scenario: Scenario) -> bool:
     """Whether current practice meets what the real flights did not, so that it differs by more than error."""
-    usual = Scenario()
-    has_other_rules = not scenario.has_calibrated_gaps or scenario.rules.final_nm is not None
+    usual, rules = Scenario(), scenario.rules
+    is_set = rules.final_nm is not None or rules.separation_buffer_s is not None
+    has_other_rules = is_set or not scenario.has_calibrated_gaps
     return bool(scenario.events or scenario.flow.cuts) or scenario.demand != usual.demand or has_other_rules
