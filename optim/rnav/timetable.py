@@ -97,10 +97,9 @@ class Timetable:
             *(one.path.final if relaxed else one.path for one in landings),
             *departures,
         ]
-        # With slots, or on runways that are open in turn, all landings count as on one runway.
         pairs = set(permutations({one.path.threshold for one in landings}, 2))
         is_one_stream = pairs and (
-            traffic.slot_s or (turns.limit is not None and pairs <= window.terminal.never_together)
+            traffic.slot_s or (turns.limit is not None and _land_in_turn(window, pairs))
         )
         streams = ["" if is_one_stream else one.path.threshold for one in landings]
         runways = list(dict.fromkeys([*streams, *(departure.threshold for departure in departures)]))
@@ -161,7 +160,8 @@ class Timetable:
     def first_come_first_served(self) -> Precedence:
         """Flights land in the order in which they would if each were left alone."""
         if self._turns.limit is not None:
-            return in_turn(self._queue(line := self._line()), [line, *self._take_off_lines()])
+            line = self._line()
+            return in_turn(self._queue(line), [line, *self._take_off_lines()], self._places(), limit=0)
         queue = np.argsort(self._by_job(self.problem.options.target_s), kind="stable")
         return in_turn(queue, [queue[queue < len(self._window.flights)], *self._take_off_lines()])
 
@@ -180,12 +180,8 @@ class Timetable:
 
     def any_order(self) -> Precedence:
         if self._turns.limit is not None:
-            place = [self._turns.place[flight.id] for flight in self._window.flights] + [-1] * len(
-                self.departures
-            )
-            return in_turn(
-                self._queue(self._line()), self._take_off_lines(), np.array(place), self._turns.limit
-            )
+            queue = self._queue(self._line())
+            return in_turn(queue, self._take_off_lines(), self._places(), self._turns.limit)
         problem, wanted_s = self.problem, self.problem.options.target_s.copy()
         for option in np.flatnonzero(np.diff(problem.first_closed)):
             open_s = max(wanted_s[option], problem.options.earliest_s[option])
@@ -225,8 +221,13 @@ class Timetable:
         times_s = self.zero_s + schedule.time_s[len(self._window.flights) :]
         return dict(zip(self.departures, times_s.tolist(), strict=True))
 
+    def _places(self) -> Ints:
+        """By job, as in Precedence."""
+        places = [self._turns.place[flight.id] for flight in self._window.flights]
+        return np.array(places + [-1] * len(self.departures))
+
     def _line(self) -> Ints:
-        return np.argsort([self._turns.place[flight.id] for flight in self._window.flights])
+        return np.argsort(self._places()[: len(self._window.flights)])
 
     def _queue(self, line: Ints) -> Ints:
         """The landings in the order of `line`, with the take-offs between them by their times."""
@@ -287,6 +288,17 @@ class Timetable:
             departure.delay_kg_s,
             _PAST_LIMIT_KG_S,
         )
+
+
+def _land_in_turn(window: RnavWindow, pairs: set[tuple[str, str]]) -> bool:
+    """Whether no two of these runways take landings side by side, so that one sequence serves them all.
+
+    A search that took each runway by itself would not see that a landing on one holds up the others.
+    """
+    terminal = window.terminal
+    if any(one.spacing and one.spacing.beside_s for one in window.flights):
+        return True
+    return all(terminal.pairs.get(pair) != "independent" for pair in pairs - terminal.never_together)
 
 
 def _are_far(options: Options, landings: int) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 With a limit of k places, the flights that have landed are all those before the first that still waits, and
 some of the k after it. So there are few sets of landed flights. A node is such a set with the option that
-landed last, and holds the least cost of getting there by each second.
+landed last, and holds the least cost of getting there by each second. It keeps only the seconds at which it
+may do better than the cheapest node of its set.
 
 Only the gaps between neighbours in the order are kept, so the result is a lower bound. It is nearly always
 a valid schedule too, and then the best one.
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import NEVER, Ints, Reals, Record, fill, kernel, lesser, small_step, step
+from tmasim.optim.jit import NEVER, Ints, Reals, Record, fill, kernel, lesser, lower, small_step, step
 from tmasim.optim.records import new_record, record_type, workspace
 from tmasim.optim.rnav.sequencing.problem import RunwayProblem, Schedule, fill_costs, first_free_s
 
@@ -36,6 +37,7 @@ class _Table(NamedTuple):
     node: Any  # of _NODE, layer after layer
     layer: Ints  # [flights landed + 1]: the first node of each layer
     node_of: Ints  # [landed, option]: the node, if it is in the layer that is being made
+    cheapest: Ints  # [landed]: the node of that layer that costs least
     cost_kg: Reals
     counts: Record
 
@@ -51,6 +53,7 @@ def best_in_line(problem: RunwayProblem, place: Ints, limit: int) -> tuple[Sched
         workspace(room, _NODE),
         np.zeros(len(line) + 2, np.int64),
         np.zeros((1 << limit, options), np.int64),
+        np.zeros(1 << limit, np.int64),
         workspace(_CELLS),
         new_record(_COUNTS),
     )
@@ -77,6 +80,8 @@ def _solve(problem: RunwayProblem, table: _Table, schedule: Schedule) -> float:
         _visit_children(problem, table, landed, True)
         for number in range(table.layer[landed + 1], counts.nodes):
             _add_own_cost(problem, table, table.node[number])
+        if landed + 1 < len(table.line):
+            _drop_dominated(problem, table, table.layer[landed + 1])
     return _trace_back(problem, table, schedule)
 
 
@@ -85,7 +90,7 @@ def _visit_children(problem: RunwayProblem, table: _Table, landed: int, are_made
     """First make each way to land one more flight after a layer. Then give each its parents' costs."""
     for number in range(table.layer[landed], table.layer[landed + 1]):
         parent = table.node[number]
-        if table.cost_kg[_cells(parent)][-1] == np.inf:
+        if _least_kg(table, parent) == np.inf:
             continue
         for ahead in range(table.reach[parent["waiting"]] + 1):
             if parent["landed"] << 1 >> ahead & 1:
@@ -123,6 +128,11 @@ def _cells(node: Record) -> slice:
     return slice(node["cell"], node["cell"] + node["last_s"] - node["first_s"] + 1)
 
 
+@small_step
+def _least_kg(table: _Table, node: Record) -> float:
+    return table.cost_kg[_cells(node)][-1]
+
+
 @step
 def _make(
     problem: RunwayProblem,
@@ -155,8 +165,11 @@ def _make(
 def _inherit(table: _Table, parent: Record, child: Record, gap_s: int) -> None:
     before_kg, own_kg = table.cost_kg[_cells(parent)], table.cost_kg[_cells(child)]
     offset = child["first_s"] - gap_s - parent["first_s"]
-    for second in range(max(-offset, 0), len(own_kg)):
-        own_kg[second] = lesser(before_kg[min(second + offset, len(before_kg) - 1)], own_kg[second])
+    start, level_from = max(-offset, 0), max(len(before_kg) - offset, 0)
+    lower(own_kg[start:level_from], before_kg[start + offset :])
+    later_kg, least_kg = own_kg[level_from:], before_kg[-1]
+    for second in range(len(later_kg)):
+        later_kg[second] = lesser(least_kg, later_kg[second])
 
 
 @step
@@ -171,6 +184,42 @@ def _add_own_cost(problem: RunwayProblem, table: _Table, node: Record) -> None:
             least_kg, cheapest = costs_kg[second] + own_kg[second], second
         costs_kg[second] = least_kg
     node["last_s"] = node["first_s"] + cheapest
+
+
+@step
+def _drop_dominated(problem: RunwayProblem, table: _Table, first: int) -> None:
+    """Cut each node of the newest layer to the seconds at which the cheapest of its set cannot replace it."""
+    for number in range(first, table.counts.nodes):
+        node = table.node[number]
+        best = table.cheapest[node["landed"]]
+        if best < first or _least_kg(table, node) < _least_kg(table, table.node[best]):
+            table.cheapest[node["landed"]] = number
+    for number in range(first, table.counts.nodes):
+        node = table.node[number]
+        if number == table.cheapest[node["landed"]]:
+            continue
+        rival = table.node[table.cheapest[node["landed"]]]
+        own_kg, rival_kg = table.cost_kg[_cells(node)], table.cost_kg[_cells(rival)]
+        offset = node["first_s"] - _longer_gap_s(problem, table, rival, node) - rival["first_s"]
+        start, stop = 0, min(len(own_kg), len(rival_kg) - 1 - offset)
+        while start < stop and own_kg[start] >= (rival_kg[start + offset] if start >= -offset else np.inf):
+            start += 1
+        if start >= stop:
+            start, stop, own_kg[0] = 0, 1, np.inf
+        node["cell"] += start
+        node["first_s"], node["last_s"] = node["first_s"] + start, node["first_s"] + stop - 1
+
+
+@small_step
+def _longer_gap_s(problem: RunwayProblem, table: _Table, one: Record, other: Record) -> int:
+    """Of two nodes with one set: the most by which the next landing must keep further behind the first."""
+    most_s = -NEVER
+    for ahead in range(table.reach[one["waiting"]] + 1):
+        if not one["landed"] << 1 >> ahead & 1:
+            job = table.line[one["waiting"] + ahead]
+            for option in range(problem.first_option[job], problem.first_option[job + 1]):
+                most_s = max(most_s, _gap_s(problem, one, option) - _gap_s(problem, other, option))
+    return most_s
 
 
 @step

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tmasim.optim.jit import NEVER, Ints, Reals, small_step, step
+from tmasim.optim.jit import NEVER, Ints, Reals, fill, small_step, step
 
 LEAD_S = 600
 """No job is earlier than this, so that time 0 can stand for a leader that holds nobody up."""
@@ -89,9 +89,11 @@ def first_free_s(problem: RunwayProblem, option: int, time_s: int, others: Ints,
 def fill_costs(problem: RunwayProblem, option: int, start_s: int, costs_kg: Reals) -> None:
     """The option's cost at each second from `start_s` on; infinite where it is closed."""
     options = problem.options
-    for second in range(len(costs_kg)):
-        on_step = (start_s + second - options.target_s[option]) % options.step_s[option] == 0
-        costs_kg[second] = cost_kg(options, option, start_s + second) if on_step else np.inf
+    step_s = options.step_s[option]
+    if step_s > 1:
+        fill(costs_kg, np.inf)
+    for second in range((options.target_s[option] - start_s) % step_s, len(costs_kg), step_s):
+        costs_kg[second] = cost_kg(options, option, start_s + second)
     for row in range(problem.first_closed[option], problem.first_closed[option + 1]):
         close(costs_kg, problem.closed_s[row, 0] - start_s, problem.closed_s[row, 1] - start_s)
 
