@@ -24,9 +24,10 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True, scope="module")
 def garbage_is_collected():
-    """A replay leaves large arrays in cycles."""
+    """A replay leaves large arrays in cycles. What remains is libraries and cached runs, which stay."""
     yield
     gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -157,12 +157,11 @@ def labels_of(table: pd.DataFrame) -> pd.DataFrame:
     """LABELS in one spelling, so that files can be joined on them."""
     labels = {}
     for name in LABELS:
-        codes, values = (
-            pd.factorize(table[name], use_na_sentinel=False)
-            if name in table
-            else (np.zeros(len(table), int), [""])
-        )
-        labels[name] = _respelt(pd.DataFrame({name: values}), name).array.take(codes)  # few values, many rows
+        if name in table:  # it has few values, and many rows
+            codes, values = pd.factorize(table[name], use_na_sentinel=False)
+            labels[name] = _respelt(pd.DataFrame({name: values}), name).array.take(codes)
+        else:
+            labels[name] = texts(table, name).array
     return pd.DataFrame(labels, index=table.index)
 
 

@@ -97,9 +97,9 @@ class Timetable:
             *(one.path.final if relaxed else one.path for one in landings),
             *departures,
         ]
-        pairs = set(permutations({one.path.threshold for one in landings}, 2))
-        is_one_stream = pairs and (
-            traffic.slot_s or (turns.limit is not None and _land_in_turn(window, pairs))
+        thresholds = {one.path.threshold for one in landings}
+        is_one_stream = len(thresholds) > 1 and (
+            traffic.slot_s or _land_in_turn(window, turns, thresholds, relaxed)
         )
         streams = ["" if is_one_stream else one.path.threshold for one in landings]
         runways = list(dict.fromkeys([*streams, *(departure.threshold for departure in departures)]))
@@ -133,6 +133,8 @@ class Timetable:
         if self._is_far.any():
             on_finals = self._rules.among([*(one.path.final for one in landings), *departures], self._is_far)
             low_s, high_s = np.minimum(low_s, on_finals.low_s), np.maximum(high_s, on_finals.high_s)
+        self.is_restricted = bool(is_one_stream and ((low_s > 0) & (low_s <= high_s)).any())
+        """Whether one stream rules out times that are allowed, so that the solver's bound may not hold."""
         leave_kg = np.full(len(job_of) + len(departures), inf)
         leave_kg[: len(job_of)] = LEAVE_KG if window.overload == "leave" else inf
         self.problem = RunwayProblem(
@@ -290,15 +292,18 @@ class Timetable:
         )
 
 
-def _land_in_turn(window: RnavWindow, pairs: set[tuple[str, str]]) -> bool:
+def _land_in_turn(window: RnavWindow, turns: Turns, thresholds: set[str], relaxed: bool) -> bool:
     """Whether no two of these runways take landings side by side, so that one sequence serves them all.
 
     A search that took each runway by itself would not see that a landing on one holds up the others.
     """
     terminal = window.terminal
-    if any(one.spacing and one.spacing.beside_s for one in window.flights):
-        return True
-    return all(terminal.pairs.get(pair) != "independent" for pair in pairs - terminal.never_together)
+    rules = {terminal.pairs.get(pair) for pair in set(permutations(thresholds, 2)) - terminal.never_together}
+    if not rules:  # they are open in turn, and one stream gains only the dynamic program
+        return turns.limit is not None
+    if relaxed and "dependent" in rules:  # thresholds that lie far apart may take two landings at once
+        return False
+    return "independent" not in rules or any(one.spacing and one.spacing.beside_s for one in window.flights)
 
 
 def _are_far(options: Options, landings: int) -> np.ndarray:

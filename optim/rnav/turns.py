@@ -3,6 +3,7 @@
 A flight's turn is when it would land if left alone, on the fixed trees. Its place counts the turns before
 it, those of flights from earlier windows included. No flight may land ahead of one on its runway that is
 more than the limit before it. So no flight passes more than that many others, or is passed by more.
+Within a window, runways that share one sequence count as one.
 """
 
 from bisect import bisect_left

@@ -1,7 +1,7 @@
 """The search of one window: which sets of trees are tried, and the best plan on any of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from tmasim.optim.rnav.closed_times import ClosedTimes
@@ -195,6 +195,8 @@ class WindowSearch:
             if timetable.is_separated(solution.schedule):
                 break
             like = solution
+        if timetable.is_restricted:
+            solution = replace(solution, bound_kg=0)
         return Candidate(trees, timetable, solution, solution.cost_kg + costs.trees_kg(trees))
 
     def _solved(

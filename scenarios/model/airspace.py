@@ -85,9 +85,7 @@ class Airport(Settings):
         """Its place, and the unit vector of its landing direction. Both are east + i north, on our map."""
         threshold = self.thresholds[name]
         lon, lat, _ = _EARTH.fwd(threshold.lon, threshold.lat, threshold.track_deg, M_PER_NM)
-        place, ahead = (
-            complex(*self.to_nm(*point)) for point in ((threshold.lat, threshold.lon), (lat, lon))
-        )
+        place, ahead = map(complex, *self.to_nm([threshold.lat, lat], [threshold.lon, lon]))
         return place, (ahead - place) / abs(ahead - place)
 
     def polygon_nm(self, corners: Sequence[LatLon]) -> shapely.Polygon:
@@ -225,6 +223,7 @@ class Airspace(Airport):
         )
 
 
+@cache
 def circle_nm(radius_nm: float) -> shapely.Polygon:
     """A circle round the airport, true to a few metres."""
     return shapely.Point(0, 0).buffer(radius_nm, quad_segs=90)

@@ -15,7 +15,7 @@ def utc_times(unix_s: ArrayLike | pd.Series) -> pd.Series:
     """To the microsecond, and NaT for NaN. A Series keeps its index."""
     seconds = pd.Series(unix_s, dtype="float64")
     stamps = np.round(seconds.to_numpy() * 1e6).astype("datetime64[us]").astype("datetime64[ns]")
-    return pd.Series(stamps, seconds.index).dt.tz_localize("UTC")
+    return pd.Series(pd.DatetimeIndex(stamps, tz="UTC").array, seconds.index)
 
 
 def unix_s(times: pd.Series) -> pd.Series:

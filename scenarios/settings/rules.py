@@ -65,7 +65,8 @@ class Rules(Settings):
     """Which of a flight's times decides the runways that are open to it."""
     max_position_shift: int | None = Field(default=3, ge=0, le=1000)
     """On RNAV routes, no flight lands ahead of one on its runway that is more than this many places before
-    it in the order of unimpeded landings. `none` lifts the limit."""
+    it in the order of unimpeded landings. Runways whose landings must be staggered count as one. `none`
+    lifts the limit."""
     approach_speed_kt: dict[str, Annotated[float, Field(ge=40, le=300)]] = _APPROACH_SPEED_KT
     """For each RECAT-EU class, the speed that turns the miles of `recat-eu` into seconds."""
     separation_buffer_s: int | None = Field(default=None, ge=0, le=600)

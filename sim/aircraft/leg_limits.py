@@ -37,9 +37,9 @@ class LegLimits:
         return least_s, most_s
 
     def legs_s(self, places_nm: ArrayLike, altitudes_ft: ArrayLike, tas_kt: ArrayLike) -> Floats:
-        """At these true airspeeds, crabbing to hold each leg."""
+        """At these true airspeeds, crabbing to hold each leg. Several ways may be given as rows."""
         steps_nm, heights_ft = np.diff(places_nm), np.asarray(altitudes_ft, float)
-        east_kt, north_kt = self.wind.at((heights_ft[1:] + heights_ft[:-1]) / 2)
+        east_kt, north_kt = self.wind.at((heights_ft[..., 1:] + heights_ft[..., :-1]) / 2)
         wind_kt = (east_kt + 1j * north_kt) * np.exp(-1j * np.angle(steps_nm))
         ground_kt = np.sqrt(np.maximum(np.square(tas_kt) - wind_kt.imag**2, 0)) + wind_kt.real
         return 3600 * np.abs(steps_nm) / np.maximum(ground_kt, 20)

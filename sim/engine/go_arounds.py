@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import accumulate, product
 
 import numpy as np
 
@@ -51,6 +51,7 @@ def _outlines(
         tas_kt = to_tas_kt([climb_kt, *[circuit_kt] * 5, climb_kt], level_ft)
         radius_nm = max(float(turn_radius_nm(tas_kt[1] + np.hypot(*limits.wind.at(level_ft)))), 2)
         top_nm = start_nm.real + max(tas_kt[0] / 60 * (level_ft - start_ft) / climb_ft_min, 1)
+        ways_nm = []
         for side, upwind_nm, downwind_nm in product((1j, -1j), _UPWIND_NM, _DOWNWIND_NM):
             if veer * side.imag > 0 or (veer and upwind_nm < 1.3 * radius_nm):
                 continue
@@ -65,22 +66,25 @@ def _outlines(
                 base_nm + radius_nm * side,
                 intercept_nm,
             ]
-            places_nm = final.place_nm + final.heading * np.array([start_nm, *corners_nm, -final.length_nm])
-            to_join_nm = np.append(np.cumsum(np.abs(np.diff(places_nm))[::-1])[::-1], 0)
-            altitudes_ft = np.minimum(join_ft + _DESCENT_FT_NM * to_join_nm, level_ft).round()
-            altitudes_ft[0] = start_ft
-            yield places_nm, altitudes_ft, np.ceil(limits.legs_s(places_nm, altitudes_ft, tas_kt)).astype(int)
+            ways_nm.append([start_nm, *corners_nm, -final.length_nm])
+        places_nm = final.place_nm + final.heading * np.reshape(ways_nm, (-1, len(tas_kt) + 1))
+        to_join_nm = np.cumsum(np.abs(np.diff(places_nm, append=places_nm[:, -1:]))[:, ::-1], axis=1)[:, ::-1]
+        altitudes_ft = np.minimum(join_ft + _DESCENT_FT_NM * to_join_nm, level_ft).round()
+        altitudes_ft[:, 0] = start_ft
+        legs_s = np.ceil(limits.legs_s(places_nm, altitudes_ft, tas_kt)).astype(int)
+        yield from zip(places_nm, altitudes_ft, legs_s, strict=True)
 
 
 def _flown(
     here: Trajectory, last: Trajectory, places_nm: np.ndarray, altitudes_ft: np.ndarray, legs_s: np.ndarray
 ) -> Trajectory:
-    times_s = here.times_s[0] + np.cumsum([0, *legs_s, *np.diff(last.times_s)])
+    times_s = list(accumulate(legs_s.tolist(), initial=here.times_s[0]))
+    times_s += [times_s[-1] + time_s - last.times_s[0] for time_s in last.times_s[1:]]
     kinds = [MISSED, MISSED, *[""] * (len(legs_s) - 3)]
     return replace(
         last,
         nodes=(here.nodes[0], *(own_point(here.id, 0, kind) for kind in kinds), *last.nodes),
-        times_s=tuple(times_s.tolist()),
+        times_s=tuple(times_s),
         places_nm=(here.places_nm[0], *places_nm[1:-1].tolist(), *last.places_nm),
         altitudes_ft=(*altitudes_ft[:-1].tolist(), *last.altitudes_ft),
     )

@@ -112,12 +112,15 @@ def kind_of(column: str) -> str:
 def table(rows: Iterable[Any], columns: Sequence[str]) -> pd.DataFrame:
     """From tuples or mappings whose times are Unix seconds. An empty table has the same types."""
     frame = pd.DataFrame(list(rows), columns=list(columns))
-    for name in columns:
-        if (kind := kind_of(name)) == "time":
-            frame[name] = utc_times(frame[name])
-        elif kind != "text":
-            frame[name] = frame[name].astype(kind)
-    return frame
+    return pd.DataFrame({name: _typed(values, kind_of(str(name))) for name, values in frame.items()})
+
+
+def _typed(values: pd.Series, kind: str) -> Any:
+    if kind == "time":
+        return utc_times(values).array
+    if kind == "Int64":
+        return values.astype(kind).array
+    return values.to_numpy() if kind in ("text", values.dtype) else values.astype(kind).to_numpy()
 
 
 class FleetLimits(Protocol):

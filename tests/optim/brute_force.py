@@ -2,17 +2,24 @@
 
 import random
 from functools import cache
-from itertools import combinations, pairwise, product
+from itertools import accumulate, combinations, pairwise, product
 from math import dist, inf
 
 import numpy as np
 
 from tmasim.scenarios.model.grid import Grid
 from tmasim.scenarios.model.profiles import Descent, LegTimes
-from tmasim.scenarios.model.window import Closure, Flight, GridWindow
+from tmasim.scenarios.model.window import Closure, Flight, GridWindow, Trajectory
 
 
 def routes(grid, entry):
+    return _routes(grid.model_dump_json(), entry)
+
+
+@cache
+def _routes(grid_json, entry):
+    grid = Grid.model_validate_json(grid_json)
+
     def walk(route):
         if route[-1] == grid.runway:
             if route[-2] == grid.final:
@@ -26,6 +33,16 @@ def routes(grid, entry):
                 yield from walk((*route, node))
 
     return list(walk((grid.entries[entry],)))
+
+
+def fly(flight, route, time, spacing_nm):
+    times_s = accumulate(_legs_s(flight.profile, route, spacing_nm), initial=time)
+    return Trajectory(flight.id, flight.wake, route, tuple(times_s))
+
+
+@cache
+def _legs_s(profile, route, spacing_nm):
+    return profile.legs_s(route, spacing_nm)
 
 
 def step_allowed(grid, route, node):
@@ -132,7 +149,7 @@ def least_cost(window, tree, cost, later_s=0, leaving=False):
     for flight in window.flights:
         times = range(flight.earliest_s, flight.latest_s + later_s + 1)
         times = [t for t in times if (t - flight.planned_s) % window.step_s == 0]
-        flown = [(cost(flight, t), flight.fly(tree[flight.entry], t, window.grid.spacing_nm)) for t in times]
+        flown = [(cost(flight, t), fly(flight, tree[flight.entry], t, window.grid.spacing_nm)) for t in times]
         options.append(sorted((pair for pair in flown if clear(window, pair[1])), key=lambda pair: pair[0]))
 
     def complete(placed, rest, total, best):
@@ -168,8 +185,8 @@ def flight_kg(window, flight, route, time):
         listed = flight.profile.by_edge_count
         shortest_s = sum(listed[min([n for n in listed if n >= len(shortest) - 1] or [max(listed)])])
     else:
-        shortest_s = flight.fly(shortest, 0, grid.spacing_nm).times_s[-1]
-    longer_s = max(flight.fly(route, 0, grid.spacing_nm).times_s[-1] - shortest_s, 0)
+        shortest_s = fly(flight, shortest, 0, grid.spacing_nm).times_s[-1]
+    longer_s = max(fly(flight, route, 0, grid.spacing_nm).times_s[-1] - shortest_s, 0)
     early_s, late_s = max(flight.planned_s - time, 0), max(time - flight.planned_s, 0)
     held_s = min(max(time - flight.latest_s, 0), late_s)
     return (

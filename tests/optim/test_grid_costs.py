@@ -68,7 +68,7 @@ def cheapest_on(window, tree, below_kg=inf, in_order=False):
             (
                 brute_force.flight_kg(window, flight, route, t),
                 t > flight.latest_s,
-                flight.fly(route, t, spacing_nm),
+                brute_force.fly(flight, route, t, spacing_nm),
             )
             for t in times
         ]

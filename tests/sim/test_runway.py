@@ -56,6 +56,18 @@ def gaps_s(run):
     return run.flights.landing_time.diff().dt.total_seconds().dropna()
 
 
+@pytest.mark.parametrize("limit", [3, "none"])
+def test_a_queue_for_two_staggered_runways_lands_at_the_gap_between_them(limit):
+    """A search that takes each runway by itself leaves holes."""
+    settings = {
+        "airspace.configurations": [{"landing": ["36L", "09"]}],
+        "rules.max_position_shift": limit,
+        "flying.accuracy": "exact",
+    }
+    run = flown(traffic(["A320"] * 30, 30, entries=("S", "W", "SE")), **settings)
+    assert set(gaps_s(run)) == {60}
+
+
 def found_under(run, **settings):
     stricter = with_settings(run.scenario, settings)
     return set(

@@ -83,8 +83,6 @@ class Router:
             graph = LegGraph(terminal, final, closed, self.graph(threshold).descends_early)
             graph.serve(self.graph(threshold).from_entries)
             return graph
-        if not terminal.drops_entries:
-            return LegGraph(terminal, final)
         shape = (
             terminal.air,
             final,
@@ -93,9 +91,12 @@ class Router:
             *terminal.entries_nm.items(),
         )
         sizes = (terminal.spacing_nm, terminal.min_merge_distance_nm, terminal.fastest_kt.tobytes())
+        drawn = _Drawn((shape, sizes), terminal)
+        if not terminal.drops_entries:
+            return _for_all_entries(drawn, final)
         used = Counter(entry for entry, _ in terminal.flows.get(threshold, ()))
         entries = tuple(sorted(terminal.entries_nm, key=lambda name: -used[name]))
-        return _within_limits(_Drawn((shape, sizes), terminal), final, entries)
+        return _within_limits(drawn, final, entries)
 
     def _shortest_tree(self, threshold: str) -> MergeTree:
         """The tree on which the day's flights fly the fewest miles, as a published procedure is drawn."""
@@ -154,6 +155,11 @@ class _Drawn:
 
     key: Hashable
     terminal: Terminal = field(compare=False)
+
+
+@lru_cache(maxsize=12)
+def _for_all_entries(drawn: _Drawn, final: Final) -> LegGraph:
+    return LegGraph(drawn.terminal, final)
 
 
 @lru_cache(maxsize=12)

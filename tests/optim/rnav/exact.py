@@ -71,7 +71,7 @@ def solved_problems(scenario, day):
 
     def recorded(problem, precedence, *more):
         solution = solve(problem, precedence, *more)
-        if (precedence.place >= 0).all():
+        if (precedence.place >= 0).all() and (precedence.after < 0).all():
             found.append((problem, precedence, solution))
         return solution
 

@@ -27,6 +27,15 @@ def test_random_windows_on_one_runway(limit):
     assert_as_good(*solved_problems(scenario, day)[0])
 
 
+@pytest.mark.parametrize(("seed", "other"), [(0, "36C"), (1, "09")])
+def test_random_windows_on_two_runways_that_share_a_sequence(seed, other):
+    day = traffic(np.random.default_rng(seed).choice(["A320", "B77W", "C550"], 6), 40)
+    runways = {"airspace.configurations": [{"landing": ["36L", other]}], "rules.max_position_shift": 2}
+    problem, precedence, solution = solved_problems(rnav_runs.scenario(rnav_runs.TODAY | runways), day)[0]
+    assert len(problem.options.job) >= 12 and not problem.options.runway.any()
+    assert_as_good(problem, precedence, solution)
+
+
 def test_real_typed_windows_at_heathrow(real_data):
     files = [real_data / "heathrow-2019-05-24-crossings.csv", real_data / "aircraft-types.csv"]
     short = {"horizon.window_min": 10, "horizon.commit_min": 10}

@@ -82,7 +82,8 @@ def test_the_window_study_changes_one_of_its_three_things_at_a_time():
         (one.horizon.window_s // 60, one.horizon.commit_s // 60, one.max_shift_s)
         for one in (item.job.scenario for item in items)
     }
-    assert tried == {(60, 30, 300), (30, 30, 300), (90, 30, 300), (60, 15, 300), (60, 30, 200), (60, 30, 387)}
+    windows = {(10, 10, 300), (30, 30, 300), (60, 30, 300), (90, 30, 300)}
+    assert tried == windows | {(60, 10, 300), (60, 30, 200), (60, 30, 387)}
 
 
 def test_runs_that_share_current_practice_fly_it_once_and_get_the_figures_of_a_replay(monkeypatch):
