@@ -4,7 +4,6 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from math import inf
 
 from tmasim.optim.sequencer import SequencerError
 from tmasim.scenarios.errors import InputError
@@ -103,7 +102,8 @@ class ArrivalManager:
         started_s, number = time.perf_counter(), len(self.windows)
         window, plan = self._solve(batch, runway, now_s, previous.plan if previous else None)
         solve_s, first_s = time.perf_counter() - started_s, min(one.earliest_s for one in window.flights)
-        batch = self._with_those_in_turn(batch, window, plan)
+        batch = _also_committing(_in_the_gaps(batch, plan), batch)
+        batch = _also_committing(_not_to_be_passed(batch, window, plan), batch)
         names = {arrival.id for arrival in (*batch.commit, *batch.ahead)}
         flights = [flight for flight in window.flights if flight.id in names]
         if not plan.found:
@@ -161,21 +161,6 @@ class ArrivalManager:
             if not self._situation.must_look_further(flights, plan):
                 return window, plan
 
-    def _with_those_in_turn(self, batch: Batch, window: Window, plan: Plan) -> Batch:
-        """A flight that the committed ones may not pass is committed too, or it could lose its place."""
-        turns_s = {name: one.turn_s or 0 for name, one in plan.trajectories.items() if one.keeps_its_turn}
-        last_s = max((turns_s[one.id] for one in batch.commit if one.id in turns_s), default=None)
-        if last_s is None or not isinstance(window, RnavWindow):
-            return batch
-        before_s = sorted(at_s for at_s in (*turns_s.values(), *window.issued_turns_s) if at_s < last_s)
-        bound_s = before_s[: max(len(before_s) - (window.max_position_shift or 0), 0)][-1:]
-        due = [
-            one for one in (*batch.ahead, *batch.beyond) if bound_s and turns_s.get(one.id, inf) <= bound_s[0]
-        ]
-        return replace(
-            batch, commit=[*batch.commit, *due], ahead=[one for one in batch.ahead if one not in due]
-        )
-
     def _issue(
         self, arrival: Arrival, trajectories: Mapping[str, Trajectory], window: int, now_s: int
     ) -> bool:
@@ -197,6 +182,33 @@ def _in_their_turn(batch: Batch) -> Batch:
         one for one in (*batch.ahead, *batch.beyond) if one.expected and one.expected.habit.turn_s <= last_s
     ]
     return Batch(batch.start_s, batch.end_s, [*batch.commit, *sooner])
+
+
+def _also_committing(names: set[str], batch: Batch) -> Batch:
+    more = [one for one in (*batch.ahead, *batch.beyond) if one.id in names]
+    ahead, beyond = ([one for one in part if one.id not in names] for part in (batch.ahead, batch.beyond))
+    return replace(batch, commit=[*batch.commit, *more], ahead=ahead, beyond=beyond)
+
+
+def _in_the_gaps(batch: Batch, plan: Plan) -> set[str]:
+    """The flights with calibrated gaps that are to land before a committed one.
+
+    Their gaps follow the queue. By the next window one may be a second too long, and its slot be lost.
+    """
+    landings_s = {name: one.times_s[-1] for name, one in plan.trajectories.items() if one.spacing}
+    last_s = max((landings_s.get(one.id, 0) for one in batch.commit), default=0)
+    return {name for name, landing_s in landings_s.items() if landing_s < last_s}
+
+
+def _not_to_be_passed(batch: Batch, window: Window, plan: Plan) -> set[str]:
+    """The flights that a committed one may not pass. Without a plan, they could lose their places."""
+    turns_s = {name: one.turn_s or 0 for name, one in plan.trajectories.items() if one.keeps_its_turn}
+    last_s = max((turns_s[one.id] for one in batch.commit if one.id in turns_s), default=None)
+    if last_s is None or not isinstance(window, RnavWindow):
+        return set()
+    before_s = sorted(at_s for at_s in (*turns_s.values(), *window.issued_turns_s) if at_s < last_s)
+    bound_s = before_s[: max(len(before_s) - (window.max_position_shift or 0), 0)][-1:]
+    return {name for name, turn_s in turns_s.items() if bound_s and turn_s <= bound_s[0]}
 
 
 def _holding_s(flights: Sequence[Flight], plan: Plan) -> int:
