@@ -55,7 +55,8 @@ def paris(scratch: Path) -> None:
 
 
 def arlanda(scratch: Path) -> None:
-    measure("Arlanda", scratch, ARLANDA, "--airport=ESSA")
+    measure("Arlanda, one side", scratch, ARLANDA, "--airport=ESSA", "--set=calibration.fit=false", ALONE)
+    measure("Arlanda, both sides", scratch, ARLANDA, "--airport=ESSA")
 
 
 def procedures(scratch: Path) -> None:

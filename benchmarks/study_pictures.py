@@ -80,6 +80,7 @@ def delay_curves(axes: Axes, airport: str, sample: Sample) -> None:
     axes.set(
         xlabel=f"Traffic at {airport.title()}, as a multiple of the real", ylabel="Mean delay (min)", ylim=0
     )
+    axes.set_xticks(curves.planned.columns)
     axes.legend(frameon=False)
 
 
@@ -98,12 +99,7 @@ def panels(study: str, samples: dict[str, Sample]) -> Iterator[tuple[dict[str, p
             ).T
             for name, one in samples.items()
         }
-        for weather in ("clear", "storm"):
-            yield (
-                {name: rows.loc[[weather]] for name, rows in saved.items()},
-                "",
-                "Saved by redrawing (kg a flight)",
-            )
+        yield saved, "Weather", "Saved by redrawing (kg a flight)"
         return
     yield from ((change(factor, "cost_kg"), title_of(factor), cost) for factor in factors)
     if study == "separation":
@@ -113,13 +109,14 @@ def panels(study: str, samples: dict[str, Sample]) -> Iterator[tuple[dict[str, p
 
 
 def draw(study: str, samples: dict[str, Sample], path: Path) -> None:
-    figure = Figure(figsize=(10, 3), layout="constrained")
+    figure = Figure(figsize=(5 if study == "trees" else 10, 3), layout="constrained")
     if study == "growth":
         for axes, (airport, sample) in zip(figure.subplots(1, len(samples)), samples.items(), strict=True):
             delay_curves(axes, airport, sample)
     else:
         shown = list(panels(study, samples))
-        for axes, panel in zip(figure.subplots(1, len(shown), sharey=study == "window"), shown, strict=True):
+        row = figure.subplots(1, len(shown), sharey=study == "window", squeeze=False)[0]
+        for axes, panel in zip(row, shown, strict=True):
             dots(axes, *panel)
         figure.axes[0].legend(frameon=False)
     for axes in figure.axes:

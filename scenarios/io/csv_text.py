@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 # A leading apostrophe makes a spreadsheet show the cell as text. Cells that already start with
 # apostrophes before such a character get one more, so that removing one is always right.
@@ -16,8 +18,9 @@ _ROWS_AT_ONCE = 4_000
 
 def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
     """UTF-8, with times in ISO 8601 and no cell that a spreadsheet would run as a formula."""
+    # No `.dt` or `.str` here: each ties its column into a cycle, which outlives the table.
     units = {
-        name: "us" if column.dt.microsecond.any() else "s"
+        name: "us" if pd.DatetimeIndex(column).microsecond.any() else "s"
         for name, column in table.items()
         if isinstance(column.dtype, pd.DatetimeTZDtype)
     }
@@ -31,12 +34,11 @@ def _as_written(table: pd.DataFrame, time_units: Mapping[Hashable, str]) -> pd.D
     written = table.copy()
     for name, column in table.items():
         if name in time_units:
-            times = column.dt.tz_convert(None).to_numpy(f"datetime64[{time_units[name]}]")
+            times = pd.DatetimeIndex(column).tz_convert(None).to_numpy(f"datetime64[{time_units[name]}]")
             written[name] = np.where(column.isna(), "", np.datetime_as_string(times, timezone="UTC"))
         elif not pd.api.types.is_numeric_dtype(column):
-            text = column.astype("string[pyarrow]")
-            is_formula = text.str.contains(_FORMULA, na=False)
-            written[name] = text.mask(is_formula, "'" + text) if is_formula.any() else text
+            text = pa.array(column.astype("string[pyarrow]"))
+            written[name] = pd.arrays.ArrowStringArray(pc.replace_substring_regex(text, _FORMULA, r"'\0"))
     return written
 
 
