@@ -55,11 +55,11 @@ def eligible_runs(sample: Sample, factor: str) -> tuple[pd.DataFrame, str]:
 
     A run that breaks a rule or leaves flights out is quick for the wrong reason, so it cannot win.
     """
-    runs = sample.runs
+    runs = sample.matched(factor)
     sound = (runs.violations == 0) & (runs.left_to_controller == 0)
     disqualified = [level for level in sample.levels[factor] if level in set(runs[factor][~sound])]
     if not disqualified:
-        return sample.matched(factor), ""
+        return runs, ""
     if len(disqualified) < len(sample.levels[factor]):
         caveat = f" Not in the running, for violations or flights left out: {_listed(disqualified)}."
         return sample.matched(factor, runs[~runs[factor].isin(disqualified)]), caveat

@@ -85,6 +85,13 @@ def test_a_value_that_cuts_corners_cannot_win(flaw):
     assert "Not in the running, for violations or flights left out: 15." in found.text
 
 
+def test_a_violation_away_from_the_baseline_counts_only_against_the_setting_that_was_changed():
+    rows = over("day", {30: [700, 701], 60: [600, 602]}, miles=350)
+    found = effect(rows + over("day", {60: [1, 1]}, miles=550, violations=1), "miles")
+    assert (found.leader, found.clear) == (60, True)
+    assert "Not in the running" not in found.text
+
+
 def test_a_real_day_that_beats_every_replay_is_reported():
     found = results(over("day", {30: [700], 60: [660]}, real_time_s=600), WINDOW)
     assert answer(found)[1] == f"The real flights, at 10.00 min, did better than {WINDOW} = 60."
