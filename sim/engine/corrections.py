@@ -10,7 +10,7 @@ import numpy as np
 from tmasim.optim.descent.atmosphere import to_tas_kt
 from tmasim.scenarios.model.profiles import Floats
 from tmasim.scenarios.model.terminal import Terminal, turn_radius_nm
-from tmasim.scenarios.model.window import Trajectory, own_point
+from tmasim.scenarios.model.window import Trajectory, kind_of_point, own_point
 from tmasim.sim.aircraft.leg_limits import LegLimits
 
 _MOST_SLOWING, _MOST_HURRYING = 0.2, 0.1
@@ -109,9 +109,10 @@ def _through(ahead: Trajectory, join: int, places_nm: np.ndarray, limits: LegLim
         max(ceil(one), 1)
         for one in (paces_s_nm * np.abs(np.diff(places_nm[: join + 2]))).clip(least_s, most_s)
     ]
+    moved = [own_point(ahead.id, 0, kind_of_point(node)) for node in ahead.nodes[1 : join + 1]]
     return replace(
         ahead,
-        nodes=(ahead.nodes[0], *[own_point(ahead.id, 0)] * join, *ahead.nodes[join:]),
+        nodes=(ahead.nodes[0], *moved, *ahead.nodes[join:]),
         times_s=tuple(
             accumulate([*legs_s, *np.diff(ahead.times_s[join:]).tolist()], initial=ahead.times_s[0])
         ),

@@ -17,6 +17,7 @@ from tmasim.scenarios.io.scenario_file import with_settings
 from tmasim.sim.check.checker import check
 from tmasim.sim.engine import drift
 from tmasim.sim.engine.approach_controller import ApproachController
+from tmasim.sim.engine.corrections import longer_bases
 from tmasim.sim.replay.flown_day import fly
 from tmasim.sim.results.summary_text import verdict
 
@@ -76,6 +77,21 @@ def test_where_speed_is_not_enough_the_base_leg_is_extended_or_the_flight_goes_a
         run = fly(*loaded(table(8, 3), [{"landing": ["18C"]}], calibration__fit=False, **settings))
     assert run.instructions.instruction.str.startswith(words).any()
     assert run.violations.to_dict("records") == []
+
+
+def test_a_go_around_stays_one_when_its_base_leg_is_extended_during_the_climb():
+    send_around = ApproachController._send_around
+
+    def and_extend(controller, pilot, why):
+        send_around(controller, pilot, why)
+        _, way = next(longer_bases(pilot.behind(), pilot.ahead(), pilot.limits, controller._terminal))
+        controller._amend(pilot, way, "extend the base leg")
+
+    with patch.object(ApproachController, "_send_around", and_extend):
+        run = fly(
+            *loaded(table(3, 40), [{"landing": ["18C"]}], calibration__fit=False, flying__go_around_share=0.5)
+        )
+    assert run.summary["go_arounds"] and run.violations.to_dict("records") == []
 
 
 def test_when_its_runway_closes_a_flight_in_the_air_takes_the_other_or_goes_around():
