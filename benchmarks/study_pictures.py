@@ -78,9 +78,12 @@ def delay_curves(axes: Axes, airport: str, sample: Sample) -> None:
         axes.plot(delays_s.mean() / 60, style, color=COLOURS[airport], label=name)
     axes.axhline(sample.design.accepted_delay_min, color=INK, linewidth=0.6)
     axes.set(
-        xlabel=f"Traffic at {airport.title()}, as a multiple of the real", ylabel="Mean delay (min)", ylim=0
+        xlabel=f"Traffic at {airport.title()}, as a multiple of the real",
+        ylabel="Mean delay (min)",
+        yscale="log",
     )
     axes.set_xticks(curves.planned.columns)
+    axes.set_yticks(ticks := [1, 2, 5, 10, 20], map(str, ticks))
     axes.legend(frameon=False)
 
 
@@ -118,7 +121,7 @@ def draw(study: str, samples: dict[str, Sample], path: Path) -> None:
         row = figure.subplots(1, len(shown), sharey=study == "window", squeeze=False)[0]
         for axes, panel in zip(row, shown, strict=True):
             dots(axes, *panel)
-        figure.axes[0].legend(frameon=False)
+        figure.axes[0].legend(frameon=False, loc="upper left" if study == "trees" else "best")
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(path, dpi=110)
